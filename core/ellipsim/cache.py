@@ -1,0 +1,80 @@
+"""Where compiled kernels are kept.
+
+Numba keys its cache by one file, so it misses a change in a function inlined from another. Here a
+kernel's folder is named after the content of its module and of all that the module imports. The
+name holds no install path, so every copy of the same release shares one cache.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def _user_cache() -> Path:
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA", "~"))
+    if sys.platform == "darwin":
+        return Path("~/Library/Caches")
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The folder for compiled kernels, or None if it cannot be written."""
+    chosen = os.environ.get("ELLIPSIM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    root = Path(os.path.expanduser(chosen or _user_cache() / "ellipsim"))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return None
+    return root
+
+
+@functools.cache
+def _content_key(module: Path) -> str:
+    source = module.read_bytes()
+    digest = hashlib.sha256(source + numba.__version__.encode())
+    for dots, dotted, names in _RELATIVE_IMPORT.findall(source):
+        base = module.parents[len(dots) - 1].joinpath(*dotted.decode().split("."))
+        siblings = [base / name for name in re.findall(r"\w+", names.decode())]
+        for stem in siblings if base.is_dir() else [base]:
+            if stem.with_suffix(".py").is_file():
+                digest.update(_content_key(stem.with_suffix(".py")).encode())
+    return digest.hexdigest()[:12]  # short, because Windows paths overflow
+
+
+class Locator:
+    """Numba's cache-locator interface, for one kernel."""
+
+    def __init__(self, root: Path, py_file: str, line: int) -> None:
+        self._py_file = py_file
+        self._line = line
+        self._folder = root / _content_key(Path(py_file))
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], py_file: str) -> "Locator | None":
+        root = cache_root()
+        return cls(root, py_file, function.__code__.co_firstlineno) if root else None
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)

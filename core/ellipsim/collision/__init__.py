@@ -1,0 +1,1 @@
+"""Many ellipsoids: broad phase, colliders, separation."""

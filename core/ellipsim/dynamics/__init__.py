@@ -1,0 +1,1 @@
+"""The world: rigid bodies, soft bodies, skinning."""

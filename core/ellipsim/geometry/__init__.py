@@ -1,0 +1,1 @@
+"""One pair or one point: solvers, contacts, distances, time of impact."""
