@@ -1,14 +1,10 @@
 """Fast, exact ellipsoid collision. Only the names exported here are public."""
 
-from .checks import InputError
-from .ellipsoids import Ellipsoids
-from .geometry.approach import Approach, closest_approach
-from .geometry.solver import Solver
-
-__all__ = [
-    "Approach",
-    "Ellipsoids",
-    "InputError",
-    "Solver",
-    "closest_approach",
-]
+# ruff: noqa: F403
+from .checks import InputError as InputError
+from .collision.public import *
+from .dynamics.public import *
+from .ellipsoids import Ellipsoids as Ellipsoids
+from .fitting.public import *
+from .formats.public import *
+from .geometry.public import *

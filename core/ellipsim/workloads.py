@@ -1,0 +1,42 @@
+"""The seeded inputs of the benchmarks. Rotations are uniformly random throughout."""
+
+import numpy as np
+
+from .checks import Floats
+from .ellipsoids import Ellipsoids
+
+
+def _randomly_turned(
+    rng: np.random.Generator, centers: Floats, low: float, high: float
+) -> Ellipsoids:
+    count = len(centers)
+    return Ellipsoids(centers, rng.uniform(low, high, (count, 3)), rng.normal(size=(count, 4)))
+
+
+def pairs(
+    count: int = 1_000_000, gamma: float = 3.0, seed: int = 0
+) -> tuple[Ellipsoids, Ellipsoids]:
+    """Radii uniform in [1, γ], and a random direction from each a to its b."""
+    rng = np.random.default_rng(seed)
+    a = _randomly_turned(rng, np.zeros((count, 3)), 1, gamma)
+    return a, _randomly_turned(rng, 1.6 * rng.normal(size=(count, 3)), 1, gamma)
+
+
+def scatter(count: int = 100_000, seed: int = 0) -> Ellipsoids:
+    """Radii uniform in [1, 3], centres uniform in a cube that the ellipsoids fill to 30%."""
+    rng = np.random.default_rng(seed)
+    side = (count * 4 / 3 * np.pi * 2.0**3 / 0.3) ** (1 / 3)
+    return _randomly_turned(rng, rng.uniform(0, side, (count, 3)), 1, 3)
+
+
+def pile(count: int = 4404, side: int = 14, seed: int = 0) -> tuple[Ellipsoids, Floats, Floats]:
+    """Layers of side × side bodies, in metres; and the points and normals of a floor and walls."""
+    rng = np.random.default_rng(seed)
+    pitch = 0.25
+    layer, y, x = np.unravel_index(np.arange(count), (count, side, side))
+    middle = (side - 1) / 2
+    centers = pitch * np.stack([x - middle, y - middle, layer], axis=1) + (0, 0, 0.15)
+    centers += rng.uniform(-0.004, 0.004, (count, 3))
+    normals = np.array([(0, 0, 1), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)], dtype=float)
+    points = -(pitch * side / 2 + 0.02) * normals * (1, 1, 0)
+    return _randomly_turned(rng, centers, 0.04, 0.12), points, normals

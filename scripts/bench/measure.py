@@ -1,0 +1,41 @@
+"""Timing and printing for the benchmarks."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numba
+
+
+def best_time(work: Callable[[], object], repeats: int = 5) -> float:
+    """The least wall time of several runs, in seconds. Compile before calling."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@contextlib.contextmanager
+def threads(count: int) -> Iterator[None]:
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
+
+
+def report(label: str, figure: str) -> None:
+    print(f"  {label:<52} {figure}", flush=True)
+
+
+def data_dir() -> Path:
+    folder = os.environ.get("ELLIPSIM_DATA")
+    if not folder:
+        sys.exit("Set ELLIPSIM_DATA to the folder that holds meshes/.")
+    return Path(folder)
