@@ -68,6 +68,13 @@ class Ellipsoids:
         return 4 / 3 * np.pi * self.radii.prod(axis=1)
 
     @property
+    def inertias(self) -> Floats:
+        """(n, 3) moments of inertia about the local axes, at unit density."""
+        squares = self.radii**2
+        others = np.roll(squares, 1, axis=1) + np.roll(squares, 2, axis=1)
+        return self.volumes[:, None] / 5 * others
+
+    @property
     def matrices(self) -> Floats:
         """(n, 4, 4) affine maps that take the unit sphere to each ellipsoid."""
         matrices = np.zeros((len(self), 4, 4))

@@ -16,14 +16,25 @@ prange: Callable[..., range] = cast(Any, numba.prange)
 # Only fused multiply-add: the other fast-math flags lose NaN, infinity or the order of sums.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
+# Only explicit loops run in parallel: array expressions are slow to compile, and reorder sums.
+_UNUSED_PASSES = "comprehension reduction inplace_binop setitem numpy stencil fusion"
+
 # Numba's fallback threading layer aborts the process when two threads enter it at once.
 _PARALLEL_LOCK = threading.RLock()
 
 
+def _compiled(function: F, **options: Any) -> F:
+    dispatcher = cast(Any, numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function))
+    if dispatcher is not function:  # it is, under NUMBA_DISABLE_JIT
+        # Numba would compile a copy for each constant passed in. LLVM folds those anyway.
+        resolve, plain = dispatcher.get_call_template, numba.core.types.unliteral
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(plain, args)), kws)
+    return cast(F, dispatcher)
+
+
 def inline(function: F) -> F:
     """A small function that kernels call. It cannot allocate, so it counts no references."""
-    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+    return _compiled(function, forceinline=True, _nrt=False)
 
 
 def _cached(function: F, **options: Any) -> F:
@@ -31,9 +42,7 @@ def _cached(function: F, **options: Any) -> F:
     before = config.CACHE_LOCATOR_CLASSES
     config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.Locator"
     try:
-        cache = cache_root() is not None
-        compile_ = numba.njit(cache=cache, nogil=True, no_cfunc_wrapper=True, **options, **_OPTIONS)
-        return cast(F, compile_(function))
+        return _compiled(function, cache=cache_root() is not None, nogil=True, **options)
     finally:
         config.CACHE_LOCATOR_CLASSES = before
 
@@ -45,19 +54,8 @@ def kernel(function: F) -> F:
 
 def parallel(function: F) -> F:
     """A kernel with `prange` loops. Only Python calls it. Keep the loop bodies to one call."""
-    # Only explicit loops: splitting array expressions too is slow to compile, and reorders sums.
-    passes = (
-        "comprehension",
-        "reduction",
-        "inplace_binop",
-        "setitem",
-        "numpy",
-        "stencil",
-        "fusion",
-    )
-    compiled = _cached(
-        function, parallel=numba.core.cpu.ParallelOptions(dict.fromkeys(passes, False))
-    )
+    passes = numba.core.cpu.ParallelOptions(dict.fromkeys(_UNUSED_PASSES.split(), False))
+    compiled = _cached(function, parallel=passes)
 
     @functools.wraps(function)
     def locked(*arguments: Any) -> Any:

@@ -56,7 +56,7 @@ def get_shape(scratch: Floats, row: int, lane: int) -> Shape:
 
 @inline
 def _get_potential(scratch: Floats, lane: int) -> Potential:
-    return get_vec(scratch, _POTENTIAL, lane) + get_vec(scratch, _POTENTIAL + 3, lane)  # noqa: RUF005
+    return get_vec(scratch, _POTENTIAL, lane) + get_vec(scratch, _POTENTIAL + 3, lane)
 
 
 @inline
