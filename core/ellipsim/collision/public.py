@@ -1,3 +1,5 @@
 """The names that `ellipsim` exports from this package."""
 
-__all__: list[str] = []
+from .colliders import Plane, TriangleMesh
+
+__all__ = ["Plane", "TriangleMesh"]
