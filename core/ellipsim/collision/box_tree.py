@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Ints
+from ..geometry.indices import unsigned
 from ..geometry.vectors import Vec, add, put_vec, sub, vec_at
 from ..jit import inline, kernel
 
@@ -30,7 +31,7 @@ class BoxTree(NamedTuple):
 
 @inline
 def box_at(boxes: Floats, row: int) -> Box:
-    i = np.uint64(row)  # unsigned: no test for a negative index
+    i = unsigned(row)
     return (boxes[i, 0], boxes[i, 1], boxes[i, 2]), (boxes[i, 3], boxes[i, 4], boxes[i, 5])
 
 
@@ -63,7 +64,7 @@ def meet(first: Box, second: Box) -> bool:
 def next_leaf(nodes: Floats, skips: Ints, node: int, box: Box) -> int:
     """The first leaf from `node` on that meets the box, or the number of nodes if there is none."""
     while node < len(skips):
-        skip = skips[np.uint64(node)]
+        skip = skips[unsigned(node)]
         if not meet(box, box_at(nodes, node)):
             node = skip
         elif skip == node + 1:
@@ -78,14 +79,14 @@ def _cut(points: Floats, order: Ints, begin: int, end: int) -> int:
     """Partition the slots at the middle of their longest side, without branching on the data."""
     bounds = vec_at(points, begin), vec_at(points, begin)
     for slot in range(begin + 1, end):
-        point = vec_at(points, np.uint64(slot))
+        point = vec_at(points, unsigned(slot))
         bounds = joined(bounds, (point, point))
     x, y, z = sub(bounds[1], bounds[0])
     axis = 0 if x >= max(y, z) else 1 if y >= z else 2
     middle = 0.5 * (bounds[0][axis] + bounds[1][axis])
     for slot in range(begin, end):
-        here, there = np.uint64(slot), np.uint64(begin)
-        begin += points[here, np.uint64(axis)] < middle
+        here, there = unsigned(slot), unsigned(begin)
+        begin += points[here, unsigned(axis)] < middle
         point = vec_at(points, here)
         put_vec(points, here, vec_at(points, there))
         put_vec(points, there, point)

@@ -1,9 +1,13 @@
 """All pairs of boxes that meet: each leaf of a box tree against the leaves after it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..checks import Floats, InputError, Ints
-from ..jit import kernel, parallel, prange
+from ..checks import Bools, Floats, InputError, Ints
+from ..geometry.indices import unsigned
+from ..geometry.threads import in_parallel
+from ..jit import inline, kernel
 from .box_tree import BoxTree, box_at, box_tree, meet, next_leaf
 
 # A scene with more pairs than both of these is refused: they would take gigabytes.
@@ -11,79 +15,91 @@ MOST_PAIRS = 50_000_000
 MOST_PAIRS_A_BOX = 32
 
 _LEAF = 12
-_CHUNKS = 32  # pieces of work, the same for any thread count
-_SERIAL_BELOW = 2000  # boxes; waking the threads would cost more than it saves
-_ROOM_A_BOX = 12  # pairs; a chunk that finds more is run again with room for all
+_BOXES_A_PIECE = 2000  # less work than this does not pay for a thread
+_MOST_PIECES = 32
+_ROOM_A_BOX = 12  # pairs; a piece that finds more is run again with room for all
+
+
+class _Query(NamedTuple):
+    groups: Ints  # by slot
+    fresh: Bools  # by slot; only pairs with a fresh box are wanted
+    all_fresh: bool
+    limit: int
+    counts: Ints  # pairs found so far by each piece
+
+
+@inline
+def _meet_leaves(tree: BoxTree, query: _Query, leaf: int, other: int, out: Ints, row: int) -> int:
+    bounds = box_at(tree.nodes, other)
+    for a in range(tree.start[leaf], tree.start[leaf + 1]):
+        box = box_at(tree.boxes, a)
+        if not (meet(box, bounds) & query.fresh[unsigned(a)]):
+            continue
+        i, group = tree.order[a], query.groups[a]
+        for slot in range(tree.start[other], tree.start[other + 1]):
+            # Always write, and keep the row only on a hit: no branch to mispredict.
+            at, b = unsigned(min(row, len(out) - 1)), unsigned(slot)
+            out[at, 0], out[at, 1] = min(i, tree.order[b]), max(i, tree.order[b])
+            wanted = (group != query.groups[b]) & ((slot > a) | (not query.fresh[b]))
+            row += wanted & meet(box, box_at(tree.boxes, slot))
+    return row
 
 
 @kernel
-def _search(
-    tree: BoxTree, groups: Ints, chunks: Ints, chunk: int, limit: int, counts: Ints, out: Ints
-) -> None:
-    """Count one chunk's pairs, and write those that fit. `chunks` rows: first node, first row."""
-    first_row, spare_row = chunks[chunk, 1], chunks[chunk + 1, 1] - 1
-    row = first_row
-    for leaf in range(chunks[chunk, 0], chunks[chunk + 1, 0]):
-        if tree.skip[leaf] != leaf + 1:
+def _search(tree: BoxTree, query: _Query, piece: int, begin: int, end: int, out: Ints) -> None:
+    """Count the pairs of the leaves among some nodes, and write all that fit but one."""
+    row = 0
+    for leaf in range(begin, end):
+        wanted = False
+        for slot in range(tree.start[leaf], tree.start[leaf + 1]):
+            wanted |= query.fresh[slot]
+        if not wanted:
             continue
-        bounds, other = box_at(tree.nodes, leaf), leaf
+        bounds = box_at(tree.nodes, leaf)
+        other = next_leaf(tree.nodes, tree.skip, leaf if query.all_fresh else 0, bounds)
         while other < len(tree.skip):
-            other_bounds = box_at(tree.nodes, other)
-            for a in range(tree.start[leaf], tree.start[leaf + 1]):
-                box = box_at(tree.boxes, a)
-                if not meet(box, other_bounds):
-                    continue
-                i, group = tree.order[a], groups[a]
-                for b in range(max(a + 1, tree.start[other]), tree.start[other + 1]):
-                    # Always write, and keep the row only on a hit: no branch to mispredict.
-                    at, j = np.uint64(min(row, spare_row)), tree.order[np.uint64(b)]
-                    out[at, 0], out[at, 1] = min(i, j), max(i, j)
-                    row += meet(box, box_at(tree.boxes, b)) & (group != groups[np.uint64(b)])
+            row = _meet_leaves(tree, query, leaf, other, out, row)
             other = next_leaf(tree.nodes, tree.skip, other + 1, bounds)
-        if row - first_row > counts[chunk] + 100_000:
-            counts[chunk] = row - first_row
-            # Other threads' counts may be stale, but only ever too low.
-            total = 0
-            for count in counts:
+        if row > query.counts[piece] + 100_000:
+            query.counts[piece], total = row, 0
+            for count in query.counts:  # other threads' counts may be stale, but only too low
                 total += count
-            if total > limit:
+            if total > query.limit:
                 return
-    counts[chunk] = row - first_row
+    query.counts[piece] = row
 
 
-@parallel
-def _search_all(
-    tree: BoxTree, groups: Ints, chunks: Ints, limit: int, counts: Ints, out: Ints
-) -> None:
-    for chunk in prange(len(counts)):
-        _search(tree, groups, chunks, np.int64(chunk), limit, counts, out)
-
-
-def tree_pairs(tree: BoxTree, groups: Ints | None = None) -> Ints:
-    """`box_pairs` for boxes that already have a tree."""
+def tree_pairs(tree: BoxTree, groups: Ints | None = None, fresh: Bools | None = None) -> Ints:
+    """`box_pairs` for boxes that have a tree. With `fresh`, only pairs with such a box in them."""
     boxes = len(tree.order)
-    pieces = 1 if boxes < _SERIAL_BELOW else _CHUNKS
-    limit = max(MOST_PAIRS, MOST_PAIRS_A_BOX * boxes)
-    by_slot = tree.order if groups is None else groups[tree.order]
-    chunks = np.zeros((pieces + 1, 2), np.int64)
-    chunks[:, 0] = np.arange(pieces + 1) * len(tree.skip) // pieces
-    room = _ROOM_A_BOX * np.diff(tree.start[chunks[:, 0]])
-    for _ in range(2):
-        chunks[1:, 1] = np.cumsum(room + 1)
-        counts, out = np.zeros(pieces, np.int64), np.empty((chunks[-1, 1], 2), np.int64)
-        if pieces == 1:
-            _search(tree, by_slot, chunks, 0, limit, counts, out)
-        else:
-            _search_all(tree, by_slot, chunks, limit, counts, out)
-        if counts.sum() > limit:
-            raise InputError(
-                f"the scene is too dense: its {boxes:,} ellipsoids form more than {limit:,} close "
-                "pairs. Spread them out, or make them smaller"
-            )
-        if (counts <= room).all():
-            break
-        room = counts
-    return np.concatenate([out[a : a + n] for a, n in zip(chunks[:-1, 1], counts, strict=True)])
+    pieces = min(max(boxes // _BOXES_A_PIECE, 1), _MOST_PIECES)
+    query = _Query(
+        tree.order if groups is None else groups[tree.order],
+        np.ones(boxes, np.bool_) if fresh is None else fresh[tree.order],
+        fresh is None,
+        max(MOST_PAIRS, MOST_PAIRS_A_BOX * boxes),
+        np.zeros(pieces, np.int64),
+    )
+
+    def search(piece: int, room: int) -> Ints:
+        out = np.empty((room + 1, 2), np.int64)
+        begin, end = (k * len(tree.skip) // pieces for k in (piece, piece + 1))
+        _search(tree, query, piece, begin, end, out)
+        return out
+
+    room = _ROOM_A_BOX * boxes // pieces
+    found = in_parallel(lambda piece: search(piece, room), pieces)
+    counts = query.counts.tolist()
+    if sum(counts) > query.limit:
+        raise InputError(
+            f"the scene is too dense: its {boxes:,} bodies form more than {query.limit:,} close "
+            "pairs. Spread them out, or make them smaller"
+        )
+    if max(counts) > room:
+        found = in_parallel(
+            lambda k: search(k, counts[k]) if counts[k] > room else found[k], pieces
+        )
+    return np.concatenate([out[:count] for out, count in zip(found, counts, strict=True)])
 
 
 def pair_tree(lows: Floats, highs: Floats) -> BoxTree:

@@ -61,7 +61,7 @@ def triangle_at(tree: TriangleTree, row: int) -> Triangle:
 def triangles_in_box(tree: TriangleTree, box: Box, out: Ints) -> int:
     """How many triangles' boxes meet the (low, high) box. As many as fit are written to `out`."""
     count = 0
-    leaf = next_leaf(tree.nodes, tree.skip, np.int64(0), box)
+    leaf = next_leaf(tree.nodes, tree.skip, 0, box)
     while leaf < len(tree.skip):
         for slot in range(tree.start[leaf], tree.start[leaf + 1]):
             if meet(box, box_at(tree.boxes, slot)):

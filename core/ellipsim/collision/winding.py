@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ..checks import Bools, Floats
+from ..geometry.threads import over_rows
 from ..geometry.triangle import area_vector
 from ..geometry.vectors import (
     Vec,
@@ -22,7 +23,7 @@ from ..geometry.vectors import (
     sub,
     vec_at,
 )
-from ..jit import inline, kernel, parallel, prange
+from ..jit import inline, kernel
 from .box_tree import box_at
 from .colliders import TriangleMesh, tree_of
 from .triangle_tree import TriangleTree, triangle_at
@@ -61,7 +62,7 @@ def _solid_angle(a: Vec, b: Vec, c: Vec) -> float:
     return 2.0 * math.atan2(dot(a, cross(b, c)), below)
 
 
-@kernel
+@inline
 def _winding(tree: TriangleTree, normals: Floats, centroids: Floats, point: Vec) -> float:
     node, angle = 0, 0.0
     while node < len(tree.skip):
@@ -78,12 +79,18 @@ def _winding(tree: TriangleTree, normals: Floats, centroids: Floats, point: Vec)
     return angle / (4.0 * math.pi)
 
 
-@parallel
-def _wind_all(
-    tree: TriangleTree, normals: Floats, centroids: Floats, points: Floats, out: Floats
+@kernel
+def _wind(
+    tree: TriangleTree,
+    normals: Floats,
+    centroids: Floats,
+    points: Floats,
+    out: Floats,
+    begin: int,
+    end: int,
 ) -> None:
-    for i in prange(len(out)):
-        out[i] = _winding(tree, normals, centroids, vec_at(points, np.int64(i)))
+    for i in range(begin, end):
+        out[i] = _winding(tree, normals, centroids, vec_at(points, i))
 
 
 def winding_numbers(tree: TriangleTree, points: Floats) -> Floats:
@@ -94,7 +101,7 @@ def winding_numbers(tree: TriangleTree, points: Floats) -> Floats:
     centroids = tree.nodes[:, :3].copy()
     np.divide(moments, areas[:, None], out=centroids, where=areas[:, None] > 0)
     out = np.empty(len(points))
-    _wind_all(tree, normals, centroids, np.array(points, order="C"), out)
+    over_rows(_wind, len(out), 500, tree, normals, centroids, np.array(points, order="C"), out)
     return out
 
 
