@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-# The solvers take sixth powers of ratios of lengths, which must stay within float64.
+# The solvers take high powers of lengths and their ratios, which must stay within float64.
 SMALLEST_LENGTH = 1e-20
 LARGEST_LENGTH = 1e20
 
@@ -33,9 +33,8 @@ def as_numbers(name: str, value: ArrayLike) -> NDArray[Any]:
     except (TypeError, ValueError):
         raise InputError(f"{name}: expected numbers in rows of equal length") from None
     if array.dtype.kind not in "biuf":
-        raise InputError(
-            f"{name}: expected real numbers, got {type(value).__name__} of {array.dtype}"
-        )
+        kind = f"{type(value).__name__} of {array.dtype}"
+        raise InputError(f"{name}: expected real numbers, got {kind}")
     return array
 
 

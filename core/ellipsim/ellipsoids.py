@@ -85,7 +85,7 @@ class Ellipsoids:
 
     @staticmethod
     def from_matrices(matrices: ArrayLike) -> "Ellipsoids":
-        """The images of the unit sphere under (n, 4, 4) affine maps. Shear and mirrors are exact."""
+        """The unit sphere under (n, 4, 4) affine maps. Shear and mirrors are exact."""
         affine = _as_matrices(matrices)
         axes = affine[:, :3, :3]
         radii = np.sqrt(np.einsum("nij,nij->nj", axes, axes))

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
 from .cache import Locator, cache_root
 
@@ -27,7 +30,7 @@ def _compiled(function: F, **options: Any) -> F:
     dispatcher = cast(Any, numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function))
     if dispatcher is not function:  # it is, under NUMBA_DISABLE_JIT
         # Numba would compile a copy for each constant passed in. LLVM folds those anyway.
-        resolve, plain = dispatcher.get_call_template, numba.core.types.unliteral
+        resolve, plain = dispatcher.get_call_template, types.unliteral
         dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(plain, args)), kws)
     return cast(F, dispatcher)
 
@@ -63,3 +66,18 @@ def parallel(function: F) -> F:
             return compiled(*arguments)
 
     return cast(F, locked)
+
+
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+
+    return types.void(array, types.intp), emit
+
+
+# In a kernel: start loading the element at a flat index of a C-contiguous array into the cache.
+prefetch: Callable[[Any, int], None] = cast(Any, intrinsic)(_prefetch)

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from measure import best_time, report, threads
 
 import ellipsim as es
 from ellipsim import workloads
-from measure import best_time, report, threads
 
 ROUNDS = 7
 

@@ -41,7 +41,10 @@ def _solve_in_lanes(
             lanes.put(scratch, lanes.U, lane, COLD)
         for lane in range(min(count, len(warm) - start)):
             lanes.put(scratch, lanes.U, lane, warm[start + lane])
-        lanes.solve_lanes(scratch, rule)
+        lanes.fetch_ahead(a, start + LANES)
+        lanes.prepare(scratch, rule)
+        lanes.fetch_ahead(b, start + LANES)
+        lanes.finish(scratch, rule)
         for lane in range(count):
             out.distance[np.uint64(start + lane)] = lanes.get(scratch, lanes.DISTANCE, lane)
         for lane in range(count):
@@ -96,7 +99,7 @@ class Approach:
     """What `closest_approach` found, one row for each pair.
 
     distance: (n,) between the centres once b is slid along the line of centres to touch a.
-    point, normal: (n, 3) where they then touch, and the unit normal out of a. Computed on first use.
+    point, normal: (n, 3) where they then touch, and the unit normal out of a. Found on first use.
     u: (n,) Choi's parameter, a warm start for the next call.
     iterations, converged: (n,) the solver's steps, and whether it met a tolerance.
     """
@@ -127,7 +130,7 @@ def closest_approach(
     """How close the centres of row i of a and row i of b can come along the line that joins them.
 
     One row is paired with every row of the other. Coincident centres are taken along +X.
-    u: a warm start in [0, 1], for all pairs or for each. The cross-section search has no use for it.
+    u: a warm start in [0, 1], for all pairs or for each. The cross-section search ignores it.
     """
     first, second, rule = rows_of("a", a), rows_of("b", b), rule_of(solver)
     count = paired_count(a=a, b=b)

@@ -51,7 +51,7 @@ def _circle_to_ellipse(b: float, delta: float, cos2: float) -> tuple[float, floa
 
 @kernel
 def _section(frame: tuple[Vec, Vec, Vec], angle: float) -> tuple[float, float]:
-    """`frame` is the line of centres and two normals to it, where ellipsoid 2 is the unit sphere."""
+    """`frame`: the line of centres and two normals to it, where ellipsoid 2 is a unit sphere."""
     along = frame[0]
     across = add_scaled(scale(frame[1], math.cos(angle)), frame[2], math.sin(angle))
     difference = square(along) - square(across)

@@ -9,38 +9,45 @@ import numpy as np
 
 from ..checks import Floats
 from ..ellipsoids import Rows
-from ..jit import inline, kernel
-from .hybrid import goal_of, new_search, step
+from ..jit import inline, kernel, prefetch
+from .hybrid import goal_of, new_search, plain_step, step
 from .potential import Potential, clamped, distance_at, first_guess, potential, scaled
 from .shape import Shape
 from .solver import NEWTON, Rule
 from .vectors import Vec, sub, unit
 
 LANES = 32
+_STRIDE = LANES + 8  # not a power of two, so that rows fall in different cache sets
 
 # Input rows: centre (3), radii (3) and rotation (4) of each ellipsoid, and u or a negative number.
 FIRST, SECOND, U = 0, 10, 20
-_LOW, _HIGH, _LAST, _BEFORE, _ALLOWED, _REACH, _POTENTIAL = range(21, 28)
-# Output rows, with U. BUSY stays 1 in a lane that met no tolerance.
-DISTANCE, ITERATIONS, BUSY = range(33, 36)
-_ROWS = 36
+_LOW, _HIGH, _LAST, _SPREAD, _POTENTIAL = range(21, 26)
+# Output rows, with U. BUSY is 1 in a lane that met no tolerance.
+DISTANCE, ITERATIONS, BUSY = range(31, 34)
+_ROWS = 34
+
+# With no more lanes busy than this, a step in those alone is cheaper than a step in all.
+_STRAGGLERS = LANES // 4
+
+# Nearly every pair takes this many Newton steps before the one that ends its search.
+_PLAIN_STEPS = 2
 
 
 @kernel
 def new_scratch() -> Floats:
     """A scratch array that starts on a cache line, so that no vector load straddles two."""
-    spare = np.empty(_ROWS * LANES + 8)
+    spare = np.zeros(_ROWS * _STRIDE + 8)
     return spare[-(np.int64(spare.ctypes.data) // 8) % 8 :]
 
 
 @inline
 def get(scratch: Floats, row: int, lane: int) -> float:
-    return scratch[np.uint64(row * LANES + lane)]  # unsigned: no test for a negative index
+    return scratch[np.uint64(row * _STRIDE + lane)]  # unsigned: no test for a negative index
 
 
 @inline
 def put(scratch: Floats, row: int, lane: int, x: float) -> None:
-    scratch[np.uint64(row * LANES + lane)] = x
+    scratch[np.uint64(row * _STRIDE + lane)] = x
 
 
 @inline
@@ -60,85 +67,122 @@ def _get_potential(scratch: Floats, lane: int) -> Potential:
 
 
 @inline
-def _transpose(scratch: Floats, row: int, array: Floats, width: int, start: int) -> None:
-    if start + LANES <= len(array):
-        flat = array[start:].flat
-        for lane in range(LANES):
-            for k in range(width):
-                put(scratch, row + k, lane, flat[lane * width + k])
-    else:
-        for lane in range(LANES):
-            for k in range(width):
-                put(scratch, row + k, lane, array[min(start + lane, len(array) - 1), k])
-
-
-@inline
 def load(scratch: Floats, row: int, rows: Rows, start: int) -> None:
     """Fill FIRST or SECOND from consecutive rows. Past the end, the last row repeats."""
-    _transpose(scratch, row, rows.centers, 3, start)
-    _transpose(scratch, row + 3, rows.radii, 3, start)
-    _transpose(scratch, row + 6, rows.rotations, 4, start)
+    centers, radii, rotations = rows.centers.flat, rows.radii.flat, rows.rotations.flat
+    for lane in range(LANES):
+        i = min(start + lane, len(rows.centers) - 1)
+        for k in range(3):
+            put(scratch, row + k, lane, centers[3 * i + k])
+            put(scratch, row + 3 + k, lane, radii[3 * i + k])
+        for k in range(4):
+            put(scratch, row + 6 + k, lane, rotations[4 * i + k])
 
 
 @inline
-def _prepare(scratch: Floats, rule: Rule) -> None:
+def fetch_ahead(rows: Rows, start: int) -> None:
+    """Have memory bring in the block at `start` while the lanes compute."""
+    for element in range(0, 3 * LANES, 8):
+        prefetch(rows.centers, 3 * start + element)
+        prefetch(rows.radii, 3 * start + element)
+    for element in range(0, 4 * LANES, 8):
+        prefetch(rows.rotations, 4 * start + element)
+
+
+@inline
+def prepare(scratch: Floats, rule: Rule) -> None:
+    for lane in range(LANES):
+        n = unit(sub(get_vec(scratch, SECOND, lane), get_vec(scratch, FIRST, lane)))
+        for k in range(3):
+            put(scratch, _POTENTIAL + k, lane, n[k])
     for lane in range(LANES):
         first, second = get_shape(scratch, FIRST, lane), get_shape(scratch, SECOND, lane)
-        n = unit(sub(get_vec(scratch, SECOND, lane), get_vec(scratch, FIRST, lane)))
-        s = potential(scaled(first, second, n))
+        s = potential(scaled(first, second, get_vec(scratch, _POTENTIAL, lane)))
         for k in range(6):
             put(scratch, _POTENTIAL + k, lane, s[k])
-        _, allowed, reach = goal_of(first, second, rule)
-        put(scratch, _ALLOWED, lane, allowed)
-        put(scratch, _REACH, lane, reach)
     for lane in range(LANES):
         warm = get(scratch, U, lane)
-        guess = first_guess(_get_potential(scratch, lane))
-        search = new_search(guess if warm < 0.0 else clamped(warm))
-        for k in range(5):
+        search = new_search(
+            first_guess(_get_potential(scratch, lane)) if warm < 0.0 else clamped(warm)
+        )
+        for k in range(4):
             put(scratch, U + k, lane, search[k])
         put(scratch, ITERATIONS, lane, 0.0)
-        put(scratch, BUSY, lane, 1.0)
+    if rule.eps_x > 0.0:
+        for lane in range(LANES):
+            goal = goal_of(get_shape(scratch, FIRST, lane), get_shape(scratch, SECOND, lane), rule)
+            put(scratch, _SPREAD, lane, goal[1])
 
 
 @inline
-def _advance(scratch: Floats, eps_u: float, newton: bool, by_x: bool) -> int:
-    """One step in every lane. Returns how many are still busy."""
+def _advance(scratch: Floats, lane: int, eps_u: float, newton: bool, by_x: bool) -> bool:
+    """One step in one lane. Returns whether it is still busy."""
+    u, low, high = get_vec(scratch, U, lane)
+    goal = eps_u, get(scratch, _SPREAD, lane)
+    search = u, low, high, get(scratch, _LAST, lane)
+    search, done = step(_get_potential(scratch, lane), search, goal, newton, by_x)
+    put(scratch, ITERATIONS, lane, get(scratch, ITERATIONS, lane) + (1.0 if low < high else 0.0))
+    # Closing the bracket freezes the lane. A masked store would too, but is very slow on AMD.
+    u, low, high, last = search
+    put(scratch, U, lane, u)
+    put(scratch, _LOW, lane, u if done else low)
+    put(scratch, _HIGH, lane, u if done else high)
+    put(scratch, _LAST, lane, last)
+    return not done
+
+
+@inline
+def _is_busy(scratch: Floats, lane: int) -> bool:
+    return get(scratch, _LOW, lane) < get(scratch, _HIGH, lane)
+
+
+@inline
+def _iterate(scratch: Floats, rule: Rule, newton: bool, by_x: bool) -> None:
+    remaining, taken = LANES, 0
+    while newton and not by_x and taken < min(_PLAIN_STEPS, rule.max_iterations - 1):
+        taken += 1
+        for lane in range(LANES):
+            s, count = _get_potential(scratch, lane), get(scratch, ITERATIONS, lane)
+            u, moved = plain_step(s, get(scratch, U, lane), rule.eps_u)
+            put(scratch, U, lane, u)
+            put(scratch, ITERATIONS, lane, count + (1.0 if moved else 0.0))
+    while remaining > _STRAGGLERS and taken < rule.max_iterations:
+        remaining, taken = 0, taken + 1
+        for lane in range(LANES):
+            remaining += _advance(scratch, lane, rule.eps_u, newton, by_x)
+    if remaining == 0:
+        return
+    # List the busy lanes without a branch, in a row that is not yet in use.
     remaining = 0
     for lane in range(LANES):
-        u, low, high = get_vec(scratch, U, lane)
-        search = u, low, high, get(scratch, _LAST, lane), get(scratch, _BEFORE, lane)
-        goal = eps_u, get(scratch, _ALLOWED, lane), get(scratch, _REACH, lane)
-        search, done = step(_get_potential(scratch, lane), search, goal, newton, by_x)
-        busy = get(scratch, BUSY, lane)
-        put(scratch, U, lane, search[0] if busy > 0.0 else u)
-        for k in range(1, 5):
-            put(scratch, U + k, lane, search[k])
-        put(scratch, ITERATIONS, lane, get(scratch, ITERATIONS, lane) + busy)
-        busy = 0.0 if done else busy
-        put(scratch, BUSY, lane, busy)
-        remaining += busy > 0.0
-    return remaining
+        put(scratch, DISTANCE, remaining, float(lane))
+        remaining += _is_busy(scratch, lane)
+    while remaining > 0 and taken < rule.max_iterations:
+        listed, remaining, taken = remaining, 0, taken + 1
+        for place in range(listed):
+            lane = int(get(scratch, DISTANCE, place))
+            put(scratch, DISTANCE, remaining, float(lane))
+            remaining += _advance(scratch, lane, rule.eps_u, newton, by_x)
+
+
+@inline
+def finish(scratch: Floats, rule: Rule) -> None:
+    """Fill the output rows of prepared lanes, by Newton or else by fixed point."""
+    # Constant flags give each case its own vector loop.
+    if rule.method == NEWTON and rule.eps_x == 0.0:
+        _iterate(scratch, rule, True, False)
+    elif rule.method == NEWTON:
+        _iterate(scratch, rule, True, True)
+    else:
+        _iterate(scratch, rule, False, True)
+    for lane in range(LANES):
+        u = get(scratch, U, lane)
+        put(scratch, DISTANCE, lane, distance_at(_get_potential(scratch, lane), u))
+        put(scratch, BUSY, lane, 1.0 if _is_busy(scratch, lane) else 0.0)
 
 
 @inline
 def solve_lanes(scratch: Floats, rule: Rule) -> None:
-    """From the input rows to the output rows, by Newton or else by fixed point."""
-    _prepare(scratch, rule)
-    for _ in range(rule.max_iterations):
-        # Constant flags give each case its own vector loop.
-        if rule.method == NEWTON and rule.eps_x == 0.0:
-            remaining = _advance(scratch, rule.eps_u, True, False)
-        elif rule.method == NEWTON:
-            remaining = _advance(scratch, rule.eps_u, True, True)
-        else:
-            remaining = _advance(scratch, rule.eps_u, False, True)
-        if remaining == 0:
-            break
-    for lane in range(LANES):
-        put(
-            scratch,
-            DISTANCE,
-            lane,
-            distance_at(_get_potential(scratch, lane), get(scratch, U, lane)),
-        )
+    """From the input rows to the output rows."""
+    prepare(scratch, rule)
+    finish(scratch, rule)

@@ -19,6 +19,8 @@ from .vectors import (
     compose,
     conjugate,
     cross,
+    greater,
+    lesser,
     reciprocal,
     rotate,
     rotation_matrix,
@@ -75,14 +77,14 @@ def potential(space: Scaled) -> Potential:
 
 @inline
 def clamped(u: float) -> float:
-    return min(max(u, LOWEST_U), HIGHEST_U)
+    return lesser(greater(u, LOWEST_U), HIGHEST_U)
 
 
 @inline
 def first_guess(s: Potential) -> float:
     """ρ₂/(ρ₁ + ρ₂), of the radii along n: exact for spheres, and for similar, aligned shapes."""
     a, _, c, _, _, g = s
-    return clamped(1.0 / (1.0 + math.sqrt(c / (a * g))))
+    return clamped(a * g / (a * g + math.sqrt(a * g * c)))
 
 
 @inline
@@ -108,20 +110,28 @@ def distance_at(s: Potential, u: float) -> float:
 
 
 @inline
-def slopes(s: Potential, u: float) -> tuple[float, float, float]:
-    """Choi's 1/d₁² and 1/d₂², whose difference is his f(u) = −S′(u), and then f′(u)."""
+def scaled_slopes(s: Potential, u: float) -> tuple[float, float, float, float]:
+    """With D the denominator of S: D²/d₁², D²/d₂², D³f′(u) and D. See `slopes`."""
     a, b, c, e, f, g = s
     v = 1.0 - u
-    top, bottom = _fraction(s, u)
+    uu, uv, vv = u * u, u * v, v * v
+    middle, last = e * u + f * v, g * vv
+    bottom = (uu + middle * v) * u + last * v
+    by_u, by_v = 3.0 * uu + (e * uv + middle * v), 3.0 * last + (f * uv + middle * u)
+    top = (a * u + b * v) * u + (c * v) * v
+    # With y = G⁻¹n, the derivatives of top/bottom by u and by v are −yᵀQ₁y and −yᵀQ₂y.
+    form1 = top * by_u - ((a * u + b * v) + a * u) * bottom
+    form2 = top * by_v - (2.0 * (c * v) + b * u) * bottom
+    mixed = (b * bottom - 2.0 * top * middle) * bottom + form1 * by_v + form2 * by_u
+    return uu * form1, vv * form2, mixed, bottom
+
+
+@inline
+def slopes(s: Potential, u: float) -> tuple[float, float, float]:
+    """Choi's 1/d₁² and 1/d₂², whose difference is his f(u) = −S′(u), and then f′(u)."""
+    first, second, mixed, bottom = scaled_slopes(s, u)
     inverse = 1.0 / bottom
-    t = top * inverse
-    by_u = (3.0 * u + 2.0 * e * v) * u + f * (v * v)
-    by_v = (e * u + 2.0 * f * v) * u + 3.0 * g * (v * v)
-    # With y = G⁻¹n, the derivatives of t by u and by v are −yᵀQ₁y and −yᵀQ₂y.
-    form1 = (t * by_u - (2.0 * a * u + b * v)) * inverse
-    form2 = (t * by_v - (2.0 * c * v + b * u)) * inverse
-    mixed = (b + form1 * by_v + form2 * by_u - 2.0 * t * (e * u + f * v)) * inverse
-    return u * u * form1, v * v * form2, mixed
+    return first * (inverse * inverse), second * (inverse * inverse), mixed * inverse**3
 
 
 @inline

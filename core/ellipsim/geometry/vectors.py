@@ -65,13 +65,24 @@ def reciprocal(a: Vec) -> Vec:
 
 
 @inline
+def lesser(x: float, y: float) -> float:
+    """One instruction, unlike `min`. A NaN x gives y."""
+    return x if x < y else y
+
+
+@inline
+def greater(x: float, y: float) -> float:
+    return x if x > y else y
+
+
+@inline
 def smallest(a: Vec) -> float:
-    return min(a[0], a[1], a[2])
+    return lesser(lesser(a[0], a[1]), a[2])
 
 
 @inline
 def largest(a: Vec) -> float:
-    return max(a[0], a[1], a[2])
+    return greater(greater(a[0], a[1]), a[2])
 
 
 @inline
@@ -162,8 +173,10 @@ def turned(q: Quat, angle: Vec) -> Quat:
 @inline
 def rotation_matrix(q: Quat) -> Mat:
     w, x, y, z = q
+    x2, y2, z2 = x + x, y + y, z + z
+    xx, zz, wx, wy, wz = 1.0 - x * x2, z * z2, w * x2, w * y2, w * z2
     return (
-        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)),
-        (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
-        (2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)),
+        (1.0 - y * y2 - zz, x * y2 + wz, x * z2 - wy),
+        (x * y2 - wz, xx - zz, y * z2 + wx),
+        (x * z2 + wy, y * z2 - wx, xx - y * y2),
     )
