@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .affine import principal_axes
 from .checks import Floats, InputError
 from .rotations import from_matrices, to_matrices
-
-# Axes that meet within this cosine of a right angle count as unsheared.
-_SHEAR_TOLERANCE = 1e-14
 
 
 class Rows(NamedTuple):
@@ -84,16 +82,17 @@ class Ellipsoids:
         return matrices
 
     @staticmethod
-    def from_matrices(matrices: ArrayLike) -> "Ellipsoids":
-        """The unit sphere under (n, 4, 4) affine maps. Shear and mirrors are exact."""
+    def from_matrices(matrices: ArrayLike, *, tolerance: float = 1e-15) -> "Ellipsoids":
+        """The unit sphere under (n, 4, 4) affine maps. Shear and mirrors are exact.
+
+        tolerance: axes that meet at a smaller cosine count as unsheared. With 1e-5, the rounding
+        of float32 matrices cannot spin the axes of a sphere.
+        """
         affine = _as_matrices(matrices)
-        axes = affine[:, :3, :3]
-        radii = np.sqrt(np.einsum("nij,nij->nj", axes, axes))
-        checks.require("matrices", radii > 0, "must not flatten an axis to zero", radii)
-        frames = axes / radii[:, None]
-        cosines = np.einsum("nij,nij->nj", frames, np.roll(frames, 1, axis=2))
-        sheared = np.abs(cosines).max(axis=1) > _SHEAR_TOLERANCE
-        frames[sheared], radii[sheared], _ = np.linalg.svd(axes[sheared])
+        frames, radii = affine[:, :3, :3].copy(), np.empty((len(affine), 3))
+        principal_axes(frames, radii, checks.as_number("tolerance", tolerance, 1e-15, 1e-2))
+        good = radii >= checks.SMALLEST_LENGTH
+        checks.require("matrices", good, "must not flatten an axis to zero", radii)
         return Ellipsoids(affine[:, :3, 3], radii, from_matrices(frames))
 
     def transformed(self, matrices: ArrayLike) -> "Ellipsoids":
