@@ -1,3 +1,7 @@
 """The names that `ellipsim` exports from this package."""
 
-__all__: list[str] = []
+from .fit import fit
+from .points import enclose_points
+from .result import Fit, measure_fit
+
+__all__ = ["Fit", "enclose_points", "fit", "measure_fit"]

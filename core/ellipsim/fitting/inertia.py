@@ -1,0 +1,61 @@
+"""The ellipsoid with a solid's centre of mass and its inertia per unit mass."""
+
+import numpy as np
+
+from ..checks import Floats
+from ..collision.surface import area_vectors
+from .affine import maps_of, principal_box, root
+from .mesh import Mesh
+from .rays import grid_along, mesh_spans
+from .solid import Solid
+
+# Rays a side that find where parts overlap. Only the overlap is sampled; the rest is exact.
+_SIDE = 96
+
+
+def _lifted(points: Floats) -> Floats:
+    return np.column_stack([points, np.ones(len(points))])
+
+
+def ellipsoid_of(moments: Floats) -> Floats:
+    """The maps for (..., 4, 4) integrals of qqᵀ, q = (p, 1). A ball's variance is r²/5."""
+    mean = moments / moments[..., 3:, 3:]
+    center = mean[..., :3, 3]
+    return maps_of(center, root(5 * (mean[..., :3, :3] - center[..., None] * center[..., None, :])))
+
+
+def _moments(mesh: Mesh) -> Floats:
+    """Of a closed mesh, as the sum over its triangles' cones to the origin."""
+    a, b, c = mesh.corners
+    volumes = np.einsum("ij,ij->i", area_vectors(*mesh), a) / 3
+    total, moments = a + b + c, np.empty((4, 4))
+    moments[:3, :3] = sum((p.T * volumes) @ p for p in (a, b, c, total)) / 20
+    moments[3, :3] = moments[:3, 3] = volumes @ total / 4
+    moments[3, 3] = volumes.sum()
+    return moments
+
+
+def _counted_twice(mesh: Mesh) -> Floats:
+    """The moments of what parts share. The rays are tied to the mesh, and follow any affine map."""
+    rng = np.random.default_rng(0)
+    marks = mesh.corners.sum(axis=0)[rng.integers(len(mesh.triangles), size=32)] / 3
+    ball = np.linalg.inv(ellipsoid_of(_moments(mesh))[0, :3, :3])
+    turn = np.linalg.qr(ball @ (marks - marks.mean(axis=0)).T @ rng.normal(size=(32, 3)))[0]
+    grid = grid_along(ball.T @ turn, mesh.vertices, _SIDE)
+    spans = mesh_spans(grid, mesh)
+    ends = spans.merged().starts
+    shared = ends > spans.starts
+    a, b = (_lifted(grid.points(places[shared])) for places in (spans.starts, ends))
+    volumes = (ends - spans.starts)[shared] * grid.volume
+    return sum(((p.T * volumes) @ p for p in (a, b, a + b)), np.zeros((4, 4))) / 6
+
+
+def equal_inertia(solid: Solid) -> Floats:
+    """The (1, 4, 4) map."""
+    # In the mesh's own box, a needle loses no digits.
+    middle, axes, half = principal_box(solid.boundary.vertices)
+    mesh = Mesh((solid.boundary.vertices - middle) @ (axes / half), solid.boundary.triangles)
+    moments = _moments(mesh)
+    if solid.parts > 1:
+        moments -= np.sign(moments[3, 3]) * _counted_twice(mesh)
+    return maps_of(middle, axes * half) @ ellipsoid_of(moments)

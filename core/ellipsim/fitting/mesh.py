@@ -1,0 +1,81 @@
+"""A checked mesh, and sums and samples over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Floats, InputError, Ints
+from ..collision.surface import area_vectors
+
+# Below this much area, over the square of the mesh's length, its triangles are rounding noise.
+_NO_AREA = 1e-13
+
+
+class Mesh(NamedTuple):
+    vertices: Floats
+    triangles: Ints
+
+    @property
+    def areas(self) -> Floats:
+        return lengths(area_vectors(*self))
+
+    @property
+    def corners(self) -> Floats:
+        """(3, t, 3)"""
+        return self.vertices.take(self.triangles.T, axis=0)
+
+    def compact(self) -> "Mesh":
+        """Without the vertices that no triangle uses."""
+        used = np.zeros(len(self.vertices), np.bool_)
+        used[self.triangles] = True
+        return Mesh(self.vertices[used], (np.cumsum(used, dtype=np.int64) - 1)[self.triangles])
+
+    def joined(self, other: "Mesh") -> "Mesh":
+        triangles = np.concatenate([self.triangles, other.triangles + len(self.vertices)])
+        return Mesh(np.concatenate([self.vertices, other.vertices]), triangles)
+
+    def samples(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """(count, 3) points, uniform by area, and the triangle of each."""
+        rows, _ = stratified(self.areas, count, rng)
+        a, b, c = Mesh(self.vertices, self.triangles[rows]).corners
+        s, t = np.sqrt(rng.random((count, 1))), rng.random((count, 1))
+        return a + s * (b - a + t * (c - b)), rows
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def sums(groups: Ints, rows: Floats, count: int) -> Floats:
+    """(count, k): the sum of the (n, k) rows in each group."""
+    return np.stack([np.bincount(groups, column, count) for column in rows.T], axis=1)
+
+
+def bounds(points: Floats) -> tuple[Floats, Floats]:
+    columns = np.ascontiguousarray(points.T)  # NumPy reduces long rows many times faster
+    return columns.min(axis=1), columns.max(axis=1)
+
+
+def stratified(sizes: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Picks spread evenly over pieces laid end to end: each one's piece, and how far to its end."""
+    running = np.cumsum(sizes)
+    picks = (np.arange(count) + rng.random(count)) * (running[-1] / count)
+    rows = np.minimum(np.searchsorted(running, picks), len(running) - 1)
+    return rows, running[rows] - picks
+
+
+def centered_mesh(vertices: ArrayLike, triangles: ArrayLike) -> tuple[Mesh, Floats]:
+    """The user's mesh about the middle of its bounds, and that middle."""
+    mesh = Mesh(*checks.as_mesh(vertices, triangles)).compact()
+    if not len(mesh.triangles):
+        raise InputError("triangles: nothing to fit, the mesh has no faces")
+    low, high = bounds(mesh.vertices)
+    middle = (low + high) / 2
+    mesh = Mesh(mesh.vertices - middle, mesh.triangles)
+    length = (high - low).max()
+    noise = _NO_AREA * length**2 + np.spacing(np.abs(middle).max()) * length
+    if mesh.areas.sum() <= noise:
+        raise InputError("triangles: nothing to fit, every face has zero area")
+    return mesh, middle
