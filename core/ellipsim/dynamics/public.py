@@ -1,3 +1,7 @@
-"""The names that `ellipsim` exports from this package."""
+"""The public names of this package."""
 
-__all__: list[str] = []
+from .errors import SimulationError
+from .skin import Skin
+from .world import World
+
+__all__ = ["SimulationError", "Skin", "World"]

@@ -1,0 +1,22 @@
+"""Compiles every kernel of this package."""
+
+from ..ellipsoids import Ellipsoids
+from .skin import Skin
+from .world import World
+
+
+def warm_up() -> None:
+    """Step a tiny world in which bodies bounce, deform, leave a solid, sleep and wake."""
+    radii = 0.1, 0.1, 0.1
+    world = World()
+    world.add_plane((0, 0, 0), (0, 0, 1))
+    corners = [(4, 0, 0), (8, 0, 0), (4, 4, 0), (4, 0, 4)]
+    solid = world.add_mesh(corners, [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)])
+    world.add_rigid(Ellipsoids([(0, 0, 0.1), (1, 0, 1), (4.5, 1, 1)], radii), restitution=0.5)
+    soft = Ellipsoids([(2, 0, 0.1), (2.1, 0, 0.1)], radii)
+    world.add_soft(soft)
+    for _ in range(3):
+        world.step(0.5)
+    world.move_mesh(solid, [(x + 1, y, z) for x, y, z in corners])
+    world.step(0.01)
+    Skin(corners, soft).deform(soft)
