@@ -1,3 +1,6 @@
 """The names that `ellipsim` exports from this package."""
 
-__all__: list[str] = []
+from .bodies import Bodies
+from .files import load, load_bodies, save
+
+__all__ = ["Bodies", "load", "load_bodies", "save"]
