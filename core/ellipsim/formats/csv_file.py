@@ -72,7 +72,7 @@ def _records(lines: Iterator[str], header: Header) -> Iterator[tuple[int, list[s
 
 def _whole(cell: str, line: int, title: str) -> int:
     try:
-        return as_id(_ZERO_DECIMALS.sub("", cell))
+        return as_id(_ZERO_DECIMALS.sub("", cell).replace("−", "-"))
     except ValueError:
         cause = f"expected a whole number, got {limits.shown(cell)}"
         raise InputError(f"line {line}, column {title}: {cause}") from None

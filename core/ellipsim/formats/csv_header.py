@@ -15,7 +15,7 @@ LABELS = ("body", "name", "bone")
 VERSION = "ellipsim_version"
 
 LATEST_HEADER = 100  # its line; titles and notes may come before it
-_SEPARATORS = ",;\t| "
+_SEPARATORS = ",;\t|"
 _NUMBER = re.compile(r'[\s"]*+[-+]?[.,]?\d[-+.,\deE]*+[\s"]*+')
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 
@@ -92,7 +92,7 @@ def find_header(lines: list[str]) -> Header:
     """Of these lines, the first that names the most columns under any separator."""
     best, most = Header(0, "", [], {}), 0
     for number, line in enumerate(lines, 1):
-        for separator in _SEPARATORS:
+        for separator in [mark for mark in _SEPARATORS if mark in line] or " ":
             try:
                 cells = next(
                     csv.reader([line.lstrip("#")], delimiter=separator, skipinitialspace=True)

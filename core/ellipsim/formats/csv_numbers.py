@@ -1,4 +1,4 @@
-"""Numbers in CSV cells. One decimal mark holds for a whole file, and its cells say which."""
+"""Numbers in CSV cells. Where a cell reads two ways, as 1,234 does, the others decide."""
 
 import contextlib
 import re
@@ -31,32 +31,11 @@ def _plain(cell: str) -> str:
     return "".join(narrow).translate(_TYPOGRAPHY)
 
 
-def _decimal_mark(cells: list[str], separator: str, place: Callable[[int], str]) -> str:
-    misfits = {
-        mark: next((k for k, cell in enumerate(cells) if not spelling.fullmatch(cell)), None)
-        for mark, spelling in _SPELLINGS.items()
-    }
-    point, comma = misfits["."], misfits[","]
-    if point is not None and comma is not None:
-        first, last = sorted((point, comma))
-        if not any(spelling.fullmatch(cells[last]) for spelling in _SPELLINGS.values()):
-            found = shown(cells[last]) if cells[last] else "an empty cell"
-            raise InputError(f"{place(last)}: expected a finite number, got {found}")
-        raise InputError(
-            f"{place(last)}: {shown(cells[last])} has another decimal mark than "
-            f"{shown(cells[first])} ({place(first)}). Use the same throughout"
-        )
-    if point is not None or comma is not None:
-        return "." if point is None else ","
-    # Every cell reads both ways. Semicolons go with decimal commas, all else with points.
-    usual, other = (",", ".") if separator == ";" else (".", ",")
-    for k, cell in enumerate(cells):
-        if other in cell:
-            raise InputError(
-                f"{place(k)}: {shown(cell)} is ambiguous: '{other}' may mark decimals or "
-                f"thousands. Write {cell.replace(other, '')} or {cell}0"
-            )
-    return usual
+def _readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that can spell it."""
+    plain = _plain(cell)
+    marks = (mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain))
+    return {mark: float(plain.translate(_AS_PYTHON[mark])) for mark in marks}
 
 
 def as_floats(cells: list[str], separator: str, place: Callable[[int], str]) -> Floats:
@@ -64,6 +43,25 @@ def as_floats(cells: list[str], separator: str, place: Callable[[int], str]) -> 
     if separator != ";" and "_" not in "".join(cells):  # Python would read 1_0 as 10
         with contextlib.suppress(ValueError):
             return np.fromiter(map(float, cells), np.float64, len(cells))
-    cells = [_plain(cell) for cell in cells]
-    table = _AS_PYTHON[_decimal_mark(cells, separator, place)]
-    return np.array([float(cell.translate(table)) for cell in cells])
+    numbers = np.empty(len(cells))
+    proven: set[str] = set()
+    doubtful = []
+    for k, cell in enumerate(cells):
+        readings = _readings(cell)
+        if not readings:
+            found = shown(cell) if cell else "an empty cell"
+            raise InputError(f"{place(k)}: expected a finite number, got {found}")
+        if len(readings) == 1:
+            proven.update(readings)
+        elif readings["."] != readings[","]:
+            doubtful.append(k)
+        numbers[k] = max(readings.values())
+    usual = "," if separator == ";" else "."
+    for k in doubtful:
+        if len(proven) == 2 or not (proven or usual in cells[k]):
+            raise InputError(
+                f"{place(k)}: {shown(cells[k])} is ambiguous, as its mark may be for thousands or "
+                f"for decimals. Write {re.sub('[.,]', '', cells[k])} or {cells[k]}0"
+            )
+        numbers[k] = _readings(cells[k])[min(proven, default=usual)]
+    return numbers

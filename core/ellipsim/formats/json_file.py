@@ -124,7 +124,8 @@ def _ids(items: list[dict[str, Any]]) -> list[int] | None:
 def _items(document: Any) -> list[dict[str, Any]]:
     if isinstance(document, list):
         document = {"ellipsoids": document}
-    if not isinstance(document, dict) or document.get("format", "ellipsim") != "ellipsim":
+    kind = document.get("format", "ellipsim") if isinstance(document, dict) else None
+    if not isinstance(kind, str) or kind.strip().casefold() != "ellipsim":
         raise InputError('not an Ellipsim file: expected an object with "format": "ellipsim"')
     if "ellipsoids" in document or "format" in document:
         limits.check_version(document.get("version", 1))

@@ -32,14 +32,18 @@ _DAMAGE = (
 
 def write(file: BinaryIO, scene: Bodies) -> None:
     e = scene.ellipsoids
-    arrays: dict[str, Any] = {"version": np.int64(limits.VERSION), "bodies": scene.bodies}
+    arrays: dict[str, Any] = {"version": np.array(limits.VERSION), "bodies": scene.bodies}
     arrays |= {"centers": e.centers, "radii": e.radii, "rotations": e.rotations}
     size = _HEADER_ROOM + sum(array.nbytes for array in arrays.values())
     for key, labels in (("names", scene.names), ("bones", scene.bones)):
         size += 4 * len(labels) * max(map(len, [".", *labels]))  # all are padded to the longest
         limits.check_size(size, "the data")
         arrays[key] = np.array(labels, dtype=np.str_)
-    np.savez(file, **arrays)
+    # Unlike np.savez in NumPy 1, this closes the archive when the disk is full.
+    with zipfile.ZipFile(file, "w") as archive:
+        for key, array in arrays.items():
+            with archive.open(f"{key}.npy", "w") as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def _array(archive: zipfile.ZipFile, key: str) -> NDArray[Any]:

@@ -38,6 +38,8 @@ FORMS = {
     "thousands points": EUROPEAN.replace("1234,5", "1.234,5"),
     "thousands spaces": EUROPEAN.replace("1234,5", "1\u202f234,5"),
     "typography": CLEAN.replace("-", "−").replace("1.5", "１.５"),
+    "both decimal marks": EUROPEAN.replace("1234,5", "1234.5"),
+    "spaces in the header": CLEAN.replace(HEADER, HEADER.replace(",", " ,")),
     "sep line": "sep=;\n" + EUROPEAN,
     "title": 'Stones, 3" and up,,\n\n# x is east\n' + CLEAN,
     "code fence": f"```csv\n{CLEAN}```",
@@ -74,6 +76,13 @@ def test_any_mixture_of_forms_reads_the_same(load):
         assert_same(load(text.getvalue().encode(encoding)), EXPECTED)
 
 
+@pytest.mark.parametrize(
+    ("row", "radius"), [("0;0;1;1,234", 1.234), ("0;0;0,5;1.234", 1234), ("0;0;0.5;1.234", 1.234)]
+)
+def test_other_cells_settle_a_doubtful_one(load, row, radius):
+    assert load(f"x;y;z;r\n{row}").ellipsoids.radii[0, 0] == radius
+
+
 def test_one_radius_gives_spheres(load):
     assert load("x,y,z,r\n0,0,0,2").ellipsoids.radii.tolist() == [[2, 2, 2]]
 
@@ -91,7 +100,7 @@ def test_an_apostrophe_from_elsewhere_is_kept(load):
     [
         ("x;y;z;r\n1;2;3;1.234", r"line 2, column r: '1.234' is ambiguous.*1234 or 1.2340"),
         ('x,y,z,r\n1,2,3,"1,234"', r"line 2, column r: '1,234' is ambiguous"),
-        ("x;y;z;r\n1,5;2;3;4\n1;2.5;3;4", r"line 3, column y: '2.5' has another.*line 2"),
+        ("x;y;z;r\n1,5;2.5;3;4\n1;2,500;3;4", r"line 3, column y: '2,500' is ambiguous"),
         ("x,y,z,r\n1,5,2,3,4", "line 2: 5 cells, but the header has 4"),
         ("x,y,z,r\n\n1,2,3", "line 3, column r: expected a finite number, got an empty cell"),
         ("x,y,z,r\n1,2,3,#DIV/0!", "line 2, column r: expected a finite number"),
