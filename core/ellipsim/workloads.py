@@ -29,6 +29,20 @@ def scatter(count: int = 100_000, seed: int = 0) -> Ellipsoids:
     return _randomly_turned(rng, rng.uniform(0, side, (count, 3)), 1, 3)
 
 
+def leaves(count: int = 10_000, tilt: float | None = None, seed: int = 0) -> Ellipsoids:
+    """Discs of radii (1, 1, 0.05), centres uniform in a cube with a volume of 4 for each.
+
+    With a tilt they lie like litter: about level, with that deviation in radians about each axis.
+    """
+    rng = np.random.default_rng(seed)
+    centers = rng.uniform(0, (4 * count) ** (1 / 3), (count, 3))
+    rotations = rng.normal(size=(count, 4))
+    if tilt is not None:
+        rotations *= tilt / 2
+        rotations[:, 0] = 1
+    return Ellipsoids(centers, (1, 1, 0.05), rotations)
+
+
 def pile(count: int = 4404, side: int = 14, seed: int = 0) -> tuple[Ellipsoids, Floats, Floats]:
     """Layers of side × side bodies, in metres; and the points and normals of a floor and walls."""
     rng = np.random.default_rng(seed)

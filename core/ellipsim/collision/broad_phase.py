@@ -11,7 +11,7 @@ from ..jit import inline, kernel
 from .box_tree import BoxTree, box_at, box_tree, meet, next_leaf
 
 # A scene with more pairs than both of these is refused: they would take gigabytes.
-MOST_PAIRS = 50_000_000
+MOST_PAIRS = 20_000_000
 MOST_PAIRS_A_BOX = 32
 
 _LEAF = 12
@@ -100,6 +100,16 @@ def tree_pairs(tree: BoxTree, groups: Ints | None = None, fresh: Bools | None = 
             lambda k: search(k, counts[k]) if counts[k] > room else found[k], pieces
         )
     return np.concatenate([out[:count] for out, count in zip(found, counts, strict=True)])
+
+
+def sorted_pairs(pairs: Ints) -> Ints:
+    """(m, 2) indices below 2³¹, by the first and then by the second."""
+    keys, out = pairs[:, 0] << 32, np.empty_like(pairs)
+    keys |= pairs[:, 1]
+    keys.sort()
+    np.right_shift(keys, 32, out=out[:, 0])
+    np.bitwise_and(keys, 2**32 - 1, out=out[:, 1])
+    return out
 
 
 def pair_tree(lows: Floats, highs: Floats) -> BoxTree:
