@@ -19,6 +19,10 @@ def maps_of(centers: Floats, axes: Floats) -> Floats:
     return maps.reshape(-1, 4, 4)
 
 
+def maps_about(ellipsoids: Ellipsoids, origin: Floats) -> Floats:
+    return maps_of(ellipsoids.centers - origin, ellipsoids.matrices[:, :3, :3])
+
+
 def applied(maps: Floats, points: Floats) -> Floats:
     """(n, 3) points under one map, or (k, n, 3) under each of k."""
     return points @ maps[..., :3, :3].swapaxes(-1, -2) + maps[..., None, :3, 3]

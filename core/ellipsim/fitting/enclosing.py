@@ -98,10 +98,13 @@ def _spanning(points: Floats) -> list[int]:
     return rows
 
 
-def smallest_enclosing(points: Floats) -> Floats:
-    """The (1, 4, 4) map for (n, 3) points, of which at least two differ."""
+def smallest_enclosing(points: Floats, flat: float = FLAT) -> Floats:
+    """The (1, 4, 4) map for (n, 3) points, of which at least two differ.
+
+    They count as lying on a plane if they are thinner than the share `flat` of their width.
+    """
     middle, frame, half = principal_box(points)
-    rank = int((half > FLAT * half[0]).sum())
+    rank = 1 if half[1] <= FLAT * half[0] else 2 if half[2] <= flat * half[1] else 3
     local = (points - middle) @ frame
     center, axes = np.zeros(3), np.eye(3)
     center[:rank], axes[:rank, :rank] = _smallest(local[:, :rank] / half[:rank])

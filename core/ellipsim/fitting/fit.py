@@ -1,29 +1,42 @@
 """Mesh to ellipsoids."""
 
+import math
 from collections.abc import Callable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..geometry.triangle import nearest_to_origin
-from ..geometry.vectors import length, vec_at
-from ..jit import kernel
-from .affine import applied, placed, scaled
-from .enclosing import smallest_enclosing
-from .inertia import equal_inertia
+from ..checks import Floats, InputError
+from ..ellipsoids import Ellipsoids
+from .affine import maps_about, placed
+from .goal import SIDES
+from .job import MOST_ELLIPSOIDS, Job, Options, Progress, part_of
 from .mesh import centered_mesh
 from .result import Fit
-from .solid import solid_of
+
+_MOST_FOR_TARGET = 128  # when `count` sets no limit
+_NEAR_ENOUGH = 0.06  # the share by which a picked count may be above the fewest
+_TYPICAL_DECAY = 0.7  # 1 - IoU falls about as this power of the count
 
 
-@kernel
-def _clearance(points: checks.Floats, triangles: checks.Ints) -> float:
-    least = np.inf
-    for t in range(len(triangles)):
-        a, b = vec_at(points, triangles[t, 0]), vec_at(points, triangles[t, 1])
-        least = min(least, length(nearest_to_origin(a, b, vec_at(points, triangles[t, 2]))[0]))
-    return least
+def _fewest(
+    attempt: Callable[[int, Progress], Fit], target: float, most: int, progress: Progress
+) -> Fit:
+    """Narrow a bracket of counts, guessing from how the error usually falls."""
+    failed, passed, count, done = 0, most + 1, 1, 0.0
+    tried: dict[int, Fit] = {}
+    while passed - failed > max(1, _NEAR_ENOUGH * passed * (passed <= most)):
+        reached = done + (1 - done) * (0.25 if tried else 0.02)
+        tried[count], done = attempt(count, part_of(progress, done, reached)), reached
+        iou = tried[count].iou
+        failed, passed = (failed, count) if iou >= target else (count, passed)
+        guess = count * min(((1 - iou) / max(1 - target, 1e-9)) ** (1 / _TYPICAL_DECAY), 6)
+        # Every try takes a share off the bracket, so there are few.
+        margin = 1 + min(passed - failed, count) // 6
+        count = min(
+            max(math.ceil(guess), failed + margin), passed - margin if passed <= most else most
+        )
+    return tried[passed] if passed <= most else max(tried.values(), key=lambda fit: fit.iou)
 
 
 def fit(
@@ -32,19 +45,46 @@ def fit(
     count: int = 1,
     mode: str = "volume",
     *,
+    target_iou: float | None = None,
+    max_ratio: float | None = None,
+    symmetry: str | None = None,
+    seed: int = 0,
+    quality: str = "normal",
+    initial: Ellipsoids | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Fit:
-    """Ellipsoids that stand for the mesh of (v, 3) vertices and (t, 3) triangles."""
-    checks.as_count("count", count, 1, 1)
-    checks.check_choice("mode", mode, ("volume", "enclose", "inside"))
+    """`count` ellipsoids that stand for the mesh of (v, 3) vertices and (t, 3) triangles.
+
+    mode: "volume" (best IoU; for one, equal inertia), "enclose" (they cover every triangle) or
+        "inside" (none sticks out; any that finds no room is left out).
+    target_iou: use the fewest that reach it, and at most `count`; or 128, if `count` is 1.
+    max_ratio: the most that a longest radius may be, over the shortest.
+    symmetry: "x", "y" or "z", to mirror the set along that axis about the middle of the bounds.
+    quality: "draft", "normal" or "best": how long to search.
+    initial: refine these, in their order, and ignore `count`.
+    progress: called often with the fraction done. It may raise to cancel.
+    """
+    count = checks.as_count("count", count, 1, MOST_ELLIPSOIDS)
+    options, report = Options(mode, seed, quality, max_ratio, symmetry), part_of(progress, 0, 1)
+    if initial is not None:
+        checks.check_type("initial", initial, Ellipsoids)
+        if not 1 <= len(initial) <= MOST_ELLIPSOIDS:
+            raise InputError(f"initial: expected 1 to {MOST_ELLIPSOIDS} rows, got {len(initial)}")
+        if target_iou is not None:
+            raise InputError("target_iou: cannot pick a count when `initial` is given")
+    target = None if target_iou is None else checks.as_number("target_iou", target_iou, 0, 1)
     mesh, origin = centered_mesh(vertices, triangles)
-    if mode == "enclose":
-        return Fit(placed(smallest_enclosing(mesh.vertices), origin, 1), mesh, origin)
-    solid = solid_of(mesh)
-    maps = equal_inertia(solid)
-    if mode == "inside":
-        local = applied(np.linalg.inv(maps[0]), solid.boundary.vertices)
-        maps = scaled(maps, _clearance(local, solid.boundary.triangles))
-    if progress:
-        progress(1.0)
-    return Fit(placed(maps, origin), mesh, origin, solid)
+    job = Job(mesh, options)
+
+    def finished(maps: Floats) -> Fit:
+        return Fit(placed(maps, origin, SIDES[mode]), mesh, origin, lambda: job.solid)
+
+    if initial is not None:
+        result = finished(job.refined(maps_about(initial, origin), report))
+    elif target is not None:
+        most = count if count > 1 else _MOST_FOR_TARGET
+        result = _fewest(lambda n, part: finished(job.fitted(n, part)), target, most, report)
+    else:
+        result = finished(job.fitted(count, report))
+    report(1.0)
+    return result

@@ -24,6 +24,14 @@ def ellipsoid_of(moments: Floats) -> Floats:
     return maps_of(center, root(5 * (mean[..., :3, :3] - center[..., None] * center[..., None, :])))
 
 
+def ellipsoid_of_points(points: Floats) -> Floats:
+    """The (1, 4, 4) map for samples of a solid."""
+    lifted = _lifted(points - points[0])
+    maps = ellipsoid_of(lifted.T @ lifted)
+    maps[0, :3, 3] += points[0]
+    return maps
+
+
 def _moments(mesh: Mesh) -> Floats:
     """Of a closed mesh, as the sum over its triangles' cones to the origin."""
     a, b, c = mesh.corners

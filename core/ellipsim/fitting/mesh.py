@@ -26,15 +26,24 @@ class Mesh(NamedTuple):
         """(3, t, 3)"""
         return self.vertices.take(self.triangles.T, axis=0)
 
+    @property
+    def empty(self) -> bool:
+        """Whether it has no more area than rounding gives to points on a line."""
+        low, high = bounds(self.vertices)
+        length, reach = (high - low).max(), max(high.max(), -low.min())
+        return bool(self.areas.sum() <= (_NO_AREA * length + np.spacing(reach)) * length)
+
     def compact(self) -> "Mesh":
         """Without the vertices that no triangle uses."""
         used = np.zeros(len(self.vertices), np.bool_)
         used[self.triangles] = True
         return Mesh(self.vertices[used], (np.cumsum(used, dtype=np.int64) - 1)[self.triangles])
 
-    def joined(self, other: "Mesh") -> "Mesh":
-        triangles = np.concatenate([self.triangles, other.triangles + len(self.vertices)])
-        return Mesh(np.concatenate([self.vertices, other.vertices]), triangles)
+    def joined(self, *others: "Mesh") -> "Mesh":
+        vertices, triangles = zip(self, *others, strict=True)
+        starts = np.cumsum([0, *map(len, vertices[:-1])])
+        shifted = [rows + start for rows, start in zip(triangles, starts, strict=True)]
+        return Mesh(np.concatenate(vertices), np.concatenate(shifted))
 
     def samples(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """(count, 3) points, uniform by area, and the triangle of each."""
@@ -71,11 +80,7 @@ def centered_mesh(vertices: ArrayLike, triangles: ArrayLike) -> tuple[Mesh, Floa
     mesh = Mesh(*checks.as_mesh(vertices, triangles)).compact()
     if not len(mesh.triangles):
         raise InputError("triangles: nothing to fit, the mesh has no faces")
-    low, high = bounds(mesh.vertices)
-    middle = (low + high) / 2
-    mesh = Mesh(mesh.vertices - middle, mesh.triangles)
-    length = (high - low).max()
-    noise = _NO_AREA * length**2 + np.spacing(np.abs(middle).max()) * length
-    if mesh.areas.sum() <= noise:
+    if mesh.empty:
         raise InputError("triangles: nothing to fit, every face has zero area")
-    return mesh, middle
+    middle = np.mean(bounds(mesh.vertices), axis=0)
+    return Mesh(mesh.vertices - middle, mesh.triangles), middle

@@ -12,7 +12,8 @@ import numpy as np
 from ..checks import Floats, Ints
 from ..geometry.vectors import add_scaled, dot, scale, square, vec_at
 from ..jit import inline, kernel
-from .affine import applied, inverted, maps_of, principal_box
+from .affine import applied, inverted, maps_of, principal_box, volumes
+from .levels import directions
 from .mesh import Mesh, bounds, stratified
 
 # Corners snap to this many steps a cell. Whole numbers make every ray enter as often as it leaves.
@@ -151,6 +152,29 @@ def ellipsoid_spans(grid: Grid, maps: Floats) -> Spans:
     inverses = inverted(mapped).transpose(0, 2, 1).copy()
     count = _chords(middles, inverses, boxes, grid.side, out)
     return Spans(*np.sort(out[:, :count], axis=1))
+
+
+def _union_volume(maps: Floats, side: int) -> float:
+    """Exact, but for the overlaps, which are sampled."""
+    total = float(volumes(maps).sum())
+    if len(maps) == 1:
+        return total
+    hull = applied(maps, 1.3 * directions(24)).reshape(-1, 3)  # it holds the ellipsoids
+    spans = ellipsoid_spans(grid_round(hull, side, np.random.default_rng(0)), maps)
+    summed = float((spans.ends - spans.starts).sum())
+    return total * spans.length / summed if summed else total
+
+
+def overlap_ratio(grid: Grid, spans: Spans, maps: Floats) -> float:
+    """Intersection over union, for a solid's spans and ellipsoids that may reach past its grid."""
+    within = ellipsoid_spans(grid, maps)
+    either = spans.joined(within).length
+    shared = spans.length + within.length - either
+    in_grid = grid.to_grid @ maps
+    middles, reach = in_grid[:, :3, 3], np.linalg.norm(in_grid[:, :3, :3], axis=2)
+    if (middles < reach).any() or (middles + reach > (grid.side, grid.side, 1)).any():
+        either += max(_union_volume(maps, grid.side) / grid.volume - within.length, 0.0)
+    return min(max(shared / either, 0.0), 1.0) if either else 0.0
 
 
 def volume_samples(grid: Grid, spans: Spans, count: int, rng: np.random.Generator) -> Floats:

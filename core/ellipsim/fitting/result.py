@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +12,11 @@ from ..collision.triangle_tree import TriangleTree, nearest_triangle, triangle_t
 from ..ellipsoids import Ellipsoids, rows_of
 from ..geometry.vectors import length, sub, vec_at
 from ..jit import kernel
-from .affine import applied, maps_of, volumes
+from .affine import applied, maps_about
 from .levels import directions, lowest_levels
 from .mesh import Mesh, centered_mesh, lengths
 from .occupancy import contains, occupancy_of
-from .rays import Grid, Spans, ellipsoid_spans, enough_rays, grid_round
+from .rays import Grid, Spans, enough_rays, overlap_ratio
 from .solid import Solid, solid_of
 
 # Samples for one ellipsoid. They grow as the square root of the count.
@@ -42,10 +43,10 @@ class Fit:
     """Ellipsoids that stand for a mesh. Each figure is measured when it is first read."""
 
     def __init__(
-        self, ellipsoids: Ellipsoids, mesh: Mesh, origin: Floats, solid: Solid | None = None
+        self, ellipsoids: Ellipsoids, mesh: Mesh, origin: Floats, solid: Callable[[], Solid]
     ) -> None:
         self._ellipsoids, self._mesh, self._solid = ellipsoids, mesh, solid
-        self._maps = maps_of(ellipsoids.centers - origin, ellipsoids.matrices[:, :3, :3])
+        self._maps = maps_about(ellipsoids, origin)
         self._effort = math.sqrt(len(ellipsoids))
 
     @property
@@ -55,13 +56,7 @@ class Fit:
     @functools.cached_property
     def iou(self) -> float:
         """The volume that the mesh and the ellipsoids share, over the volume of either."""
-        if not len(self._maps):
-            return 0.0
-        grid, spans = self._rays
-        within = ellipsoid_spans(grid, self._maps)
-        shared = (spans.length + within.length - spans.joined(within).length) * grid.volume
-        either = spans.length * grid.volume + self._union_volume() - shared
-        return min(max(shared / either, 0.0), 1.0)
+        return overlap_ratio(*self._rays, self._maps) if len(self._maps) else 0.0
 
     @functools.cached_property
     def coverage(self) -> float:
@@ -80,25 +75,13 @@ class Fit:
 
     @functools.cached_property
     def _rays(self) -> tuple[Grid, Spans]:
-        boundary = (self._solid or solid_of(self._mesh)).boundary
+        boundary = self._solid().boundary
         return enough_rays(boundary, int(_RAYS * self._effort), np.random.default_rng(_MEASURING))
 
     @functools.cached_property
     def _surface(self) -> Floats:
         count = int(_SURFACE_SAMPLES * max(self._effort, 1))
         return self._mesh.samples(count, np.random.default_rng(_MEASURING))[0]
-
-    def _union_volume(self) -> float:
-        """Exact, but for the overlaps, which are sampled."""
-        total = float(volumes(self._maps).sum())
-        if len(self._maps) == 1:
-            return total
-        around = 1.2 * directions(40)  # their hull holds the unit ball
-        hull = applied(self._maps, around).reshape(-1, 3)
-        grid = grid_round(hull, self._rays[0].side, np.random.default_rng(_MEASURING))
-        spans = ellipsoid_spans(grid, self._maps)
-        summed = float((spans.ends - spans.starts).sum())
-        return total * spans.length / summed if summed else total
 
     def _farthest_uncovered(self) -> float:
         points = np.concatenate([self._surface, self._mesh.vertices])
@@ -113,4 +96,5 @@ class Fit:
 def measure_fit(vertices: ArrayLike, triangles: ArrayLike, ellipsoids: Ellipsoids) -> Fit:
     """How well given ellipsoids stand for the mesh of (v, 3) vertices and (t, 3) triangles."""
     rows_of("ellipsoids", ellipsoids)
-    return Fit(ellipsoids, *centered_mesh(vertices, triangles))
+    mesh, origin = centered_mesh(vertices, triangles)
+    return Fit(ellipsoids, mesh, origin, lambda: solid_of(mesh))

@@ -1,0 +1,104 @@
+"""Changes to which ellipsoids there are: a first layout, additions and removals."""
+
+import numpy as np
+
+from ..checks import Floats, Ints
+from .affine import maps_of, volumes
+from .descent import sole_volumes
+from .goal import Goal
+from .inertia import ellipsoid_of_points
+from .levels import lowest_levels
+from .mesh import lengths
+from .rules import Layout
+
+_FEWEST_POINTS = 8  # that give an ellipsoid its shape
+_CUT_BIAS = (1.1, 1.05, 1.0)  # against cuts across the shorter axes, which breaks ties
+_SPLIT_SHARE = 0.4  # of additions; the rest are new ellipsoids in uncovered places
+_LUCK = 0.3  # the deviation of the log of an ellipsoid's worth, so that rounds differ
+
+
+def _halves(points: Floats, whole: Floats) -> list[tuple[Floats, Floats]]:
+    """The points and map of each half, for the principal plane that leaves the least volume."""
+    local = points @ np.linalg.eigh(whole[0, :3, :3])[1]
+    cuts = []
+    for along, bias in zip(local.T, _CUT_BIAS, strict=True):
+        below = np.clip((along < along.mean()).sum(), _FEWEST_POINTS, len(along) - _FEWEST_POINTS)
+        halves = [(p, ellipsoid_of_points(p)) for p in np.split(points[along.argsort()], [below])]
+        cuts.append((bias * sum(volumes(half)[0] for _, half in halves), halves))
+    return min(cuts, key=lambda cut: cut[0])[1]
+
+
+def first_layout(goal: Goal, count: int) -> Layout:
+    """Cut the solid's largest piece in two until there are enough."""
+    points, pieces, axis = goal.inner, count, goal.rules.axis
+    if axis is not None:
+        points, pieces = points.copy(), (count + 1) // 2
+        points[:, axis] = np.abs(points[:, axis])
+    groups = [(points, ellipsoid_of_points(points))]
+    sizes = [1.0]
+    while len(groups) < pieces:
+        largest = int(np.argmax(sizes))
+        del sizes[largest]
+        for group in _halves(*groups.pop(largest)):
+            groups.append(group)
+            sizes.append(volumes(group[1])[0] * (len(group[0]) >= 2 * _FEWEST_POINTS))
+    return goal.rules.completed(np.concatenate([maps for _, maps in groups]), count)
+
+
+def _drawn(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Up to `count` different rows, each as likely as its weight."""
+    return np.argsort(-weights / rng.exponential(size=len(weights)), kind="stable")[:count]
+
+
+def _split(maps: Floats, rng: np.random.Generator) -> Floats:
+    """Two ellipsoids for each, side by side along one of its axes, more likely a long one."""
+    frames, radii, _ = np.linalg.svd(maps[:, :3, :3])
+    along = np.eye(3)[(radii / rng.exponential(size=radii.shape)).argmax(axis=1)]
+    shift = np.einsum("kij,kj->ki", frames, 0.45 * radii * along)
+    axes, centers = frames * (radii * (0.9 - 0.25 * along))[:, None], maps[:, :3, 3]
+    return np.concatenate([maps_of(centers + shift, axes), maps_of(centers - shift, axes)])
+
+
+def _seeds(goal: Goal, maps: Floats, count: int) -> Floats:
+    """Small ellipsoids in places that `maps` leave uncovered, more likely far from them."""
+    levels = lowest_levels(maps, goal.inner)[1]
+    rows = np.argsort(-levels, kind="stable")[: max((levels > 1).sum(), 4 * _FEWEST_POINTS)]
+    bare, size = goal.inner[rows], max(len(rows) // (2 * len(maps) + 8), _FEWEST_POINTS)
+    picks = np.resize(_drawn(np.clip(levels[rows] - 1, 1e-3, 1), count, goal.rng), count)
+    near = (np.argsort(lengths(bare - bare[pick]), kind="stable")[:size] for pick in picks)
+    return np.concatenate([maps[:0], *(ellipsoid_of_points(bare[group]) for group in near)])
+
+
+def with_more(goal: Goal, layout: Layout, count: int) -> Layout:
+    """About `count` more: some of those that fit worst are split, and the rest are new."""
+    maps, twins = layout
+    splits = goal.rng.binomial(count, 1.0 if goal.side > 0 else _SPLIT_SHARE)
+    owners, levels = lowest_levels(maps, goal.inner)
+    missed = np.bincount(owners, levels > 1, len(maps)) * (goal.volume / len(levels))
+    errors = sole_volumes(goal, maps)[0][:, 0] + missed + 1e-6 * volumes(maps)
+    rows = np.unique(np.minimum(twins, np.arange(len(maps)))[_drawn(errors**2, splits, goal.rng)])
+    kept = np.ones(len(maps), np.bool_)
+    kept[rows] = False
+    fresh = np.concatenate([_split(maps[rows], goal.rng), _seeds(goal, maps, count - splits)])
+    return layout.only(kept).joined(goal.rules.completed(fresh))
+
+
+def with_count(goal: Goal, layout: Layout, count: int, excess_cost: float) -> Layout:
+    """Exactly `count`: those that do least on their own go."""
+    while len(layout.maps) > count:
+        maps, twins = layout
+        sole, near = sole_volumes(goal, maps)
+        # What encloses is out there for a reason.
+        worth = sole @ (1.0 if goal.side > 0 else -excess_cost, 1.0)
+        worth = (worth + worth[twins]) * np.exp(_LUCK * goal.rng.normal(size=len(maps)))
+        # A removal raises the worth of its neighbours, so they wait for the next pass.
+        kept, waits = np.ones(len(maps), np.bool_), np.zeros(len(maps), np.bool_)
+        for k in np.argsort(worth, kind="stable")[: len(maps) - count]:
+            if kept.sum() > count and not waits[k]:
+                kept[[k, twins[k]]] = False
+                waits[near.rows[k, : near.counts[k]]] = True
+        layout = layout.only(kept)
+    if len(layout.maps) == count:
+        return layout
+    # Mirror pairs go two at a time, and may leave a place free.
+    return layout.joined(goal.rules.on_plane(_seeds(goal, maps, count - len(layout.maps))))
