@@ -1,0 +1,133 @@
+"""`ellipsim simulate`"""
+
+import argparse
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..checks import Bools, Ints
+from ..collision.colliders import Plane, TriangleMesh, tree_of
+from ..collision.overlaps import bounding_boxes
+from ..dynamics.stepper import MOST_SUBSTEPS
+from ..dynamics.world import RESPONSES, World
+from ..ellipsoids import rows_of
+from ..formats.bodies import Bodies, grouped
+from ..formats.files import READERS, load_bodies
+from .batch import Result, run_batch, write
+from .console import Console, Progress, counted
+from .options import add_files, add_solver, given, ranged, solver_of
+from .planning import Task, with_outputs
+from .surroundings import UP, add_surroundings, mesh_paths, obstacles_of, pinned_rows
+
+SUMMARY = "Drop bodies under gravity, and save where they end."
+OPERANDS = "FILE..."
+EXAMPLES = """\
+  ellipsim simulate beans.json --obstacle bowl.obj -o settled.json
+  ellipsim simulate toys.json --soft 0.3 --frames 240 --every 1 -o frames/ --format ply"""
+
+MOST_FRAMES = 1_000_000
+
+_TAG = "simulated"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add_files(parser, tag=_TAG)
+    add = parser.add_argument_group("simulating (in metres, kilograms and seconds)").add_argument
+    frames, share = ranged(int, 1, MOST_FRAMES), ranged(float, 0, 1)
+    add("--frames", type=frames, default=72, metavar="N", help="how many to run (default: 72)")
+    add("--fps", type=ranged(float, 1e-3), default=24.0, help="frames a second (default: 24)")
+    add("--every", type=frames, metavar="N", help="also save each Nth frame, as NAME.0001.EXT")
+    add("--gravity", type=ranged(float), nargs=3, metavar=tuple("XYZ"), help="default: 0 0 -9.81")
+    add(
+        "--no-floor",
+        action="store_true",
+        help="leave out the floor that lies at 0, or under the bodies, when no obstacle is given",
+    )
+    add("--density", type=ranged(float, 1e-20), metavar="D", help="default: 1000")
+    add("--friction", type=ranged(float, 0), metavar="F", help="default: 0.5")
+    add("--restitution", type=share, metavar="E", help="bounce, from 0 (default) to 1")
+    add("--soft", type=share, metavar="S", help="make bodies of several rows soft, this stiff")
+    add("--substeps", type=ranged(int, 1, MOST_SUBSTEPS), metavar="N", help="default: chosen")
+    add("--response", choices=RESPONSES, help="the direction of a push (default: normal)")
+    add_surroundings(parser)
+    add_solver(parser)
+
+
+def _saved_frames(options: argparse.Namespace, output: Path) -> dict[int, Path]:
+    frames = range(options.every, options.frames + 1, options.every) if options.every else ()
+    digits = max(len(str(options.frames)), 4)
+    return {frame: output.with_stem(f"{output.stem}.{frame:0{digits}}") for frame in frames}
+
+
+def _add_obstacle(world: World, obstacle: Plane | TriangleMesh, surface: dict[str, float]) -> None:
+    if isinstance(obstacle, Plane):
+        world.add_plane(obstacle.point, obstacle.normal, **surface)
+        return
+    # The world tells a container from a solid by which way its normals face.
+    vertices, triangles = obstacle.vertices, tree_of(obstacle).triangles
+    inward = np.linalg.det((vertices - vertices.mean(axis=0))[triangles]).sum() < 0
+    flipped = triangles[:, ::-1] if inward != obstacle.container else triangles
+    world.add_mesh(vertices, flipped, **surface)
+
+
+def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned: Bools) -> Ints:
+    """Returns the scene's rows in the world's order."""
+    e, material = scene.ellipsoids, given(options, "density friction restitution")
+    groups = grouped(scene) if options.soft is not None else []
+    soft = [(name, rows) for name, rows in groups if len(rows) > 1 and not pinned[rows[0]]]
+    for name, rows in soft:
+        world.add_soft(e[rows], stiffness=options.soft, name=name, **material)
+    soft_rows = np.array([row for _, rows in soft for row in rows], np.int64)
+    rigid = np.setdiff1d(np.arange(len(e)), soft_rows)
+    names = [scene.names[row] or f"body_{scene.bodies[row]}" for row in rigid.tolist()]
+    ids = scene.bodies[rigid]
+    world.add_rigid(e[rigid], bodies=ids, pinned=pinned[rigid], names=names, **material)
+    return np.concatenate([soft_rows, rigid])
+
+
+def _work(
+    obstacles: list[Plane | TriangleMesh],
+    options: argparse.Namespace,
+    task: Task,
+    progress: Progress,
+) -> Result:
+    scene = load_bodies(task.source, encoding=options.encoding)
+    world = World(solver=solver_of(options), **given(options, "gravity substeps response"))
+    if not (obstacles or options.no_floor):
+        lows, _ = bounding_boxes(rows_of("e", scene.ellipsoids))
+        obstacles = [Plane((0, 0, lows[:, 2].min(initial=0)), UP)]
+    for obstacle in obstacles:
+        _add_obstacle(world, obstacle, given(options, "friction restitution"))
+    order = np.argsort(_add_bodies(world, options, scene, pinned_rows(options, scene)))
+    saved = _saved_frames(options, task.output)
+    for frame in range(1, options.frames + 1):
+        world.step(1 / options.fps)
+        if frame in saved:
+            write(saved[frame], world.ellipsoids[order], scene)
+        progress(frame / options.frames)
+    write(task.output, world.ellipsoids[order], scene)
+    fastest = float(np.linalg.norm(world.velocities, axis=1).max(initial=0))
+    counts = {"ellipsoids": len(order), "frames": options.frames}
+    return {"output": str(task.output), **counts, "top_speed": fastest}
+
+
+def _describe(result: Result) -> Iterator[str]:
+    yield (
+        f"{result['input']}: {counted(result['ellipsoids'], 'ellipsoid')}, "
+        f"{counted(result['frames'], 'frame')}, top speed at the end {result['top_speed']:.3g} "
+        f"-> {result['output']}"
+    )
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    tasks = with_outputs(
+        options,
+        READERS,
+        _TAG,
+        also_read=mesh_paths(options),
+        also_written=lambda output: _saved_frames(options, output).values(),
+    )
+    work = functools.partial(_work, obstacles_of(options))
+    return run_batch(options, console, tasks, work, _describe)
