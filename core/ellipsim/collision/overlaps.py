@@ -1,18 +1,21 @@
-"""Which ellipsoids overlap."""
+"""Which ellipsoids overlap each other, or the triangles of a mesh."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Bools, Floats, Ints
+from ..checks import Bools, Floats, InputError, Ints
 from ..ellipsoids import Ellipsoids, Rows, rows_of
-from ..geometry.overlap import overlapping
-from ..geometry.shape import half_extents, row_at
+from ..geometry.overlap import TOUCHING, overlapping
+from ..geometry.shape import half_extents, row_at, support
 from ..geometry.threads import over_rows
+from ..geometry.triangle import triangle_touch
 from ..geometry.vectors import put_vec, sub
 from ..jit import kernel
-from .box_tree import box_around
-from .broad_phase import box_pairs, sorted_pairs
+from .box_tree import box_around, next_leaf
+from .broad_phase import MOST_PAIRS, MOST_PAIRS_A_BOX, box_pairs, sorted_pairs
+from .colliders import TriangleMesh, tree_of
+from .triangle_tree import TriangleTree, triangle_at
 
 
 @kernel
@@ -36,6 +39,38 @@ def _test(rows: Rows, pairs: Ints, out: Bools, begin: int, end: int) -> None:
     for k in range(begin, end):
         (c1, first), (c2, second) = row_at(rows, pairs[k, 0]), row_at(rows, pairs[k, 1])
         out[k] = overlapping(first, second, sub(c2, c1))
+
+
+@kernel
+def _cuts(rows: Rows, tree: TriangleTree, counts: Ints, out: Ints, begin: int, end: int) -> None:
+    """Count the triangles in each row; or, given `out`, write them where `counts` points."""
+    for i in range(begin, end):
+        center, shape = row_at(rows, i)
+        box, rounding = box_around(center, half_extents(shape)), 1.0 - TOUCHING
+        leaf = next_leaf(tree.nodes, tree.skip, 0, box)
+        while leaf < len(tree.skip):
+            for slot in range(tree.start[leaf], tree.start[leaf + 1]):
+                depth, normal, _ = triangle_touch(
+                    center, shape, triangle_at(tree, tree.order[slot])
+                )
+                if depth > rounding * support(shape, normal):
+                    if len(out):
+                        out[counts[i], 0], out[counts[i], 1] = i, tree.order[slot]
+                    counts[i] += 1
+            leaf = next_leaf(tree.nodes, tree.skip, leaf + 1, box)
+
+
+def overlapping_triangles(ellipsoids: Ellipsoids, mesh: TriangleMesh) -> Ints:
+    """(m, 2) each row and triangle that overlap, sorted. A row wholly inside the mesh has none."""
+    rows = rows_of("ellipsoids", ellipsoids)
+    checks.check_type("mesh", mesh, TriangleMesh)
+    counts, tree = np.zeros(len(ellipsoids), np.int64), tree_of(mesh)
+    over_rows(_cuts, len(counts), 1000, rows, tree, counts, np.empty((0, 2), np.int64))
+    if counts.sum() > max(MOST_PAIRS, MOST_PAIRS_A_BOX * len(counts)):
+        raise InputError(f"the scene is too dense: it has {counts.sum():,} overlaps with triangles")
+    pairs = np.empty((counts.sum(), 2), np.int64)
+    over_rows(_cuts, len(counts), 1000, rows, tree, counts.cumsum() - counts, pairs)
+    return sorted_pairs(pairs)
 
 
 def overlapping_pairs(ellipsoids: Ellipsoids, *, bodies: ArrayLike | None = None) -> Ints:

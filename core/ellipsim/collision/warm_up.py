@@ -4,16 +4,18 @@ import numpy as np
 
 from ..ellipsoids import Ellipsoids
 from .colliders import TriangleMesh
+from .filling import fill
 from .keeping_apart import keep_apart
 from .overlaps import overlapping_pairs
 from .separation import separate
 
 
 def warm_up() -> None:
-    """Call each kernel behind `overlapping_pairs`, `separate` and `keep_apart`."""
+    """Call each kernel behind `overlapping_pairs`, `separate`, `keep_apart` and `fill`."""
     corners = 20 * np.vstack([np.zeros(3), np.eye(3)]) - 2
     room = TriangleMesh(corners, [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)], container=True)
     path = Ellipsoids([(0, 0, 0), (1, 0, 0)], (1, 1, 1))
     overlapping_pairs(path)
     first = separate(path, obstacles=[room]).ellipsoids
     keep_apart(path, path, first, dt=0.04, obstacles=[room])
+    fill(room, [path], count=2)

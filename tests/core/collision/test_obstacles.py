@@ -90,6 +90,16 @@ def test_several_obstacles_at_once():
     assert np.linalg.norm(points, axis=2).min() > 4.9
 
 
+def test_overlapping_triangles_match_brute_force():
+    vertices, triangles = obstacles.ball(4, 12)
+    e = random_ellipsoids(60, 7, spread=3)
+    every = np.indices((len(e), len(triangles))).reshape(2, -1).T
+    cut = es.triangle_contact(e[every[:, 0]], vertices[triangles[every[:, 1]]]).overlap
+    found = es.overlapping_triangles(e, es.TriangleMesh(vertices, triangles))
+    np.testing.assert_array_equal(found, every[cut])
+    assert es.overlapping_triangles(e, es.TriangleMesh([], [])).shape == (0, 2)
+
+
 def test_what_cannot_be_mended_is_reported():
     box, floor = es.TriangleMesh(*obstacles.cube(2), container=True), sheet()
     assert es.separate(random_ellipsoids(20, 6), obstacles=[box], max_sweeps=50).overlaps_left > 0

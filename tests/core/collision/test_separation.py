@@ -109,6 +109,14 @@ def test_locked_axes(options, locked):
     np.testing.assert_array_equal(after.centers[:, held], e.centers[:, held])
 
 
+@pytest.mark.parametrize("options", RESPONSES)
+@pytest.mark.parametrize("ratio", [3, 20])
+def test_the_margin_is_a_euclidean_gap(options, ratio):
+    e = random_ellipsoids(80, 12, ratio=ratio, spread=ratio)
+    after, (i, j) = separated(e, margin=0.5, **options), np.triu_indices(80, 1)
+    assert 0.5 - 1e-9 <= es.signed_distance(after[i], after[j]).distance.min() < 0.51
+
+
 def test_a_stacked_pair_with_a_locked_axis_ends_touching():
     after = separated(spheres([(0, 0, 0), (0, 0, 1.2)]), locked_axes=(False, False, True))
     np.testing.assert_allclose(after.centers, [(-0.8, 0, 0), (0.8, 0, 1.2)], atol=1e-5)
