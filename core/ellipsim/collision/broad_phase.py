@@ -60,12 +60,12 @@ def _search(tree: BoxTree, query: _Query, piece: int, begin: int, end: int, out:
         while other < len(tree.skip):
             row = _meet_leaves(tree, query, leaf, other, out, row)
             other = next_leaf(tree.nodes, tree.skip, other + 1, bounds)
-        if row > query.counts[piece] + 100_000:
-            query.counts[piece], total = row, 0
-            for count in query.counts:  # other threads' counts may be stale, but only too low
-                total += count
-            if total > query.limit:
-                return
+            if row > query.counts[piece] + 100_000:
+                query.counts[piece], total = row, 0
+                for count in query.counts:  # other threads' counts may be stale, but only too low
+                    total += count
+                if total > query.limit:
+                    return
     query.counts[piece] = row
 
 

@@ -54,6 +54,6 @@ def oriented(vertices: Floats, triangles: Ints) -> tuple[Ints, bool]:
     parts, signs, queue = np.zeros((3, len(triangles)), np.int64)
     _spread(across, tails, parts, signs, queue)
     areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
-    flipped = signs * np.bincount(parts, signs * areas)[parts] < 0
+    flipped = (signs < 0) != (np.bincount(parts, signs * areas)[parts] < 0)
     wound = np.where(flipped[:, None], triangles[:, ::-1], triangles)
     return np.ascontiguousarray(wound), bool(len(uses)) and not (uses == 1).any()

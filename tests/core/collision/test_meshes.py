@@ -54,6 +54,12 @@ def test_inside_a_damaged_ball(damage):
     np.testing.assert_array_equal(inside(mesh, points)[clear], radius[clear] < 1)
 
 
+def test_a_mesh_wound_exactly_half_each_way():
+    vertices, triangles = obstacles.cube()
+    mesh = es.TriangleMesh(vertices, np.r_[triangles[:6], triangles[6:, ::-1]])
+    assert inside(mesh, np.random.default_rng(3).uniform(-0.9, 0.9, (50, 3))).all()
+
+
 def test_a_bowl_covers_half_the_view_from_its_centre():
     mesh = es.TriangleMesh(*obstacles.bowl())
     assert not mesh.closed
