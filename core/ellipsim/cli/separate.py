@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..collision.colliders import Plane, TriangleMesh
 from ..collision.relaxation import RESPONSES
 from ..collision.separation import MAX_SWEEPS, separate
+from ..collision.sides import Obstacle
 from ..formats.files import READERS, load_bodies
 from .batch import Result, run_batch, write
 from .console import Console, Progress, counted
@@ -45,10 +45,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _work(
-    obstacles: list[Plane | TriangleMesh],
-    options: argparse.Namespace,
-    task: Task,
-    progress: Progress,
+    obstacles: list[Obstacle], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
     scene = load_bodies(task.source, encoding=options.encoding)
     outcome = separate(

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Bools, Ints
-from ..collision.colliders import Plane, TriangleMesh, tree_of
+from ..collision.colliders import Plane, tree_of
 from ..collision.overlaps import bounding_boxes
+from ..collision.sides import Obstacle
 from ..dynamics.stepper import MOST_SUBSTEPS
 from ..dynamics.world import RESPONSES, World
 from ..ellipsoids import rows_of
@@ -61,7 +62,7 @@ def _saved_frames(options: argparse.Namespace, output: Path) -> dict[int, Path]:
     return {frame: output.with_stem(f"{output.stem}.{frame:0{digits}}") for frame in frames}
 
 
-def _add_obstacle(world: World, obstacle: Plane | TriangleMesh, surface: dict[str, float]) -> None:
+def _add_obstacle(world: World, obstacle: Obstacle, surface: dict[str, float]) -> None:
     if isinstance(obstacle, Plane):
         world.add_plane(obstacle.point, obstacle.normal, **surface)
         return
@@ -88,10 +89,7 @@ def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned
 
 
 def _work(
-    obstacles: list[Plane | TriangleMesh],
-    options: argparse.Namespace,
-    task: Task,
-    progress: Progress,
+    obstacles: list[Obstacle], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
     scene = load_bodies(task.source, encoding=options.encoding)
     world = World(solver=solver_of(options), **given(options, "gravity substeps response"))

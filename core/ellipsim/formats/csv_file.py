@@ -80,12 +80,14 @@ def _whole(cell: str, line: int, title: str) -> int:
 
 def _table(text: str) -> tuple[Header, list[int], dict[str, list[str]]]:
     """The header, the line of each row, and the cells of each column that we read."""
-    header = find_header(list(itertools.islice(text_lines(text), LATEST_HEADER)))
+    rest = text_lines(text, LATEST_HEADER + limits.MOST_ROWS)
+    top = list(itertools.islice(rest, LATEST_HEADER))
+    header = find_header(top)
     lines: list[int] = []
     cells: dict[str, list[str]] = {column: [] for column in header.columns}
     lengths = [header.columns[column] for column in CENTER + RADII if column in cells]
     units: list[str] = []
-    for line, row in _records(itertools.islice(text_lines(text), header.line, None), header):
+    for line, row in _records(itertools.chain(top[header.line :], rest), header):
         first = not (lines or units)
         if first and all(_UNIT.fullmatch(row[k]) for k in lengths) and any(row[k] for k in lengths):
             units = row
@@ -94,7 +96,6 @@ def _table(text: str) -> tuple[Header, list[int], dict[str, list[str]]]:
             # At once, since a newer version may have other columns.
             limits.check_version(_whole(row[header.columns[VERSION]], line, VERSION))
         lines.append(line)
-        limits.check_count(len(lines))
         for column, index in header.columns.items():
             cells[column].append(row[index])
     check_columns(header, units)

@@ -41,10 +41,10 @@ def line_at(text: str, offset: int) -> int:
     return 1 + ends[0] + ends[1] - ends[2]
 
 
-def text_lines(text: str) -> Iterator[str]:
+def text_lines(text: str, most: int) -> Iterator[str]:
     """Lines with their ends. Unlike `str.splitlines`, only CR and LF end one."""
     ends = max(text.count("\n"), text.count("\r"))
-    limits.check_count(ends, "lines", limits.LINES_A_ROW * limits.MOST_ROWS)
+    limits.check_count(ends, "lines", most)
     for found in _LINE.finditer(text):
         if found.end() - found.start() > limits.LONGEST_LINE:
             line = line_at(text, found.start())

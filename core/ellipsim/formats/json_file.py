@@ -50,7 +50,9 @@ def _check_structure(text: str) -> None:
     marks = np.frombuffer(plain.translate(None, _NOT_STRUCTURE), np.uint8)
     quotes = marks == ord('"')
     brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
-    opening = (brackets == ord("[")) | (brackets == ord("{"))
+    objects = brackets == ord("{")
+    limits.check_count(int(objects.sum()) - 1, "ellipsoids or other objects")
+    opening = objects | (brackets == ord("["))
     # A byte is enough: the depth passes the limit before it can wrap round.
     depths = np.cumsum(2 * opening.view(np.int8) - 1, dtype=np.int8)
     limits.check_count(int(depths.max(initial=0)), "levels of nesting", limits.DEEPEST_NESTING)
@@ -132,7 +134,6 @@ def _items(document: Any) -> list[dict[str, Any]]:
     items = document.get("ellipsoids")
     if not isinstance(items, list):
         raise InputError('expected "ellipsoids": a list of objects with "center" and "radii"')
-    limits.check_count(len(items))
     for row, item in enumerate(items):
         if not isinstance(item, dict):
             raise InputError(f"ellipsoids[{row}]: expected an object, got {shown(item)}")

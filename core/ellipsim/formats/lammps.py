@@ -20,6 +20,7 @@ _TITLE = "LAMMPS data file from Ellipsim, format version "
 _STRING = r'("(?:[^"\\]|\\.)*")'
 _LABELS = re.compile(rf"body (-?\d+) name {_STRING} bone {_STRING}")
 _COUNT = re.compile(r"(\d{1,18})\s+(atoms|ellipsoids)")
+_MOST_LINES = 4 * limits.MOST_ROWS  # an atom has a line in each section
 _MARGIN = 1e-6  # of the box's far corner, so that rounding leaves no centre on a wall
 
 
@@ -61,7 +62,7 @@ def _sections(text: str) -> tuple[dict[str, list[_Line]], str]:
     sections: dict[str, list[_Line]] = {"Atoms": [], "Ellipsoids": []}
     counts: dict[str, int] = {}
     current, style = "", ""
-    for number, line in enumerate(text_lines(text), 1):
+    for number, line in enumerate(text_lines(text, _MOST_LINES), 1):
         values, _, comment = (part.strip() for part in line.partition("#"))
         if number == 1 or not values:
             continue

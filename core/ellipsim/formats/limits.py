@@ -10,7 +10,6 @@ MOST_MESH_ROWS = 250_000  # 80 million triangles
 LONGEST_NAME = 1024  # characters; Blender's longest has 255 bytes
 DEEPEST_NESTING = 32  # our JSON has 4 levels
 LONGEST_LINE = 100_000  # characters, in CSV and LAMMPS
-LINES_A_ROW = 4  # LAMMPS gives an atom a line in each section
 MOST_ARRAYS = 1000
 
 

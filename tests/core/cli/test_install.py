@@ -28,7 +28,8 @@ def test_the_installed_command_fits_and_separates(tmp_path, source):
     run(sys.executable, "-m", "venv", "clean")
     scripts = tmp_path / "clean" / ("Scripts" if os.name == "nt" else "bin")
     pip, ellipsim = (scripts / "python", "-m", "pip"), scripts / "ellipsim"
-    address = f"git+{CHECKOUT.as_uri()}"  # what is committed
+    # This installs what is committed. With an extra, older pips want the address to have a host.
+    address = CHECKOUT.as_uri().replace("file://", "git+file://localhost")
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", CHECKOUT)
         address = next(tmp_path.glob("ellipsim-*.whl")).as_uri()

@@ -152,6 +152,11 @@ def test_letters_that_latin_code_pages_disagree_on_give_a_warning(load):
         )
 
 
+def test_too_many_lines_are_refused_before_any_is_read(load):
+    with pytest.raises(es.InputError, match="more lines than the limit of 5,000,100"):
+        load("no header\n" * 5_000_101)
+
+
 def test_a_plain_reader_gets_the_numbers_and_no_formula(tmp_path):
     scene = awkward_scene()
     with open(save_scene(tmp_path / "a.csv", scene), encoding="utf-8-sig", newline="") as file:
