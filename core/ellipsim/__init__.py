@@ -1,6 +1,7 @@
 """Fast, exact ellipsoid collision. Only the names exported here are public."""
 
 # ruff: noqa: F403
+from . import rotations as rotations
 from .checks import InputError as InputError
 from .collision.public import *
 from .dynamics.public import *
@@ -8,3 +9,4 @@ from .ellipsoids import Ellipsoids as Ellipsoids
 from .fitting.public import *
 from .formats.public import *
 from .geometry.public import *
+from .warming import warm_up as warm_up

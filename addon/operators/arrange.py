@@ -1,0 +1,51 @@
+"""Separate and Settle."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, FloatProperty
+
+from ..properties.shared import having, separation_settings
+from ..scene import arranging, parting
+from ..scene.jobs import Job, Outcome
+from .running import Interruptible
+
+
+class ELLIPSIM_OT_separate(
+    Interruptible, having(separation_settings(options={"SKIP_SAVE"})), bpy.types.Operator
+):  # type: ignore[misc]
+    """Move the scene's bodies apart now, until none overlaps"""
+
+    bl_idname = "ellipsim.separate"
+    bl_label = "Separate"
+
+    only_selected: BoolProperty(
+        name="Only Selected", description="The other bodies stay where they are"
+    )
+
+    def job(self, context: Any) -> Job[Outcome]:
+        for name in parting.Options._fields:
+            if not self.properties.is_property_set(name):
+                setattr(self, name, getattr(context.scene.ellipsim, name))
+        return arranging.separate(context, parting.Options.of(self), self.only_selected)
+
+
+class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):
+    """Drop the selected bodies, and keep the pose in which they come to rest"""
+
+    bl_idname = "ellipsim.settle"
+    bl_label = "Settle"
+
+    seconds: FloatProperty(
+        name="Time Limit",
+        description="The most simulated seconds to wait for rest",
+        default=20,
+        min=0.1,
+        max=3600,
+    )
+
+    def job(self, context: Any) -> Job[Outcome]:
+        return arranging.settle(context, self.seconds)
+
+
+CLASSES = (ELLIPSIM_OT_separate, ELLIPSIM_OT_settle)

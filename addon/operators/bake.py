@@ -1,0 +1,34 @@
+"""Bake and Clear Bake."""
+
+from typing import Any, ClassVar
+
+import bpy
+
+from ..scene import baking
+from ..scene.jobs import Job, Outcome
+from .running import Interruptible, Running
+
+
+class ELLIPSIM_OT_bake(Interruptible, bpy.types.Operator):
+    """Write the motion into the file as plain Blender data, which plays and renders without this add-on"""
+
+    bl_idname = "ellipsim.bake"
+    bl_label = "Bake"
+    bl_options: ClassVar[set[str]] = {"UNDO"}
+
+    def job(self, context: Any) -> Job[Outcome]:
+        return baking.bake(context.scene)
+
+
+class ELLIPSIM_OT_clear_bake(Running, bpy.types.Operator):
+    """Take the bake away, and bring back the animation that was there before"""
+
+    bl_idname = "ellipsim.clear_bake"
+    bl_label = "Clear Bake"
+    bl_options: ClassVar[set[str]] = {"UNDO"}
+
+    def job(self, context: Any) -> Outcome:
+        return baking.clear(context.scene)
+
+
+CLASSES = (ELLIPSIM_OT_bake, ELLIPSIM_OT_clear_bake)

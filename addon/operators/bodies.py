@@ -1,0 +1,109 @@
+"""Convert, Remove and Fill."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+
+from ..properties.shared import fit_settings, having, numbered
+from ..scene import conversion, filling, fits
+from ..scene.jobs import Job, Outcome
+from .running import Interruptible, Running
+
+
+def _chosen(context: Any) -> list[Any]:
+    """Edit Mode's objects count, whether or not they are selected."""
+    return list(
+        dict.fromkeys(
+            [
+                *context.selected_objects,
+                *(o for o in context.view_layer.objects if o and o.mode == "EDIT"),
+            ]
+        )
+    )
+
+
+class ELLIPSIM_OT_convert(Interruptible, having(fit_settings()), bpy.types.Operator):  # type: ignore[misc]
+    """Give the selected meshes ellipsoids, so that they collide. The meshes stay as they are"""
+
+    bl_idname = "ellipsim.convert"
+    bl_label = "Convert"
+
+    use_bones: BoolProperty(
+        name="By Bone",
+        description="Fit a rigged mesh bone by bone, so that its ellipsoids follow the pose",
+        default=True,
+    )
+    use_instances: BoolProperty(
+        name="Instances as Bodies",
+        description="Make each Geometry Nodes instance and each particle a body of its own",
+        default=True,
+    )
+
+    def job(self, context: Any) -> Job[Outcome]:
+        options = fits.Options.of(self)
+        return conversion.convert(
+            context, _chosen(context), options, self.use_bones, self.use_instances
+        )
+
+
+class ELLIPSIM_OT_remove(Running, bpy.types.Operator):
+    """Take the ellipsoids off the selected objects, so that they no longer collide"""
+
+    bl_idname = "ellipsim.remove"
+    bl_label = "Remove"
+
+    def job(self, context: Any) -> Outcome:
+        return conversion.remove(context.scene, _chosen(context))
+
+
+class ELLIPSIM_OT_fill(Interruptible, bpy.types.Operator):
+    """Pack the active closed mesh with copies of the other selected meshes, none overlapping"""
+
+    bl_idname = "ellipsim.fill"
+    bl_label = "Fill"
+
+    goal: EnumProperty(
+        name="Goal",
+        description="When the mesh is full enough",
+        items=numbered(
+            ("COUNT", "Count", "Place a number of copies"),
+            ("DENSITY", "Density", "Fill a share of the volume"),
+        ),
+    )
+    count: IntProperty(
+        name="Count", description="How many copies to place", default=100, min=1, max=2_000_000
+    )
+    density: FloatProperty(
+        name="Density",
+        description="The share of the volume that the copies' ellipsoids take",
+        default=0.5,
+        min=0.001,
+        max=0.75,
+        subtype="FACTOR",
+    )
+    size_variation: FloatProperty(
+        name="Size Variation",
+        description="How much larger or smaller than its source a copy may be",
+        min=0,
+        max=0.9,
+        subtype="FACTOR",
+    )
+    seed: IntProperty(name="Seed", description="Another seed gives another packing", min=0)
+
+    def draw(self, _context: Any) -> None:
+        self.layout.use_property_split = True
+        self.layout.row().prop(self, "goal", expand=True)
+        for name in (self.goal.lower(), "size_variation", "seed"):
+            self.layout.prop(self, name)
+
+    def job(self, context: Any) -> Job[Outcome]:
+        if self.properties.is_property_set("density") and not self.properties.is_property_set(
+            "goal"
+        ):
+            self.goal = "DENSITY"
+        goal = {name: getattr(self, name) for name in (self.goal.lower(), "size_variation", "seed")}
+        return filling.fill(context, goal, fits.Options(mode="ENCLOSE"))
+
+
+CLASSES = (ELLIPSIM_OT_convert, ELLIPSIM_OT_remove, ELLIPSIM_OT_fill)

@@ -1,0 +1,109 @@
+"""File > Import and File > Export."""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..properties.shared import numbered
+from ..scene import exchange
+from ..scene.jobs import Outcome
+from .running import Running
+
+_FORMATS = numbered(
+    ("JSON", "JSON (.json)", "Bodies, names and bones. It imports again without loss"),
+    ("NPZ", "NumPy (.npz)", "Arrays for Python. It imports again without loss"),
+    ("CSV", "CSV (.csv)", "A table for spreadsheets"),
+    ("DATA", "LAMMPS (.data)", "A data file of atom style ellipsoid"),
+    ("XML", "MuJoCo (.xml)", "MJCF with ellipsoid geoms"),
+    ("GLB", "glTF Binary (.glb)", "One node for each ellipsoid, for game engines"),
+    ("GLTF", "glTF (.gltf)", "One node for each ellipsoid, for game engines"),
+    ("OBJ", "Wavefront (.obj)", "Plain meshes"),
+    ("STL", "STL (.stl)", "Plain meshes"),
+    ("PLY", "PLY (.ply)", "Plain meshes"),
+)
+_SUFFIXES = [f".{identifier.lower()}" for identifier, *_ in _FORMATS]
+
+
+class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
+    """Save the ellipsoids as they stand now, in world space"""
+
+    bl_idname = "ellipsim.export_file"
+    bl_label = "Export Ellipsoids"
+    bl_options: ClassVar[set[str]] = set()
+
+    filter_glob: StringProperty(
+        default=";".join(f"*{suffix}" for suffix in _SUFFIXES), options={"HIDDEN"}
+    )
+    format: EnumProperty(
+        name="Format",
+        description="The extension of the file decides, if it has one",
+        items=_FORMATS,
+    )
+    only_selected: BoolProperty(
+        name="Only Selected", description="Leave out the bodies that are not selected"
+    )
+
+    @property
+    def filename_ext(self) -> str:
+        return f".{self.format.lower()}"
+
+    def check(self, _context: Any) -> bool:
+        """In the file browser, a typed extension sets the format and a chosen format the extension."""
+        path, before = Path(self.filepath), (self.filepath, self.format)
+        is_chosen = self.format != getattr(self, "_format", self.format)
+        if path.suffix.lower() in _SUFFIXES and not is_chosen:
+            self.format = path.suffix[1:].upper()
+        elif path.name and not self.filepath.endswith(("/", "\\")):
+            stem = (
+                self.filepath.removesuffix(path.suffix)
+                if path.suffix.lower() in _SUFFIXES
+                else self.filepath
+            )
+            self.filepath = stem + self.filename_ext
+        self._format = self.format
+        return before != (self.filepath, self.format)
+
+    def job(self, context: Any) -> Outcome:
+        path = bpy.path.abspath(self.filepath)
+        return exchange.export(
+            context, path if Path(path).suffix else path + self.filename_ext, self.only_selected
+        )
+
+
+class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
+    """Load ellipsoids from JSON, NPZ, CSV or a LAMMPS data file"""
+
+    bl_idname = "ellipsim.import_file"
+    bl_label = "Import Ellipsoids"
+
+    filter_glob: StringProperty(default="*.json;*.npz;*.csv;*.data;*.lmp", options={"HIDDEN"})
+    to_objects: BoolProperty(
+        name="Match Names",
+        description="A body replaces the ellipsoids of the object with its name. The others become new objects",
+        default=True,
+    )
+    as_instances: BoolProperty(
+        name="As Instances",
+        description="Make one object that instances a sphere. Very large files always come in this way",
+    )
+
+    def job(self, context: Any) -> Outcome:
+        return exchange.import_(
+            context, bpy.path.abspath(self.filepath), self.to_objects, self.as_instances
+        )
+
+
+def import_menu(menu: Any, _context: Any) -> None:
+    menu.layout.operator(ELLIPSIM_OT_import_file.bl_idname, text="Ellipsoids (.json, .csv, …)")
+
+
+def export_menu(menu: Any, _context: Any) -> None:
+    menu.layout.operator(
+        ELLIPSIM_OT_export_file.bl_idname, text="Ellipsoids (.json, .xml, .glb, …)"
+    )
+
+
+CLASSES = (ELLIPSIM_OT_export_file, ELLIPSIM_OT_import_file)

@@ -1,0 +1,75 @@
+"""Presets for the solver and for materials."""
+
+from typing import Any
+
+import bpy
+from bpy.props import EnumProperty
+
+from ..properties.shared import numbered
+from ..scene import stored
+from ..scene.jobs import Outcome, counted
+from .running import Running
+
+_SOLVERS = {"REAL_TIME": ("FIXED_POINT", 1e-8, 1e-2), "ACCURATE": ("NEWTON", 1e-8, 0.0)}
+
+# Density in kg/m³, friction and bounce.
+_MATERIALS = {
+    "DEFAULT": (1000, 0.5, 0.0),
+    "WOOD": (650, 0.45, 0.3),
+    "STONE": (2600, 0.7, 0.15),
+    "STEEL": (7850, 0.35, 0.5),
+    "RUBBER": (1100, 1.0, 0.75),
+    "PLASTIC": (1050, 0.3, 0.4),
+    "ICE": (917, 0.03, 0.1),
+    "FOAM": (50, 0.8, 0.05),
+}
+
+
+class ELLIPSIM_OT_solver_preset(Running, bpy.types.Operator):
+    """Set the method and the tolerances"""
+
+    bl_idname = "ellipsim.solver_preset"
+    bl_label = "Solver Preset"
+
+    preset: EnumProperty(
+        name="Preset",
+        description="Speed or exactness",
+        items=numbered(
+            ("REAL_TIME", "Real-time", "Fixed point, to a hundredth of the smallest radius"),
+            ("ACCURATE", "Accurate", "Newton, as exact as the numbers allow"),
+        ),
+    )
+
+    def job(self, context: Any) -> Outcome:
+        stored.check_versions([context.scene])
+        settings = context.scene.ellipsim
+        settings.solver, settings.eps_u, settings.eps_x = _SOLVERS[self.preset]
+        return Outcome("Set the solver")
+
+
+class ELLIPSIM_OT_material_preset(Running, bpy.types.Operator):
+    """Set the density, friction and bounce of the selected objects"""
+
+    bl_idname = "ellipsim.material_preset"
+    bl_label = "Material"
+
+    preset: EnumProperty(
+        name="Material",
+        description="What the bodies are made of",
+        items=numbered(
+            *(
+                (name, name.title(), "{} kg/m³, friction {}, bounce {}".format(*values))
+                for name, values in _MATERIALS.items()
+            )
+        ),
+    )
+
+    def job(self, context: Any) -> Outcome:
+        objects = [obj for obj in context.selected_objects if not stored.is_read_only(obj)]
+        stored.check_versions(objects)
+        for body in (obj.ellipsim for obj in objects):
+            body.density, body.friction, body.restitution = _MATERIALS[self.preset]
+        return Outcome(f"Set the material of {counted(len(objects), 'object')}")
+
+
+CLASSES = (ELLIPSIM_OT_solver_preset, ELLIPSIM_OT_material_preset)

@@ -1,0 +1,148 @@
+"""The active object: its kind, its material and its ellipsoids."""
+
+from typing import Any
+
+import bpy
+
+from ..scene import advice, editing, instances, meshes, stored
+from ..scene.jobs import counted
+from .sidebar import Sidebar, figure, paragraph
+
+
+def _active_body(context: Any) -> Any:
+    obj = context.active_object
+    if obj and (obj.type in meshes.SURFACE_TYPES or instances.can_instance(obj)):
+        return stored.body_of(context.scene, obj)
+    return None
+
+
+class _OfBody(Sidebar):
+    def fields(self, context: Any) -> Any:
+        layout = super().fields(context)
+        layout.enabled = layout.enabled and _active_body(context).version <= stored.VERSION
+        return layout
+
+
+class ELLIPSIM_PT_body(_OfBody, bpy.types.Panel):
+    bl_label = "Body"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return _active_body(context) is not None
+
+    def draw(self, context: Any) -> None:
+        layout, body, obj = self.fields(context), _active_body(context), context.active_object
+        layout.prop(body, "kind")
+        if not stored.takes_part(obj, body):
+            paragraph(
+                context, layout, "Not a body yet. Press Convert, or make it a Collider.", "INFO"
+            )
+        elif body.kind == "COLLIDER":
+            layout.prop(body, "is_container")
+        else:
+            if body.kind != "PINNED":
+                layout.prop(body, "mass")
+                if not body.mass:
+                    layout.prop(body, "density")
+            if body.shape == "INSTANCES":
+                layout.prop(body, "use_surface")
+            if body.kind == "SOFT":
+                for name in ("stiffness", "wobble_damping", "self_collision"):
+                    layout.prop(body, name)
+                layout.prop_search(body, "pin_group", obj, "vertex_groups")
+
+
+class _InSimulation(_OfBody):
+    bl_parent_id = "ELLIPSIM_PT_body"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        body = _active_body(context)
+        return body is not None and stored.takes_part(context.active_object, body)
+
+
+class ELLIPSIM_PT_material(_InSimulation, bpy.types.Panel):
+    bl_label = "In Simulations"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    def draw(self, context: Any) -> None:
+        layout, body = self.fields(context), _active_body(context)
+        layout.operator_menu_enum("ellipsim.material_preset", "preset", text="Material Preset")
+        layout.prop(body, "friction")
+        layout.prop(body, "restitution")
+        if body.kind == "RIGID":
+            layout.prop(body, "linear_damping")
+            layout.prop(body, "angular_damping")
+        if body.kind in ("RIGID", "SOFT"):
+            layout.prop(body, "velocity")
+            layout.prop(body, "angular_velocity")
+        for name, label in (("groups", "Groups"), ("collides_with", "Collides With")) * (
+            body.kind != "COLLIDER"
+        ):
+            layout.label(text=label)
+            grid = layout.grid_flow(row_major=True, columns=8, even_columns=True, align=True)
+            grid.use_property_split = False
+            for index in range(len(body.groups)):
+                grid.prop(body, name, index=index, text=str(index + 1), toggle=True)
+
+
+def _draw_fit(context: Any, layout: Any, body: Any) -> None:
+    obj, fit, column = context.active_object, body.fit, layout.column(align=True)
+    figure(column, "Ellipsoids", str(len(body.ellipsoids)))
+    if fit.iou:
+        figure(column, "Match (IoU)", f"{fit.iou:.2f}")
+        figure(column, "Surface covered", f"{fit.coverage:.0%}")
+        figure(
+            column,
+            "Largest error",
+            f"{fit.max_error * max(map(abs, obj.matrix_world.to_scale())):.3g}",
+        )
+    if advice.has_mesh_changed(context, obj):
+        paragraph(
+            context,
+            layout.box(),
+            "The mesh has changed since it was fitted. Convert it again.",
+            "ERROR",
+        )
+
+
+class ELLIPSIM_PT_fit(Sidebar, bpy.types.Panel):
+    bl_label = "Ellipsoids"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        body = _active_body(context)
+        is_fittable = (
+            body is not None and body.kind != "COLLIDER" and body.version <= stored.VERSION
+        )
+        return is_fittable or editing.is_editing(context.scene)
+
+    def draw(self, context: Any) -> None:
+        layout, body = self.fields(context), _active_body(context)
+        if editing.is_editing(context.scene):
+            count = counted(len(editing.handles(context.scene)), "ellipsoid")
+            paragraph(
+                context,
+                layout,
+                f"Editing {count}. Move, turn, scale, duplicate or delete them.",
+                "EDITMODE_HLT",
+            )
+            column = layout.column(align=True)
+            for name in ("edit_add", "add_from_vertices", "refine"):
+                column.operator(f"ellipsim.{name}")
+            row = layout.row(align=True)
+            row.operator("ellipsim.edit_finish", icon="CHECKMARK")
+            row.operator("ellipsim.edit_cancel", icon="X")
+            return
+        if len(body.ellipsoids):
+            _draw_fit(context, layout, body)
+        if body.shape != "INSTANCES":
+            column = layout.column(align=True)
+            column.operator("ellipsim.edit_begin", icon="EDITMODE_HLT")
+            if context.mode == "EDIT_MESH":
+                column.operator("ellipsim.add_from_vertices")
+            if len(body.ellipsoids) and body.shape == "WHOLE":
+                column.operator("ellipsim.refine")
+
+
+CLASSES = (ELLIPSIM_PT_body, ELLIPSIM_PT_material, ELLIPSIM_PT_fit)

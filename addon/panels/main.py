@@ -1,0 +1,61 @@
+"""The first panel: the main buttons, the mode, the bake, and anything that is wrong."""
+
+from typing import Any
+
+import bpy
+
+from .. import kernels
+from ..operators import running
+from ..scene import advice, live
+from .sidebar import Sidebar, paragraph
+
+
+def _draw_bake(context: Any, layout: Any) -> None:
+    settings, state = context.scene.ellipsim, live.state_of(context.scene)
+    if settings.mode != "OFF" or settings.bake_id:
+        row = layout.row(align=True)
+        row.operator(
+            "ellipsim.bake", text="Bake Again" if settings.bake_id else "Bake", icon="KEYFRAME_HLT"
+        )
+        if settings.bake_id:
+            row.operator("ellipsim.clear_bake", icon="X")
+    if settings.bake_id:
+        first, last = settings.baked_range
+        paragraph(
+            context,
+            layout,
+            f"Baked, frames {first} to {last}. Changes show when you bake again.",
+            "CHECKMARK",
+        )
+    elif live.is_on(context.scene) and state.is_stale:
+        paragraph(context, layout, "Changed. The motion is found again on the next frame.", "TIME")
+
+
+class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
+    bl_label = "Ellipsim"
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.fields(context), context.scene.ellipsim
+        layout.use_property_split = False
+        if running.progress:
+            layout.progress(factor=running.progress[0], text=running.progress[1])
+        elif status := kernels.status():
+            paragraph(context, layout, status, "SORTTIME")
+        column = layout.column(align=True)
+        row = column.row(align=True)
+        row.operator("ellipsim.convert", icon="META_ELLIPSOID")
+        row.operator("ellipsim.remove", icon="X")
+        row = column.row(align=True)
+        row.scale_y = 1.4
+        row.operator("ellipsim.separate", icon="FULLSCREEN_ENTER")
+        row = column.row(align=True)
+        row.operator("ellipsim.settle", icon="TRIA_DOWN_BAR")
+        row.operator("ellipsim.fill", icon="OUTLINER_OB_POINTCLOUD")
+        layout.row().prop(settings, "mode", expand=True)
+        _draw_bake(context, layout)
+        layout.prop(settings, "show_overlay")
+        for warning in advice.warnings(context):
+            paragraph(context, layout.box(), warning, "ERROR")
+
+
+CLASSES = (ELLIPSIM_PT_main,)

@@ -1,0 +1,67 @@
+"""The scene's settings: separation, simulation and the solver."""
+
+from typing import Any
+
+import bpy
+
+from ..scene import live
+from .sidebar import Sidebar, figure
+
+
+class ELLIPSIM_PT_separation(Sidebar, bpy.types.Panel):
+    bl_label = "Separation"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.fields(context), context.scene.ellipsim
+        layout.prop(settings, "margin")
+        layout.prop(settings, "response")
+        row = layout.row()
+        row.active = settings.response == "NORMAL"
+        row.prop(settings, "rotate")
+        layout.row(align=True).prop(settings, "locked_axes", toggle=True)
+        layout.prop(settings, "max_sweeps")
+        if settings.mode == "KEEP_APART":
+            layout.prop(settings, "return_time")
+            layout.prop(settings, "cache_limit")
+
+
+class ELLIPSIM_PT_simulation(Sidebar, bpy.types.Panel):
+    bl_label = "Simulation"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool(context.scene.ellipsim.mode == "SIMULATE")
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.fields(context), context.scene.ellipsim
+        layout.prop(settings, "use_own_range")
+        if settings.use_own_range:
+            column = layout.column(align=True)
+            column.prop(settings, "frame_start")
+            column.prop(settings, "frame_end")
+        for name in ("time_scale", "substeps", "contact_response", "sleep", "cache_limit"):
+            layout.prop(settings, name)
+        if run := live.state_of(context.scene).run:
+            figure(layout, "Cached frames", f"{len(run.frames)} ({run.bytes / 2**20:.1f} MB)")
+
+
+class ELLIPSIM_PT_solver(Sidebar, bpy.types.Panel):
+    bl_label = "Solver"
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.fields(context), context.scene.ellipsim
+        row = layout.row(align=True)
+        row.operator("ellipsim.solver_preset", text="Real-time").preset = "REAL_TIME"
+        row.operator("ellipsim.solver_preset", text="Accurate").preset = "ACCURATE"
+        for name in ("solver", "eps_u_text", "eps_x_text", "max_iterations"):
+            layout.prop(settings, name)
+        if stats := live.state_of(context.scene).stats:
+            column = layout.box().column(align=True)
+            figure(column, "Pairs", f"{stats.pairs:,}")
+            figure(column, "Mean iterations", f"{stats.mean_iterations:.1f}")
+            figure(column, "Overlaps left", f"{stats.overlaps_left:,}")
+            figure(column, "Time", f"{stats.seconds * 1000:.1f} ms")
+
+
+CLASSES = (ELLIPSIM_PT_separation, ELLIPSIM_PT_simulation, ELLIPSIM_PT_solver)

@@ -1,0 +1,219 @@
+"""`object.ellipsim`"""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    BoolVectorProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from ..scene import stored
+from .shared import fit_settings, having, numbered
+
+_GROUPS = 16
+
+
+def _changed(body: Any, _context: Any) -> None:
+    stored.touch(body)
+
+
+# A simulation reads these once, so they cannot be keyed.
+_SETTING: dict[str, Any] = {
+    "update": _changed,
+    "options": set(),
+    "override": {"LIBRARY_OVERRIDABLE"},
+}
+
+_KINDS = numbered(
+    ("RIGID", "Rigid", "Moves as one solid piece"),
+    ("SOFT", "Soft", "Bends and squashes in Simulate. Needs many ellipsoids"),
+    ("PINNED", "Pinned", "Keeps to its own animation: it pushes, and is never pushed"),
+    (
+        "COLLIDER",
+        "Collider",
+        "Its own triangles block the bodies, like a floor or a bowl. Needs no ellipsoids",
+    ),
+)
+_SHAPES = numbered(
+    ("WHOLE", "Whole", "The ellipsoids move with the object"),
+    ("BONES", "Bones", "Each ellipsoid follows a bone"),
+    ("INSTANCES", "Instances", "Each instance is a body, with the ellipsoids of its source"),
+)
+
+
+class Ellipsoid(bpy.types.PropertyGroup):
+    """In the object's own space; in a rig, at rest; in an instancer, in its source's space."""
+
+    center: FloatVectorProperty(subtype="XYZ")
+    radii: FloatVectorProperty(subtype="XYZ", default=(1, 1, 1), min=1e-20)
+    rotation: FloatVectorProperty(size=4, subtype="QUATERNION", default=(1, 0, 0, 0))
+    tag: StringProperty(description="Its bone, or the digest of its source mesh")
+
+
+class Fit(having(fit_settings()), bpy.types.PropertyGroup):  # type: ignore[misc]
+    """How the ellipsoids were made, and how well they fit. An IoU of 0 was not measured."""
+
+    iou: FloatProperty()
+    coverage: FloatProperty()
+    max_error: FloatProperty(subtype="DISTANCE")
+    digest: StringProperty(description="Of the mesh as it was fitted")
+    base_digest: StringProperty(description="Of the mesh under the modifiers")
+
+
+class BakeRecord(bpy.types.PropertyGroup):
+    """What a bake replaced."""
+
+    id: StringProperty(description="The scene's bake_id")
+    has_keys: BoolProperty()
+    had_animation: BoolProperty()
+    action: PointerProperty(type=bpy.types.Action)
+    slot: StringProperty()
+    carrier: PointerProperty(type=bpy.types.Object)
+    location: FloatVectorProperty()
+    rotation_euler: FloatVectorProperty()
+    rotation_quaternion: FloatVectorProperty(size=4)
+    rotation_axis_angle: FloatVectorProperty(size=4)
+
+
+class Body(bpy.types.PropertyGroup):
+    version: IntProperty(description="The format of this data; 0 if there is none")
+    ellipsoids: CollectionProperty(type=Ellipsoid)
+    shape: EnumProperty(items=_SHAPES)
+    fit: PointerProperty(type=Fit)
+    is_edited: BoolProperty(description="The ellipsoids are not straight from Convert")
+    bake: PointerProperty(type=BakeRecord)
+
+    # For a copy of particles: the system that it stands in for.
+    emitter: PointerProperty(type=bpy.types.Object)
+    system: StringProperty()
+    system_rendered: BoolProperty()
+
+    kind: EnumProperty(name="Kind", description="How it takes part", items=_KINDS, **_SETTING)
+    mass: FloatProperty(
+        name="Mass",
+        description="Heavier bodies are pushed less. 0 takes the mass from the density and the size",
+        min=0,
+        max=1e18,
+        unit="MASS",
+        **_SETTING,
+    )
+    density: FloatProperty(
+        name="Density",
+        description="In kilograms a cubic metre. Water has 1000",
+        default=1000,
+        min=1e-6,
+        max=1e12,
+        **_SETTING,
+    )
+    friction: FloatProperty(
+        name="Friction",
+        description="How much it resists sliding",
+        default=0.5,
+        min=0,
+        soft_max=1.5,
+        max=100,
+        **_SETTING,
+    )
+    restitution: FloatProperty(
+        name="Bounce",
+        description="The share of its speed that it keeps in a bounce",
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **_SETTING,
+    )
+    linear_damping: FloatProperty(
+        name="Drag",
+        description="How fast it slows down by itself, as a rate a second",
+        default=0.0,
+        min=0,
+        soft_max=10,
+        max=1e6,
+        **_SETTING,
+    )
+    angular_damping: FloatProperty(
+        name="Spin Drag",
+        description="How fast it stops spinning by itself, as a rate a second",
+        default=0.0,
+        min=0,
+        soft_max=10,
+        max=1e6,
+        **_SETTING,
+    )
+    velocity: FloatVectorProperty(
+        name="Velocity",
+        description="Its speed at the start, along the world's axes",
+        subtype="VELOCITY",
+        min=-1e18,
+        max=1e18,
+        **_SETTING,
+    )
+    angular_velocity: FloatVectorProperty(
+        name="Spin",
+        description="Its turn in a second at the start, about the world's axes",
+        subtype="EULER",
+        min=-1e18,
+        max=1e18,
+        **_SETTING,
+    )
+    groups: BoolVectorProperty(
+        name="Groups",
+        description="The collision groups that it is in",
+        size=_GROUPS,
+        default=(True,) + (False,) * (_GROUPS - 1),
+        **_SETTING,
+    )
+    collides_with: BoolVectorProperty(
+        name="Collides With",
+        description="Two bodies collide if each is in a group that the other collides with",
+        size=_GROUPS,
+        default=(True,) * _GROUPS,
+        **_SETTING,
+    )
+    stiffness: FloatProperty(
+        name="Stiffness",
+        description="From a jelly at 0 to hard rubber at 1",
+        default=0.5,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **_SETTING,
+    )
+    wobble_damping: FloatProperty(
+        name="Damping",
+        description="How fast its wobbling dies away, as a rate a second",
+        default=2,
+        min=0,
+        soft_max=20,
+        max=1e6,
+        **_SETTING,
+    )
+    self_collision: BoolProperty(
+        name="Self Collision",
+        description="Keep its own parts from passing through each other",
+        default=True,
+        **_SETTING,
+    )
+    pin_group: StringProperty(
+        name="Pin Group",
+        description="Vertices with a weight of a half or more keep to the object's animation",
+        **_SETTING,
+    )
+    is_container: BoolProperty(
+        name="Container",
+        description="Keep bodies inside this closed mesh, not outside it",
+        **_SETTING,
+    )
+    use_surface: BoolProperty(
+        name="Own Mesh Collides",
+        description="The object's own faces, such as the ground under a scatter, block the bodies",
+        **_SETTING,
+    )

@@ -1,0 +1,188 @@
+"""`scene.ellipsim`"""
+
+import contextlib
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    IntVectorProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from ..scene import live, stored, view
+from .body import Body
+from .shared import RESPONSES, having, numbered, separation_settings
+
+_LAST_FRAME = 1_048_574  # Blender's own limit
+
+
+def _changed(settings: Any, _context: Any) -> None:
+    stored.stamp(settings)
+    view.edited()
+
+
+def _mode_changed(settings: Any, context: Any) -> None:
+    _changed(settings, context)
+    live.switch(settings.id_data)
+
+
+_SETTING: dict[str, Any] = {"update": _changed, "options": set()}
+
+_MODES = numbered(
+    ("OFF", "Off", "Leave the scene as it is animated"),
+    (
+        "KEEP_APART",
+        "Keep Apart",
+        "Bodies follow their own animation, and step aside where they would overlap",
+    ),
+    ("SIMULATE", "Simulate", "Bodies fall, collide and pile up"),
+)
+_SOLVERS = numbered(
+    ("NEWTON", "Newton", "The fewest iterations, and the best choice for an exact result"),
+    ("FIXED_POINT", "Fixed Point", "Simple iterations, good with a loose tolerance"),
+    ("BRENT", "Brent", "Searches for the peak of the Perram-Wertheim function. For comparison"),
+    ("STEFFENSEN", "Steffensen", "An accelerated fixed point. For comparison"),
+    (
+        "CROSS_SECTION",
+        "Cross-Section",
+        "Searches among plane cuts through both shapes. Very slow, for comparison",
+    ),
+)
+
+_EPS_U = (
+    "Stop once an iteration changes the solver's unknown by less than this. Smaller is more exact"
+)
+_EPS_X = "Stop once a distance is known to this share of the smallest radius. 0 turns this rule off"
+
+
+def _as_text(name: str, label: str, description: str) -> Any:
+    """A number field shows six decimals at most, so 1e-8 would read as zero."""
+
+    def get(settings: Any) -> str:
+        return f"{getattr(settings, name):.6g}".replace("e-0", "e-")
+
+    def set_(settings: Any, text: str) -> None:
+        with contextlib.suppress(ValueError):  # like any field, it keeps its value
+            if (value := float(text.replace(",", ".").replace("−", "-"))) >= 0:
+                setattr(settings, name, value)
+
+    return StringProperty(name=label, description=description, get=get, set=set_, options=set())
+
+
+class LinkedBody(bpy.types.PropertyGroup):
+    target: PointerProperty(type=bpy.types.Object)
+    body: PointerProperty(type=Body)
+
+
+class Settings(having(separation_settings(**_SETTING)), bpy.types.PropertyGroup):  # type: ignore[misc]
+    version: IntProperty(description="The format of this data; 0 if there is none")
+    linked: CollectionProperty(type=LinkedBody)
+    bake_id: StringProperty(description="Empty unless the scene is baked")
+    baked_range: IntVectorProperty(size=2)
+    has_locked_interface: BoolProperty(description="Lock Interface was off before the mode came on")
+    edited: PointerProperty(type=bpy.types.Object)
+    edit_collection: PointerProperty(type=bpy.types.Collection)
+
+    mode: EnumProperty(
+        name="Mode",
+        description="What happens on each frame",
+        items=_MODES,
+        update=_mode_changed,
+        options=set(),
+    )
+    show_overlay: BoolProperty(
+        name="Show Ellipsoids",
+        description="Draw the ellipsoids in the viewport, overlapping ones in red",
+        default=True,
+        **_SETTING,
+    )
+    return_time: FloatProperty(
+        name="Return Time",
+        description="Roughly how many seconds a body takes to get back on its path",
+        default=0.3,
+        min=0.01,
+        soft_max=3,
+        max=1e6,
+        **_SETTING,
+    )
+
+    solver: EnumProperty(
+        name="Method",
+        description="How the distance at which two ellipsoids touch is found",
+        items=_SOLVERS,
+        **_SETTING,
+    )
+    eps_u: FloatProperty(name="ε_u", description=_EPS_U, default=1e-8, min=1e-16, max=1, **_SETTING)
+    eps_x: FloatProperty(name="ε_x", description=_EPS_X, min=0, max=1, **_SETTING)
+    eps_u_text: _as_text("eps_u", "ε_u", _EPS_U)
+    eps_x_text: _as_text("eps_x", "ε_x", _EPS_X)
+    max_iterations: IntProperty(
+        name="Iteration Limit",
+        description="The most iterations for one pair. Stopping early leaves a small gap, never an overlap",
+        default=100,
+        min=1,
+        max=10_000,
+        **_SETTING,
+    )
+
+    use_own_range: BoolProperty(
+        name="Own Frame Range", description="Simulate other frames than the scene's", **_SETTING
+    )
+    frame_start: IntProperty(
+        name="Start",
+        description="The frame on which the bodies are let go",
+        default=1,
+        min=-_LAST_FRAME,
+        max=_LAST_FRAME,
+        **_SETTING,
+    )
+    frame_end: IntProperty(
+        name="End",
+        description="The frame after which the bodies stay as they are",
+        default=250,
+        min=-_LAST_FRAME,
+        max=_LAST_FRAME,
+        **_SETTING,
+    )
+    time_scale: FloatProperty(
+        name="Time Scale",
+        description="Below 1 is slow motion",
+        default=1,
+        min=1e-3,
+        soft_max=4,
+        max=100,
+        **_SETTING,
+    )
+    substeps: IntProperty(
+        name="Substeps",
+        description="Steps within a frame. More give stiffer piles and take longer. 0 chooses by itself",
+        min=0,
+        max=200,
+        **_SETTING,
+    )
+    contact_response: EnumProperty(
+        name="Response",
+        description="The direction in which simulated bodies push each other",
+        items=RESPONSES,
+        default="NORMAL",
+        **_SETTING,
+    )
+    sleep: BoolProperty(
+        name="Sleep",
+        description="Bodies at rest stay quite still, and cost no time, until something disturbs them",
+        default=True,
+        **_SETTING,
+    )
+    cache_limit: IntProperty(
+        name="Cache Limit (MB)",
+        description="Memory for frames already found. Past it, the farthest are dropped and found again when needed",
+        default=1024,
+        min=1,
+        **_SETTING,
+    )

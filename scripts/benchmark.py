@@ -1,0 +1,34 @@
+"""Print every figure in the docs beside its peer. Run it on a quiet machine; it takes a while.
+
+Needs g++ and Eigen's headers for Pairs, and ELLIPSIM_DATA for the fit and the soft pile.
+"""
+
+import argparse
+import subprocess
+import sys
+
+from environments import ROOT, core_environment, core_variables
+from scratch_blender import run_script
+
+_FOLDER = ROOT / "scripts" / "bench"
+_NAMES = ["pairs", "paper", "queries", "scatter", "fill", "fit", "pile", "soft_pile", "in_blender"]
+
+
+def _run(name: str) -> int:
+    if name == "in_blender":
+        return run_script(_FOLDER / f"{name}.py")
+    return subprocess.run([core_environment("bench"), _FOLDER / f"{name}.py"], env=core_variables()).returncode
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(_NAMES)} (default: all)")
+    names = parser.parse_args().names or _NAMES
+    if unknown := set(names) - set(_NAMES):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    failed = [name for name in names if _run(name)]
+    sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
+
+
+if __name__ == "__main__":
+    main()

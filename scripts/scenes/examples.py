@@ -1,0 +1,114 @@
+"""Write the example scenes and their picture into assets/. Runs inside Blender:
+
+python3 scripts/scratch_blender.py scripts/scenes/examples.py
+"""
+
+import math
+import tempfile
+from pathlib import Path
+
+import bpy
+import numpy as np
+import sheets
+import studio
+
+ASSETS = Path(__file__).resolve().parents[2] / "assets"
+
+
+def rocks(rng: np.random.Generator) -> int:
+    """Converted and still intersecting: press Separate."""
+    scene = studio.new_scene(1)
+    studio.look((0, 0, 0), (0, -15, 10))
+    studio.ground(14, hills=1.5)
+    meshes = [studio.rock(k, (0.12 + 0.07 * k, 0.11 + 0.05 * k, 0.1 + 0.03 * k)) for k in range(4)]
+    made = []
+    for k in range(130):
+        at, turn = (*rng.normal(0, 2.4, 2), 0.3), rng.uniform(0, (0.4, 0.4, 6))
+        made.append(studio.add("Rock", meshes[k % 4], at, rotation_euler=turn, scale=[rng.uniform(0.2, 0.7)] * 3))
+    studio.select(made)
+    bpy.ops.ellipsim.convert(mode="ENCLOSE")
+    scene.ellipsim.response = "NORMAL"
+    return 1
+
+
+def crowd(rng: np.random.Generator) -> int:
+    """Two keyed crowds walk through each other, in Keep Apart."""
+    scene = studio.new_scene(120)
+    studio.look((0, 0, 0), (3, -13, 9))
+    studio.ground(30).ellipsim.kind = "RIGID"
+    figure = ((0, 0, 0.75), (0.2, 0.33, 0.75)), ((0.02, 0, 1.62), (0.17, 0.16, 0.19))
+    made = []
+    for side, color in ((-1, (0.8, 0.25, 0.08)), (1, (0.08, 0.3, 0.7))):
+        mesh = studio.blobs("Walker", color, *figure)
+        for row, column in np.ndindex(5, 6):
+            x, y = np.array([side * (3 + 1.3 * row), 1.1 * column - 2.75]) + rng.uniform(-0.2, 0.2, 2)
+            made.append(studio.add("Walker", mesh))
+            for frame, walked in ((1, 0), (120, 12)):
+                made[-1].location = x - side * walked, y, 0
+                made[-1].keyframe_insert("location", frame=frame)
+    studio.select(made)
+    bpy.ops.ellipsim.convert(count=2, mode="ENCLOSE")
+    scene.ellipsim.locked_axes, scene.ellipsim.mode = (False, False, True), "KEEP_APART"
+    return 55
+
+
+def beans(_rng: np.random.Generator) -> int:
+    """Fill makes the beans, as instances; Simulate pours them."""
+    scene = studio.new_scene(100)
+    studio.look((0, 0, 0.5), (0, -3.4, 2.6))
+    studio.ground(20), studio.bowl(1)
+    colors = (0.3, 0.03, 0.02), (0.85, 0.75, 0.55), (0.15, 0.3, 0.05)
+    shape = (0, 0, 0), (0.065, 0.04, 0.032)
+    sources = [studio.add("Bean", studio.blobs("Bean", color, shape), (0.2 * k, 0, -1)) for k, color in enumerate(colors)]
+    bag = studio.add("Bag", studio.blobs("Bag", (1, 1, 1), ((0, 0, 0), (0.6, 0.6, 1.2))), (0, 0, 1.6))
+    studio.select([*sources, bag])
+    bpy.ops.ellipsim.fill(count=1500, size_variation=0.15)
+    bpy.data.objects.remove(bag)
+    bpy.data.objects["Bag Fill"].name, scene.ellipsim.mode = "Beans", "SIMULATE"
+    return 80
+
+
+def toys(rng: np.random.Generator) -> int:
+    """Soft bears fall into a bowl."""
+    scene = studio.new_scene(120)
+    studio.look((0, 0, 0.9), (0, -6, 5))
+    studio.ground(30), studio.bowl(2)
+    parts = [((0, 0, 0), (0.3, 0.25, 0.38)), ((0, -0.03, 0.52), (0.25, 0.23, 0.22)), ((0, -0.24, 0.48), (0.1, 0.1, 0.08))]
+    for x in (-1, 1):
+        parts += [((0.2 * x, 0, 0.72), (0.09, 0.05, 0.09)), ((0.42 * x, 0, 0.18), (0.28, 0.1, 0.1))]
+        parts += [((0.18 * x, 0, -0.48), (0.12, 0.12, 0.28))]
+    rough = studio.add("Bear", studio.blobs("Bear", (1, 1, 1), *parts))
+    rough.modifiers.new("Join", "REMESH").voxel_size = 0.035
+    rough.modifiers.new("Smooth", "SMOOTH").iterations = 6
+    bear = bpy.data.meshes.new_from_object(rough.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+    bpy.data.objects.remove(rough)
+    bear.shade_smooth()
+    colors = (0.45, 0.2, 0.07), (0.8, 0.3, 0.4), (0.15, 0.4, 0.7), (0.85, 0.65, 0.15)
+    meshes, made = [studio.painted(bear.copy(), color) for color in colors], []
+    for k in range(16):
+        at = 0.85 * math.cos(2.1 * k), 0.85 * math.sin(2.1 * k), 1.6 + 0.5 * k
+        made.append(studio.add("Bear", meshes[k % 4], at, rotation_euler=rng.uniform(0, 6, 3)))
+        made[-1].ellipsim.kind, made[-1].ellipsim.stiffness = "SOFT", 0.25
+    studio.select(made)
+    bpy.ops.ellipsim.convert(count=24, max_ratio=2.5)
+    scene.ellipsim.mode = "SIMULATE"
+    return 100
+
+
+def main() -> None:
+    bpy.context.preferences.filepaths.save_version = 0
+    bpy.context.preferences.filepaths.file_preview_type = "NONE"
+    with tempfile.TemporaryDirectory() as folder:
+        pictures = []
+        for make in (rocks, crowd, beans, toys):
+            frame = make(np.random.default_rng(0))
+            bpy.ops.wm.save_as_mainfile(filepath=str(ASSETS / f"{make.__name__}.blend"), compress=True)
+            if make is rocks:
+                bpy.ops.ellipsim.separate()
+            pictures.append(Path(folder, f"{make.__name__}.png"))
+            studio.render(pictures[-1], frame)
+        sheets.join(pictures, 2, ASSETS / "examples.jpg")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""The demo, inside Blender: heap some meshes, separate them, and render before and after."""
+
+import itertools
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+import sheets
+import studio
+from mathutils import Matrix
+from mathutils.bvhtree import BVHTree
+
+_COPIES = 60
+_COLORS = (0.8, 0.3, 0.08), (0.1, 0.35, 0.7), (0.75, 0.65, 0.15), (0.15, 0.45, 0.2)
+
+
+def _loaded(path: str, color: studio.Triple) -> Any:
+    """The first mesh in an OBJ file, centred and two units long."""
+    bpy.ops.wm.obj_import(filepath=path)
+    mesh, corners = bpy.context.object.data, np.array(bpy.context.object.bound_box)
+    bpy.data.batch_remove(bpy.context.selected_objects)
+    mesh.transform(Matrix.Scale(2 / np.ptp(corners, axis=0).max(), 4) @ Matrix.Translation(-corners.mean(axis=0)))
+    return studio.painted(mesh, color)
+
+
+def _intersecting(objects: list[Any]) -> int:
+    bpy.context.view_layer.update()
+    trees = []
+    for obj in objects:
+        mesh = obj.data.copy()
+        mesh.transform(obj.matrix_world)
+        trees.append(BVHTree.FromPolygons([v.co for v in mesh.vertices], [f.vertices for f in mesh.polygons]))
+        bpy.data.meshes.remove(mesh)
+    return sum(bool(a.overlap(b)) for a, b in itertools.combinations(trees, 2))
+
+
+def main(folder: Path, files: list[str]) -> None:
+    studio.new_scene(1)
+    studio.look((0, 0, 0), (0, -17, 7))
+    meshes = [_loaded(*pair) for pair in zip(files, itertools.cycle(_COLORS), strict=False)]
+    meshes, rng = meshes or [studio.monkey(color) for color in _COLORS], np.random.default_rng(0)
+    objects = []
+    for mesh in itertools.islice(itertools.cycle(meshes), _COPIES):
+        scale = rng.uniform(0.5, 0.9) * np.array([rng.choice([-1, 1]), 1, 1])
+        at = rng.normal(0, (1.3, 0.8, 0.8))
+        objects.append(studio.add(mesh.name, mesh, at, scale=scale, rotation_euler=rng.uniform(0, 6, 3)))
+    studio.select(objects)
+    print("Fitting and separating. The first run also compiles the kernels, for a minute or two.", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        pictures = Path(scratch, "before.png"), Path(scratch, "after.png")
+        before = _intersecting(objects)
+        studio.render(pictures[0], 1)
+        bpy.ops.ellipsim.convert(count=6, mode="ENCLOSE")
+        bpy.ops.ellipsim.separate()
+        after = _intersecting(objects)
+        studio.render(pictures[1], 1)
+        sheets.join(pictures, 2, folder / "before_after.png")
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "heap.blend"))
+    print(f"Pairs of meshes that intersect: {before} before, {after} after.")
+    print(f"Wrote {folder / 'heap.blend'} and {folder / 'before_after.png'}")
+    if after:
+        sys.exit("Some meshes still intersect.")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:])

@@ -1,0 +1,25 @@
+"""These tests run in real `bpy`, in a profile that scripts/test.py has installed the zip in."""
+
+import bpy
+import pytest
+
+from support.blender import EXTENSION, new_file
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _enabled():
+    bpy.ops.preferences.addon_enable(module=EXTENSION)
+
+
+@pytest.fixture(autouse=True)
+def _empty_file(_enabled, capfd):
+    """Blender only prints an error in a handler or a callback, so look for one in the output."""
+    new_file()
+    yield
+    output = "".join(capfd.readouterr())
+    assert "Traceback" not in output, output
+
+
+@pytest.fixture(params=["KEEP_APART", "SIMULATE"])
+def mode(request):
+    return request.param

@@ -1,0 +1,103 @@
+"""Blender draws no panel without a window, so each is drawn into a record that is checked against
+Blender's own description of its properties, operators and layout calls."""
+
+import types
+
+import bpy
+import numpy as np
+import pytest
+
+from support.blender import *
+
+
+class Record:
+    def __init__(self, shown):
+        self.shown, self.enabled = shown, True
+
+    def __getattr__(self, name):
+        parameters = bpy.types.UILayout.bl_rna.functions[name].parameters
+
+        def call(*arguments, **keywords):
+            assert set(keywords) <= set(parameters.keys())
+            assert keywords.get("icon", "NONE") in bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
+            if name.startswith("prop"):
+                assert arguments[0].bl_rna.properties[arguments[1]].description
+                self.shown.append(arguments[1])
+            elif name.startswith("operator"):
+                assert getattr(bpy.ops.ellipsim, arguments[0].removeprefix("ellipsim.")).get_rna_type().description
+                self.shown.append(arguments[0])
+            elif name == "label":
+                self.shown.append(keywords["text"])
+            return Record(self.shown)
+
+        return call
+
+
+def sidebar():
+    shown = []
+    bpy.context.view_layer.update()
+    for panel in addon("panels").CLASSES:
+        if not hasattr(panel, "poll") or panel.poll(bpy.context):
+            stand_in = type("StandIn", (panel.__mro__[1],), {"draw": panel.draw})()
+            stand_in.layout = Record(shown)
+            stand_in.draw(bpy.context)
+    return shown
+
+
+def test_the_sidebar_in_every_state(mode):
+    assert {"ellipsim.convert", "ellipsim.separate", "mode", "solver", "eps_u_text"} <= set(sidebar())
+    mixed_scene()
+    scene().ellipsim.mode, scene().ellipsim.use_own_range, scene().ellipsim.frame_end = mode, True, 24
+    expected = {"Keyed": "mass", "Soft": "stiffness", "Floor": "is_container", "Swarm": "use_surface", "Source": "kind"}
+    for name, setting in expected.items():
+        select(named(name))
+        assert {setting, "ellipsim.bake", "Pairs", "Mean iterations", "Overlaps left", "Time"} <= set(sidebar())
+    select(named("Keyed"))
+    assert "Match (IoU)" in sidebar()
+    bpy.ops.ellipsim.edit_begin()
+    assert "ellipsim.edit_finish" in sidebar()
+    bpy.ops.ellipsim.edit_cancel()
+    bpy.ops.ellipsim.bake()
+    assert "ellipsim.clear_bake" in sidebar()
+
+
+def test_tolerances_read_and_edit_as_text():
+    settings = scene().ellipsim
+    assert (settings.eps_u_text, settings.eps_x_text) == ("1e-8", "0")
+    for text, value in (("2,5e-11", 2.5e-11), ("0.001", 1e-3), ("soon", 1e-3), ("-1", 1e-3), ("nan", 1e-3)):
+        settings.eps_u_text = text
+        assert settings.eps_u == pytest.approx(value)
+
+
+def test_presets():
+    settings = scene().ellipsim
+    bpy.ops.ellipsim.solver_preset(preset="REAL_TIME")
+    assert (settings.solver, settings.eps_x_text) == ("FIXED_POINT", "0.01")
+    bpy.ops.ellipsim.solver_preset(preset="ACCURATE")
+    assert (settings.solver, settings.eps_u_text, settings.eps_x) == ("NEWTON", "1e-8", 0)
+    (obj,) = convert(ball())
+    bpy.ops.ellipsim.material_preset(preset="STEEL")
+    assert obj.ellipsim.density == 7850
+
+
+def test_the_overlay_marks_overlaps_and_its_rings_lie_on_the_ellipsoids():
+    objects = convert(ball("A", scale=(2, 1, 0.5)), ball("B", (1, 0, 0)), ball("C", (9, 0, 0)))
+    picture = addon("scene.view").picture(bpy.context)
+    assert picture.overlapping.tolist() == [True, True, False]
+    points = addon("panels.overlay").rings(picture.matrices[:1], 8)
+    np.testing.assert_allclose(np.linalg.norm(points / (2, 1, 0.5), axis=1), 1, atol=5e-3)
+    bpy.ops.ellipsim.separate()
+    assert not addon("scene.view").picture(bpy.context).overlapping.any()
+    assert intersecting(objects) == 0
+
+
+@pytest.mark.parametrize(
+    ("typed", "chosen", "result"),
+    [("/a/b.blend.csv", None, ("/a/b.blend.csv", "CSV")), ("/a/b", None, ("/a/b.json", "JSON")), ("/a/b.json", "XML", ("/a/b.xml", "XML"))],
+)
+def test_the_export_dialog_keeps_format_and_extension_in_step(typed, chosen, result):
+    operator = addon("operators.files").ELLIPSIM_OT_export_file
+    dialog = types.SimpleNamespace(filepath=typed, format=chosen or "JSON", _format="JSON")
+    dialog.filename_ext = operator.filename_ext.fget(dialog)
+    operator.check(dialog, None)
+    assert (dialog.filepath, dialog.format) == result
