@@ -108,7 +108,7 @@ def run(argv: list[str]) -> int:
         with bpy.context.temp_override(scene=scene, view_layer=layer):
             outcome = _work(bpy.context, arguments)
         bpy.ops.wm.save_as_mainfile(filepath=str((arguments.output or arguments.file).resolve()))
-    except (RuntimeError, *kernels.expected_errors()) as error:
+    except kernels.expected_errors(RuntimeError) as error:  # Blender's operators raise this one
         print(f"ellipsim: {str(error).strip().removeprefix('Error: ')}", file=sys.stderr)
         return _FAILED
     print(outcome.summary)

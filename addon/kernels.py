@@ -142,10 +142,10 @@ def load() -> ModuleType:
     raise Refusal(_failure)
 
 
-def expected_errors() -> tuple[type[Exception], ...]:
+def expected_errors(*others: type[Exception]) -> tuple[type[Exception], ...]:
     """The errors whose message is written for users."""
     core = (_core.InputError, _core.SimulationError) if _core else ()
-    return Refusal, OSError, MemoryError, *core
+    return Refusal, OSError, MemoryError, *core, *others
 
 
 class _LazyCore:

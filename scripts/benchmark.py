@@ -17,7 +17,9 @@ _NAMES = ["pairs", "paper", "queries", "scatter", "fill", "fit", "pile", "soft_p
 def _run(name: str) -> int:
     if name == "in_blender":
         return run_script(_FOLDER / f"{name}.py")
-    return subprocess.run([core_environment("bench"), _FOLDER / f"{name}.py"], env=core_variables()).returncode
+    return subprocess.run(
+        [core_environment("bench"), _FOLDER / f"{name}.py"], env=core_variables()
+    ).returncode
 
 
 def main() -> None:

@@ -10,8 +10,12 @@ from scratch_blender import run_script
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("meshes", nargs="*", type=Path, help="OBJ files (default: Blender's monkey)")
-    parser.add_argument("-o", "--output", type=Path, default=ROOT / "build" / "demo", help="a folder")
+    parser.add_argument(
+        "meshes", nargs="*", type=Path, help="OBJ files (default: Blender's monkey)"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, default=ROOT / "build" / "demo", help="a folder"
+    )
     arguments = parser.parse_args()
     for mesh in arguments.meshes:
         if mesh.suffix.lower() != ".obj" or not mesh.is_file():

@@ -13,12 +13,16 @@ from environments import ROOT, blender_environment, check_libraries, default_ble
 
 _INSTALL = """
 import sys, bpy
-bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
-bpy.ops.wm.save_userpref()
+install = bpy.ops.extensions.package_install_files
+install(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
 """
 
-# As a module, Blender starts with factory preferences.
-ENABLE = "import bpy; bpy.ops.preferences.addon_enable(module='bl_ext.user_default.ellipsim')"
+_RUN = """
+import runpy, sys, bpy
+bpy.ops.preferences.addon_enable(module="bl_ext.user_default.ellipsim")
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
 
 
 @contextlib.contextmanager
@@ -41,12 +45,11 @@ def installed(python: Path, extension: Path) -> Iterator[dict[str, str]]:
 def run_script(script: Path, *arguments: str) -> int:
     blender = default_blender()
     python, (extension,) = blender_environment(blender), build([this_platform()], blender)
-    code = f"{ENABLE}; import runpy, sys; del sys.argv[0]; runpy.run_path(sys.argv[0], run_name='__main__')"
     with installed(python, extension) as variables:
         variables["PYTHONPATH"] = os.pathsep.join(
             [str(script.parent), str(ROOT / "scripts" / "scenes")]
         )
-        return subprocess.run([python, "-c", code, script, *arguments], env=variables).returncode
+        return subprocess.run([python, "-c", _RUN, script, *arguments], env=variables).returncode
 
 
 if __name__ == "__main__":

@@ -10,10 +10,10 @@ from ..scene import arranging, parting
 from ..scene.jobs import Job, Outcome
 from .running import Interruptible
 
+_SeparationSettings: Any = having(separation_settings(options={"SKIP_SAVE"}))
 
-class ELLIPSIM_OT_separate(
-    Interruptible, having(separation_settings(options={"SKIP_SAVE"})), bpy.types.Operator
-):  # type: ignore[misc]
+
+class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operator):
     """Move the scene's bodies apart now, until none overlaps"""
 
     bl_idname = "ellipsim.separate"

@@ -10,7 +10,7 @@ from .running import Interruptible, Running
 
 
 class ELLIPSIM_OT_bake(Interruptible, bpy.types.Operator):
-    """Write the motion into the file as plain Blender data, which plays and renders without this add-on"""
+    """Write the motion into the file as plain data, which renders without this add-on"""
 
     bl_idname = "ellipsim.bake"
     bl_label = "Bake"

@@ -23,7 +23,10 @@ def _chosen(context: Any) -> list[Any]:
     )
 
 
-class ELLIPSIM_OT_convert(Interruptible, having(fit_settings()), bpy.types.Operator):  # type: ignore[misc]
+_FitSettings: Any = having(fit_settings())
+
+
+class ELLIPSIM_OT_convert(Interruptible, _FitSettings, bpy.types.Operator):
     """Give the selected meshes ellipsoids, so that they collide. The meshes stay as they are"""
 
     bl_idname = "ellipsim.convert"

@@ -1,7 +1,7 @@
 """File > Import and File > Export."""
 
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
@@ -46,12 +46,15 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
         name="Only Selected", description="Leave out the bodies that are not selected"
     )
 
+    if TYPE_CHECKING:  # at run time this would hide ExportHelper's property
+        filepath: str
+
     @property
     def filename_ext(self) -> str:
         return f".{self.format.lower()}"
 
     def check(self, _context: Any) -> bool:
-        """In the file browser, a typed extension sets the format and a chosen format the extension."""
+        """A typed extension sets the format, and a chosen format sets the extension."""
         path, before = Path(self.filepath), (self.filepath, self.format)
         is_chosen = self.format != getattr(self, "_format", self.format)
         if path.suffix.lower() in _SUFFIXES and not is_chosen:
@@ -82,12 +85,14 @@ class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
     filter_glob: StringProperty(default="*.json;*.npz;*.csv;*.data;*.lmp", options={"HIDDEN"})
     to_objects: BoolProperty(
         name="Match Names",
-        description="A body replaces the ellipsoids of the object with its name. The others become new objects",
+        description="A body replaces the ellipsoids of the object with its name. The others "
+        "become new objects",
         default=True,
     )
     as_instances: BoolProperty(
         name="As Instances",
-        description="Make one object that instances a sphere. Very large files always come in this way",
+        description="Make one object that instances a sphere. Very large files always come in "
+        "this way",
     )
 
     def job(self, context: Any) -> Outcome:

@@ -33,7 +33,7 @@ def _batches(context: Any, shader: Any) -> list[tuple[Any, tuple[float, ...]]]:
     if picture is None or not len(picture.matrices):
         return []
     segments = int(np.clip(_MOST_SEGMENTS // (12 * len(picture.matrices)), 1, 12)) * 4
-    found = []
+    found: list[tuple[Any, tuple[float, ...]]] = []
     for chosen, color in ((~picture.overlapping, _FREE), (picture.overlapping, _OVERLAPPING)):
         if chosen.any():
             lines = rings(picture.matrices[chosen][: _MOST_SEGMENTS // 12], segments)

@@ -58,7 +58,10 @@ class Ellipsoid(bpy.types.PropertyGroup):
     tag: StringProperty(description="Its bone, or the digest of its source mesh")
 
 
-class Fit(having(fit_settings()), bpy.types.PropertyGroup):  # type: ignore[misc]
+_FitSettings: Any = having(fit_settings())
+
+
+class Fit(_FitSettings, bpy.types.PropertyGroup):
     """How the ellipsoids were made, and how well they fit. An IoU of 0 was not measured."""
 
     iou: FloatProperty()
@@ -99,7 +102,8 @@ class Body(bpy.types.PropertyGroup):
     kind: EnumProperty(name="Kind", description="How it takes part", items=_KINDS, **_SETTING)
     mass: FloatProperty(
         name="Mass",
-        description="Heavier bodies are pushed less. 0 takes the mass from the density and the size",
+        description="Heavier bodies are pushed less. 0 takes the mass from the density and the "
+        "size",
         min=0,
         max=1e18,
         unit="MASS",

@@ -80,7 +80,10 @@ class LinkedBody(bpy.types.PropertyGroup):
     body: PointerProperty(type=Body)
 
 
-class Settings(having(separation_settings(**_SETTING)), bpy.types.PropertyGroup):  # type: ignore[misc]
+_SeparationSettings: Any = having(separation_settings(**_SETTING))
+
+
+class Settings(_SeparationSettings, bpy.types.PropertyGroup):
     version: IntProperty(description="The format of this data; 0 if there is none")
     linked: CollectionProperty(type=LinkedBody)
     bake_id: StringProperty(description="Empty unless the scene is baked")
@@ -124,7 +127,8 @@ class Settings(having(separation_settings(**_SETTING)), bpy.types.PropertyGroup)
     eps_x_text: _as_text("eps_x", "ε_x", _EPS_X)
     max_iterations: IntProperty(
         name="Iteration Limit",
-        description="The most iterations for one pair. Stopping early leaves a small gap, never an overlap",
+        description="The most iterations for one pair. Stopping early leaves a small gap, never "
+        "an overlap",
         default=100,
         min=1,
         max=10_000,
@@ -161,7 +165,8 @@ class Settings(having(separation_settings(**_SETTING)), bpy.types.PropertyGroup)
     )
     substeps: IntProperty(
         name="Substeps",
-        description="Steps within a frame. More give stiffer piles and take longer. 0 chooses by itself",
+        description="Steps within a frame. More give stiffer piles and take longer. 0 chooses by "
+        "itself",
         min=0,
         max=200,
         **_SETTING,
@@ -175,13 +180,15 @@ class Settings(having(separation_settings(**_SETTING)), bpy.types.PropertyGroup)
     )
     sleep: BoolProperty(
         name="Sleep",
-        description="Bodies at rest stay quite still, and cost no time, until something disturbs them",
+        description="Bodies at rest stay quite still, and cost no time, until something disturbs "
+        "them",
         default=True,
         **_SETTING,
     )
     cache_limit: IntProperty(
         name="Cache Limit (MB)",
-        description="Memory for frames already found. Past it, the farthest are dropped and found again when needed",
+        description="Memory for frames already found. Past it, the farthest are dropped and "
+        "found again when needed",
         default=1024,
         min=1,
         **_SETTING,

@@ -14,7 +14,7 @@ RESPONSES = numbered(
     (
         "INTER_CENTER",
         "Inter-Center",
-        "Push along the line between the centres. Fast and steady, but flat shapes move further than they must",
+        "Push along the line between the centres. Fast and steady, but flat shapes move too far",
     ),
     (
         "NORMAL",
@@ -42,7 +42,8 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, Any]:
     return {
         "count": IntProperty(
             name="Count",
-            description="Ellipsoids for each mesh, or for each bone of a rig. With a target IoU, the most to use",
+            description="Ellipsoids for each mesh, or for each bone of a rig. With a target IoU, "
+            "the most to use",
             default=1,
             min=1,
             soft_max=64,
@@ -59,14 +60,16 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, Any]:
         ),
         "target_iou": FloatProperty(
             name="Target IoU",
-            description="Use as few ellipsoids as reach this match of volumes. 0 uses the whole count",
+            description="Use as few ellipsoids as reach this match of volumes. 0 uses the whole "
+            "count",
             min=0,
             max=0.99,
             subtype="FACTOR",
         ),
         "max_ratio": FloatProperty(
             name="Axis Ratio",
-            description="The most that an ellipsoid's longest axis may be, over its shortest. 0 sets no limit",
+            description="The most that an ellipsoid's longest axis may be, over its shortest. 0 "
+            "sets no limit",
             min=0,
             soft_max=20,
             max=1e6,
@@ -102,7 +105,8 @@ def separation_settings(**common: Any) -> dict[str, Any]:
         ),
         "locked_axes": BoolVectorProperty(
             name="Lock",
-            description="World axes along which no body moves. Lock Z to keep a crowd on the ground",
+            description="World axes along which no body moves. Lock Z to keep a crowd on the "
+            "ground",
             subtype="XYZ",
             **common,
         ),
@@ -117,6 +121,6 @@ def separation_settings(**common: Any) -> dict[str, Any]:
     }
 
 
-def having(settings: dict[str, Any]) -> type:
+def having(settings: dict[str, Any]) -> Any:
     """A base class that gives a property group or an operator these properties."""
     return type("Having", (), {"__annotations__": settings})

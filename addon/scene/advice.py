@@ -24,7 +24,10 @@ def _of_object(stage: Stage, cast: Cast, obj: Any, body: Any) -> Iterator[str]:
         if obj.type == "MESH" and not len(obj.data.polygons) and not len(obj.modifiers):
             yield "{}: a collider needs faces. Give it some."
         if carrier is not None:
-            yield "{}: a collider under a moving body follows it, but blocks nothing. Convert it and make it Pinned, or clear its parent."
+            yield (
+                "{}: a collider under a moving body follows it, but blocks nothing. Convert it "
+                "and make it Pinned, or clear its parent."
+            )
         return
     if stored.is_read_only(obj) and body.kind != "PINNED":
         yield "{}: linked data cannot move, so it acts as pinned. Make a library override."
@@ -37,12 +40,18 @@ def _of_object(stage: Stage, cast: Cast, obj: Any, body: Any) -> Iterator[str]:
         if not armature or any(tag not in armature.pose.bones for tag in stored.tags_of(body)):
             yield "{}: a bone of its ellipsoids is gone or renamed. Convert it again."
         elif is_simulated and body.kind != "PINNED":
-            yield "{}: a rig keeps to its animation in Simulate. Convert it without By Bone to drop it."
+            yield (
+                "{}: a rig keeps to its animation in Simulate. Convert it without By Bone to "
+                "drop it."
+            )
     elif is_simulated and body.kind == "SOFT":
         if body.shape == "INSTANCES" or obj.type == "EMPTY":
             yield "{}: instances cannot deform, so they are rigid. Make them real to be soft."
         elif len(body.ellipsoids) < 4:
-            yield "{}: a soft body needs many ellipsoids to bend. Convert it with a count of 12 or more."
+            yield (
+                "{}: a soft body needs many ellipsoids to bend. Convert it with a count of 12 "
+                "or more."
+            )
         if body.pin_group and body.pin_group not in obj.vertex_groups:
             yield "{}: its pin group is gone. Choose another."
 
@@ -72,7 +81,10 @@ def _of_objects(stage: Stage, cast: Cast) -> Iterator[str]:
 def _of_scene(scene: Any, cast: Cast) -> Iterator[str]:
     settings = scene.ellipsim
     if live.is_on(scene) and not scene.render.use_lock_interface:
-        yield "Rendering can crash with the interface unlocked. Turn on Render > Lock Interface, or bake."
+        yield (
+            "Rendering can crash with the interface unlocked. Turn on Render > Lock Interface, "
+            "or bake."
+        )
     if settings.mode != "SIMULATE":
         return
     falls = scene.use_gravity and any(scene.gravity)

@@ -20,6 +20,7 @@ _PLACING = frozenset({"CLAMP_TO", "COPY_LOCATION", "COPY_TRANSFORMS", "FOLLOW_TR
 # Settle ends when no body has moved this fraction of its size in any of so many frames.
 _STILL, _STILL_FRAMES = 1e-3, 12
 _SETTLE_STEP = 1 / 24  # seconds
+_CALMING = 3.0  # spin drag, as a rate a second: a lone pebble would rock for minutes
 
 
 def _is_placed_otherwise(obj: Any) -> bool:
@@ -105,7 +106,10 @@ def settle(context: Any, seconds: float) -> Job[Outcome]:
     scene, layer, held = context.scene, context.view_layer, _holder(context, True)
     yield from jobs.kernels_for("dynamics")
     with live.at_rest(scene):
-        stage, options = Stage(scene, layer), simulation.Options.of(scene)
+        stage, options = (
+            Stage(scene, layer),
+            simulation.Options.of(scene)._replace(least_spin_drag=_CALMING),
+        )
         cast, now = _read(stage, True, held)
         if not cast.with_role("RIGID").any():
             raise Refusal("Select the converted bodies to drop.")

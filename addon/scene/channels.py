@@ -60,7 +60,7 @@ def _axis_angles(matrices: Array, start: Array) -> Array:
 
 
 def of_rotations(matrices: Array, mode: str, start: Array) -> Array:
-    """Channel values for (frames, objects, 3, 3) rotations, beginning near each object's `start`."""
+    """Values for (frames, objects, 3, 3) rotations, beginning near each object's `start`."""
     if mode == "QUATERNION":
         return _quaternions(matrices, start)
     return _axis_angles(matrices, start) if mode == "AXIS_ANGLE" else _eulers(matrices, mode, start)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +26,7 @@ from . import (
     tables,
 )
 from .bulk import Array
-from .fits import Fitted
+from .fits import Fitted, Progress
 from .jobs import Job, Outcome, counted
 from .meshes import Mesh
 from .stage import Stage, switched_off
@@ -106,36 +106,33 @@ def edited_shapes(scene: Any) -> dict[str, Fitted]:
 
 
 def _fit(
-    task: _Task, options: fits.Options, edited: dict[str, Fitted], progress: Callable[[float], None]
+    task: _Task, mesh: Mesh, options: fits.Options, known: Fitted | None, progress: Progress
 ) -> None:
-    for number, mesh in enumerate(task.meshes):
-        try:
-            if task.weights is None:
-                known = edited.get(mesh.digest) if task.shape == "INSTANCES" else None
-                fitted = known or fits.fit(
-                    mesh, options, lambda f, k=number: progress((k + f) / len(task.meshes))
-                )  # type: ignore[misc]
-                task.tags += [mesh.digest] * len(fitted.ellipsoids) * (task.shape == "INSTANCES")
-            else:
-                fitted, bones = fits.fit_bones(mesh, task.weights, options, progress)
-                task.tags = [task.bones[bone] for bone in bones]
-            task.fitted.append(fitted)
-        except es.InputError as error:
-            task.cause = str(error)
+    if task.weights is not None:
+        fitted, bones = fits.fit_bones(mesh, task.weights, options, progress)
+        task.tags = [task.bones[bone] for bone in bones]
+    elif task.shape == "INSTANCES":
+        fitted = known or fits.fit(mesh, options, progress)
+        task.tags += [mesh.digest] * len(fitted.ellipsoids)
+    else:
+        fitted = fits.fit(mesh, options, progress)
+    task.fitted.append(fitted)
 
 
 def _fit_all(
-    tasks: list[_Task],
-    options: fits.Options,
-    edited: dict[str, Fitted],
-    progress: Callable[[float], None],
+    tasks: list[_Task], options: fits.Options, edited: dict[str, Fitted], progress: Progress
 ) -> None:
-    def report(done: int, fraction: float) -> None:
-        progress((done + fraction) / len(tasks))
+    work = [(task, mesh) for task in tasks for mesh in task.meshes]
 
-    for done, task in enumerate(tasks):
+    def report(done: int, fraction: float) -> None:
+        progress((done + fraction) / len(work))
+
+    for done, (task, mesh) in enumerate(work):
         report(done, 0)
-        _fit(task, options, edited, functools.partial(report, done))
+        try:
+            _fit(task, mesh, options, edited.get(mesh.digest), functools.partial(report, done))
+        except es.InputError as error:
+            task.cause = str(error)
 
 
 def record(
@@ -154,10 +151,8 @@ def record(
     for name, value in options._asdict().items() if options else ():
         setattr(body.fit, name, value)
     figures = np.array([fit.figures for fit in fitted])
-    body.fit.iou, body.fit.coverage, body.fit.max_error = (
-        *figures[:, :2].min(axis=0),
-        figures[:, 2].max(),
-    )
+    body.fit.iou, body.fit.coverage = figures[:, :2].min(axis=0)
+    body.fit.max_error = figures[:, 2].max()
     return body
 
 

@@ -9,10 +9,40 @@ import bpy
 from .stored import MARK
 
 _SHAPING = frozenset(
-    ["OBJECT", "MESH", "KEY", "NODETREE", "COLLECTION", "CURVE", "CURVES", "POINTCLOUD", "META", "ARMATURE", "LATTICE", "TEXTURE", "IMAGE", "CACHEFILE", "PARTICLE", "ACTION", "VOLUME"]
+    [
+        "OBJECT",
+        "MESH",
+        "KEY",
+        "NODETREE",
+        "COLLECTION",
+        "CURVE",
+        "CURVES",
+        "POINTCLOUD",
+        "META",
+        "ARMATURE",
+        "LATTICE",
+        "TEXTURE",
+        "IMAGE",
+        "CACHEFILE",
+        "PARTICLE",
+        "ACTION",
+        "VOLUME",
+    ]
 )
 _TIMED_MODIFIERS = frozenset(
-    ["BUILD", "CLOTH", "DYNAMIC_PAINT", "EXPLODE", "FLUID", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "OCEAN", "PARTICLE_INSTANCE", "SOFT_BODY", "WAVE"]
+    [
+        "BUILD",
+        "CLOTH",
+        "DYNAMIC_PAINT",
+        "EXPLODE",
+        "FLUID",
+        "MESH_CACHE",
+        "MESH_SEQUENCE_CACHE",
+        "OCEAN",
+        "PARTICLE_INSTANCE",
+        "SOFT_BODY",
+        "WAVE",
+    ]
 )
 _TIMED_CONSTRAINTS = frozenset(
     ["CAMERA_SOLVER", "FOLLOW_PATH", "FOLLOW_TRACK", "OBJECT_SOLVER", "TRANSFORM_CACHE"]

@@ -11,6 +11,8 @@ from . import stored
 from .bulk import Array
 from .meshes import Mesh
 
+Progress = Callable[[float], None]
+
 _MOST_REMEMBERED = 4096
 
 
@@ -54,7 +56,7 @@ class Fitted(NamedTuple):
 _remembered: OrderedDict[tuple[str, Options], Fitted] = OrderedDict()
 
 
-def fit(mesh: Mesh, options: Options, progress: Callable[[float], None] | None = None) -> Fitted:
+def fit(mesh: Mesh, options: Options, progress: Progress | None = None) -> Fitted:
     """Touches no Blender data, so a worker thread may call it."""
     key = mesh.digest, options
     if key not in _remembered:
@@ -66,9 +68,10 @@ def fit(mesh: Mesh, options: Options, progress: Callable[[float], None] | None =
 
 
 def fit_bones(
-    mesh: Mesh, weights: Array, options: Options, progress: Callable[[float], None]
+    mesh: Mesh, weights: Array, options: Options, progress: Progress
 ) -> tuple[Fitted, Array]:
     """Also gives each ellipsoid's column of `weights`."""
     keywords = {name: options.keywords()[name] for name in ("count", "mode", "quality", "seed")}
     found = es.fit_bones(mesh.vertices, mesh.triangles, weights, **keywords, progress=progress)
-    return Fitted.of(found, options.mode), found.bones
+    measured = es.measure_fit(mesh.vertices, mesh.triangles, found.ellipsoids)
+    return Fitted.of(measured, options.mode), found.bones

@@ -1,4 +1,4 @@
-"""Keep Apart and Simulate as the user plays them: one run a scene, dropped when an edit spoils it."""
+"""Keep Apart and Simulate as they play: one run a scene, dropped when an edit spoils it."""
 
 import contextlib
 from collections import Counter

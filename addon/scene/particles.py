@@ -1,4 +1,4 @@
-"""Particle systems. Nothing can move a particle, so Convert copies them to points and hides them."""
+"""Particle systems. Nothing can move a particle, so Convert copies them to points."""
 
 import contextlib
 from collections.abc import Iterator

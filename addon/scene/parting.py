@@ -83,6 +83,6 @@ class Parting:
             places = bulk.find(keys, now.keys)
             places = np.where(places >= 0, places, len(keys) + np.arange(len(places)))
             history = [es.Ellipsoids.concatenate([past, path])[places] for past in history]
-        keywords = self._keywords(now) | {"dt": dt, "return_time": return_time}
+        keywords = dict(self._keywords(now), dt=dt, return_time=return_time)
         found = es.keep_apart(path, history[0], history[1], self._solver, **keywords)
         return self._finish(now, path, found, began)

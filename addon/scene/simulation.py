@@ -22,6 +22,7 @@ class Options(NamedTuple):
     substeps: int
     response: str
     sleep: bool
+    least_spin_drag: float = 0.0
 
     @staticmethod
     def of(scene: Any) -> Options:
@@ -44,7 +45,7 @@ class Simulation:
     def __init__(
         self, cast: Cast, solver: es.Solver, options: Options, pins: dict[int, Array]
     ) -> None:
-        self._cast, self._pins = cast, pins
+        self._cast, self._pins, self._least_spin_drag = cast, pins, options.least_spin_drag
         self.world = es.World(
             options.gravity,
             solver=solver,
@@ -80,7 +81,7 @@ class Simulation:
             bodies=now.movers[added[0]],
             masses=column("mass")[members],
             linear_damping=column("linear_damping")[members],
-            angular_damping=column("angular_damping")[members],
+            angular_damping=np.maximum(column("angular_damping")[members], self._least_spin_drag),
             velocities=column("velocity")[members],
             angular_velocities=column("angular_velocity")[members],
             pinned=cast.with_role("PINNED")[members],

@@ -1,6 +1,6 @@
 """Motion stored as plain meshes inside the .blend, and the modifiers that play it.
 
-A modifier's role is "live" (the current frame), "separate" (kept from Separate or Settle) or "bake".
+A modifier's role is "live" (the current frame), "separate" (from Separate or Settle) or "bake".
 Its group only hands tables to a group of table_nodes.py, since Blender's ways of setting a
 modifier's own inputs differ between versions.
 """
@@ -98,7 +98,7 @@ def _differs_in_render(modifier: Any) -> bool:
 
 
 def after_skin(obj: Any) -> list[Any]:
-    """The user's modifiers that go after a soft body's: its vertices must be the same in renders."""
+    """The user's modifiers that follow a soft body's, whose vertices must be a render's too."""
     stack = [modifier for modifier in obj.modifiers if not nodes.role_of(modifier)]
     return stack[next((k for k, m in enumerate(stack) if _differs_in_render(m)), len(stack)) :]
 

@@ -43,11 +43,21 @@ def _sphere(detail: int = 2) -> Any:
 def _as_objects(e: es.Ellipsoids) -> list[Any]:
     mesh = _sphere()
     rows = zip(e.centers, e.radii, e.rotations, strict=True)
-    return [studio.add(f"Body {k:05}", mesh, c, scale=r, rotation_mode="QUATERNION", rotation_quaternion=q) for k, (c, r, q) in enumerate(rows)]
+    return [
+        studio.add(
+            f"Body {k:05}", mesh, c, scale=r, rotation_mode="QUATERNION", rotation_quaternion=q
+        )
+        for k, (c, r, q) in enumerate(rows)
+    ]
 
 
 def _as_instances(e: es.Ellipsoids) -> Any:
-    columns = {"position": e.centers, "rotation": e.rotations, "scale": e.radii, "source": np.zeros(len(e), int)}
+    columns = {
+        "position": e.centers,
+        "rotation": e.rotations,
+        "scale": e.radii,
+        "source": np.zeros(len(e), int),
+    }
     source = bpy.data.objects.new("Source", _sphere())
     points = importlib.import_module(f"{_EXTENSION}.scene.points")
     return points.new_object("Bodies", bpy.context.scene.collection, columns, [source])
@@ -63,7 +73,11 @@ def _box(points: Any) -> tuple[Any, Any]:
     half = np.abs(points).max()
     ring = [(-half, -half), (half, -half), (half, half), (-half, half)]
     vertices = np.array([(x, y, z) for z in (0, 8) for x, y in ring])
-    walls = [t for k in range(4) for t in ((k, k + 4, (k + 1) % 4), ((k + 1) % 4, k + 4, (k + 1) % 4 + 4))]
+    walls = [
+        t
+        for k in range(4)
+        for t in ((k, k + 4, (k + 1) % 4), ((k + 1) % 4, k + 4, (k + 1) % 4 + 4))
+    ]
     return vertices, np.array([(0, 1, 2), (0, 2, 3), *walls])
 
 
@@ -99,7 +113,11 @@ def first() -> None:
 
         def fresh(what: str) -> float:
             command = [sys.executable, "-c", _FIRST_SEPARATE, _EXTENSION, str(path), what]
-            return float(subprocess.run(command, capture_output=True, text=True).stdout.split("took")[1].split()[0])
+            return float(
+                subprocess.run(command, capture_output=True, text=True)
+                .stdout.split("took")[1]
+                .split()[0]
+            )
 
         bare, ours = np.min([(fresh("import"), fresh("separate")) for _ in range(4)], axis=0)
     print("First Separate in a new Blender, with a warm cache")
@@ -136,7 +154,10 @@ def playing() -> None:
         core, live, baking, baked = np.min([_play_and_bake(make) for _ in range(2)], axis=0) * 1000
         report(f"as {name}: the core's step", f"{core:.1f} ms")
         over = f"the core's step + {(live - core) / baked:.2f}× keyed playback ({baked:.1f} ms)"
-        report("  playing", f"{live:.1f} ms, {over if name == 'objects' else f'{live / core:.2f}× the core'}")
+        report(
+            "  playing",
+            f"{live:.1f} ms, {over if name == 'objects' else f'{live / core:.2f}× the core'}",
+        )
         report("  baking", f"{baking:.1f} ms, which adds {baking / core - 1:.2f}× the simulation")
 
 

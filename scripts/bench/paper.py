@@ -95,24 +95,35 @@ def draw(counts: dict[str, Any], by_gamma: Any, by_size: Any, by_tolerance: dict
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
-    figure, ((spread, shapes), (sizes, tolerances)) = pyplot.subplots(2, 2, figsize=(11, 8), layout="constrained")
+    figure, ((spread, shapes), (sizes, tolerances)) = pyplot.subplots(
+        2, 2, figsize=(11, 8), layout="constrained"
+    )
     colors = {method: f"C{number}" for number, method in enumerate(counts)}
     for method, found in counts.items():
         share = np.bincount(found) / len(found) * 100
         spread.plot(share, ".-", color=colors[method], label=method.replace("_", " "))
     spread.set(title="Figure 2: γ = 3", xlabel="iterations", ylabel="% of pairs")
     spread.legend()
-    panels = ((shapes, GAMMAS, by_gamma, "3", "axis ratio γ"), (sizes, SIZE_RATIOS, by_size, "4", "size ratio Γ"))
+    panels = (
+        (shapes, GAMMAS, by_gamma, "3", "axis ratio γ"),
+        (sizes, SIZE_RATIOS, by_size, "4", "size ratio Γ"),
+    )
     for axes, values, found, number, label in panels:
         for method, rows in found.items():
             axes.loglog(values, rows[:, 0], color=colors[method])
             axes.loglog(values, rows[:, 1], ":", color=colors[method])
-        axes.set(title=f"Figure {number}: mean (solid) and most (dotted)", xlabel=label, ylabel="iterations")
+        axes.set(
+            title=f"Figure {number}: mean (solid) and most (dotted)",
+            xlabel=label,
+            ylabel="iterations",
+        )
     for (_, found), style in zip(by_tolerance.items(), ("-", "--"), strict=True):
         for method, rows in found.items():
             tolerances.semilogx(TOLERANCES, rows[:, 0], style, color=colors[method])
     tolerances.invert_xaxis()
-    tolerances.set(title="Figure 5: γ = 3 (solid) and 6 (dashed)", xlabel="ε_u", ylabel="mean iterations")
+    tolerances.set(
+        title="Figure 5: γ = 3 (solid) and 6 (dashed)", xlabel="ε_u", ylabel="mean iterations"
+    )
     figure.savefig(PICTURE, dpi=80)
 
 
@@ -130,10 +141,15 @@ def main() -> None:
     print(f"Sweeps from the paper's start: mean / most iterations (pairs that reach {LIMIT})")
     for method, rows in by_gamma.items():
         shown = ((gamma, rows[GAMMAS.index(gamma)]) for gamma in (5, 200, 1000))
-        report(method, "; ".join(f"γ = {g}: {m:.2f} / {top:.0f} ({n:.0f})" for g, (m, top, n) in shown))
+        report(
+            method, "; ".join(f"γ = {g}: {m:.2f} / {top:.0f} ({n:.0f})" for g, (m, top, n) in shown)
+        )
         if rows[:, 2].any():
             report("  first reaches the limit at", f"γ = {GAMMAS[int(np.argmax(rows[:, 2] > 0))]}")
-        report("  mean at Γ = 1 and at Γ = 200", f"{by_size[method][0, 0]:.2f}, {by_size[method][-1, 0]:.2f}")
+        report(
+            "  mean at Γ = 1 and at Γ = 200",
+            f"{by_size[method][0, 0]:.2f}, {by_size[method][-1, 0]:.2f}",
+        )
     draw(counts, by_gamma, by_size, by_tolerance)
 
 

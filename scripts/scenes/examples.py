@@ -24,7 +24,11 @@ def rocks(rng: np.random.Generator) -> int:
     made = []
     for k in range(130):
         at, turn = (*rng.normal(0, 2.4, 2), 0.3), rng.uniform(0, (0.4, 0.4, 6))
-        made.append(studio.add("Rock", meshes[k % 4], at, rotation_euler=turn, scale=[rng.uniform(0.2, 0.7)] * 3))
+        made.append(
+            studio.add(
+                "Rock", meshes[k % 4], at, rotation_euler=turn, scale=[rng.uniform(0.2, 0.7)] * 3
+            )
+        )
     studio.select(made)
     bpy.ops.ellipsim.convert(mode="ENCLOSE")
     scene.ellipsim.response = "NORMAL"
@@ -41,7 +45,9 @@ def crowd(rng: np.random.Generator) -> int:
     for side, color in ((-1, (0.8, 0.25, 0.08)), (1, (0.08, 0.3, 0.7))):
         mesh = studio.blobs("Walker", color, *figure)
         for row, column in np.ndindex(5, 6):
-            x, y = np.array([side * (3 + 1.3 * row), 1.1 * column - 2.75]) + rng.uniform(-0.2, 0.2, 2)
+            x, y = np.array([side * (3 + 1.3 * row), 1.1 * column - 2.75]) + rng.uniform(
+                -0.2, 0.2, 2
+            )
             made.append(studio.add("Walker", mesh))
             for frame, walked in ((1, 0), (120, 12)):
                 made[-1].location = x - side * walked, y, 0
@@ -59,8 +65,13 @@ def beans(_rng: np.random.Generator) -> int:
     studio.ground(20), studio.bowl(1)
     colors = (0.3, 0.03, 0.02), (0.85, 0.75, 0.55), (0.15, 0.3, 0.05)
     shape = (0, 0, 0), (0.065, 0.04, 0.032)
-    sources = [studio.add("Bean", studio.blobs("Bean", color, shape), (0.2 * k, 0, -1)) for k, color in enumerate(colors)]
-    bag = studio.add("Bag", studio.blobs("Bag", (1, 1, 1), ((0, 0, 0), (0.6, 0.6, 1.2))), (0, 0, 1.6))
+    sources = [
+        studio.add("Bean", studio.blobs("Bean", color, shape), (0.2 * k, 0, -1))
+        for k, color in enumerate(colors)
+    ]
+    bag = studio.add(
+        "Bag", studio.blobs("Bag", (1, 1, 1), ((0, 0, 0), (0.6, 0.6, 1.2))), (0, 0, 1.6)
+    )
     studio.select([*sources, bag])
     bpy.ops.ellipsim.fill(count=1500, size_variation=0.15)
     bpy.data.objects.remove(bag)
@@ -73,14 +84,20 @@ def toys(rng: np.random.Generator) -> int:
     scene = studio.new_scene(120)
     studio.look((0, 0, 0.9), (0, -6, 5))
     studio.ground(30), studio.bowl(2)
-    parts = [((0, 0, 0), (0.3, 0.25, 0.38)), ((0, -0.03, 0.52), (0.25, 0.23, 0.22)), ((0, -0.24, 0.48), (0.1, 0.1, 0.08))]
+    parts: list[tuple[studio.Triple, studio.Triple]] = [
+        ((0, 0, 0), (0.3, 0.25, 0.38)),
+        ((0, -0.03, 0.52), (0.25, 0.23, 0.22)),
+        ((0, -0.24, 0.48), (0.1, 0.1, 0.08)),
+    ]
     for x in (-1, 1):
         parts += [((0.2 * x, 0, 0.72), (0.09, 0.05, 0.09)), ((0.42 * x, 0, 0.18), (0.28, 0.1, 0.1))]
         parts += [((0.18 * x, 0, -0.48), (0.12, 0.12, 0.28))]
     rough = studio.add("Bear", studio.blobs("Bear", (1, 1, 1), *parts))
     rough.modifiers.new("Join", "REMESH").voxel_size = 0.035
     rough.modifiers.new("Smooth", "SMOOTH").iterations = 6
-    bear = bpy.data.meshes.new_from_object(rough.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+    bear = bpy.data.meshes.new_from_object(
+        rough.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    )
     bpy.data.objects.remove(rough)
     bear.shade_smooth()
     colors = (0.45, 0.2, 0.07), (0.8, 0.3, 0.4), (0.15, 0.4, 0.7), (0.85, 0.65, 0.15)
@@ -102,7 +119,9 @@ def main() -> None:
         pictures = []
         for make in (rocks, crowd, beans, toys):
             frame = make(np.random.default_rng(0))
-            bpy.ops.wm.save_as_mainfile(filepath=str(ASSETS / f"{make.__name__}.blend"), compress=True)
+            bpy.ops.wm.save_as_mainfile(
+                filepath=str(ASSETS / f"{make.__name__}.blend"), compress=True
+            )
             if make is rocks:
                 bpy.ops.ellipsim.separate()
             pictures.append(Path(folder, f"{make.__name__}.png"))

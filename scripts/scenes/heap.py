@@ -22,7 +22,10 @@ def _loaded(path: str, color: studio.Triple) -> Any:
     bpy.ops.wm.obj_import(filepath=path)
     mesh, corners = bpy.context.object.data, np.array(bpy.context.object.bound_box)
     bpy.data.batch_remove(bpy.context.selected_objects)
-    mesh.transform(Matrix.Scale(2 / np.ptp(corners, axis=0).max(), 4) @ Matrix.Translation(-corners.mean(axis=0)))
+    mesh.transform(
+        Matrix.Scale(2 / np.ptp(corners, axis=0).max(), 4)
+        @ Matrix.Translation(-corners.mean(axis=0))
+    )
     return studio.painted(mesh, color)
 
 
@@ -32,7 +35,9 @@ def _intersecting(objects: list[Any]) -> int:
     for obj in objects:
         mesh = obj.data.copy()
         mesh.transform(obj.matrix_world)
-        trees.append(BVHTree.FromPolygons([v.co for v in mesh.vertices], [f.vertices for f in mesh.polygons]))
+        trees.append(
+            BVHTree.FromPolygons([v.co for v in mesh.vertices], [f.vertices for f in mesh.polygons])
+        )
         bpy.data.meshes.remove(mesh)
     return sum(bool(a.overlap(b)) for a, b in itertools.combinations(trees, 2))
 
@@ -46,9 +51,14 @@ def main(folder: Path, files: list[str]) -> None:
     for mesh in itertools.islice(itertools.cycle(meshes), _COPIES):
         scale = rng.uniform(0.5, 0.9) * np.array([rng.choice([-1, 1]), 1, 1])
         at = rng.normal(0, (1.3, 0.8, 0.8))
-        objects.append(studio.add(mesh.name, mesh, at, scale=scale, rotation_euler=rng.uniform(0, 6, 3)))
+        objects.append(
+            studio.add(mesh.name, mesh, at, scale=scale, rotation_euler=rng.uniform(0, 6, 3))
+        )
     studio.select(objects)
-    print("Fitting and separating. The first run also compiles the kernels, for a minute or two.", flush=True)
+    print(
+        "Fitting and separating. The first run also compiles the kernels, for a minute or two.",
+        flush=True,
+    )
     with tempfile.TemporaryDirectory() as scratch:
         pictures = Path(scratch, "before.png"), Path(scratch, "after.png")
         before = _intersecting(objects)

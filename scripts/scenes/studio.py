@@ -10,7 +10,7 @@ import bpy
 import bmesh
 from mathutils import Matrix, Vector, noise
 
-Triple = Sequence[float]
+Triple = Any  # three numbers
 
 
 def new_scene(frames: int) -> Any:
@@ -29,7 +29,9 @@ def look(at: Triple, offset: Triple) -> None:
     """Put the camera at an offset from a point, facing it."""
     turn = Vector(offset).to_track_quat("Z", "Y").to_euler()
     place = Vector(at) + Vector(offset)
-    bpy.context.scene.camera = add("Camera", bpy.data.cameras.new("Camera"), place, rotation_euler=turn)
+    bpy.context.scene.camera = add(
+        "Camera", bpy.data.cameras.new("Camera"), place, rotation_euler=turn
+    )
 
 
 def add(name: str, data: Any, at: Triple = (0, 0, 0), **properties: Any) -> Any:
@@ -94,7 +96,9 @@ def monkey(color: Triple) -> Any:
 def ground(size: float, hills: float = 0.0) -> Any:
     """A collider."""
     shape, segments = bmesh.new(), 40 if hills else 1
-    for vertex in bmesh.ops.create_grid(shape, x_segments=segments, y_segments=segments, size=size)["verts"]:
+    for vertex in bmesh.ops.create_grid(shape, x_segments=segments, y_segments=segments, size=size)[
+        "verts"
+    ]:
         vertex.co.z = hills * noise.noise(vertex.co * 2 / size)
     obj = add("Ground", _finished("Ground", shape, (0.5, 0.48, 0.43)))
     obj.ellipsim.kind = "COLLIDER"

@@ -4,7 +4,29 @@ import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    add,
+    addon,
+    ball,
+    convert,
+    cube,
+    floor,
+    in_fresh_blender,
+    inventory,
+    key,
+    mixed_scene,
+    named,
+    new_file,
+    own_data,
+    poses_at,
+    rendered,
+    reopened,
+    scene,
+    select,
+    set_up_render,
+    shown_points,
+    vertices,
+)
 
 SCENE_SIZE = 10
 
@@ -50,16 +72,26 @@ def test_clearing_brings_back_exactly_what_was_there(mode, tmp_path):
     assert (own_data(scene().objects), inventory(), scene().render.use_lock_interface) == before
 
 
-@pytest.mark.parametrize("rotation_mode", ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX", "QUATERNION", "AXIS_ANGLE"])
+@pytest.mark.parametrize(
+    "rotation_mode", ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX", "QUATERNION", "AXIS_ANGLE"]
+)
 def test_scene_18_keys_in_every_rotation_mode(rotation_mode, mode):
-    objects = [ball(name, (0, y, 0), scale=(1, -0.8, 0.4), rotation_euler=(0.3, 1.2, 7)) for name, y in (("Keyed", 0), ("Free", 0.9))]
+    objects = [
+        ball(name, (0, y, 0), scale=(1, -0.8, 0.4), rotation_euler=(0.3, 1.2, 7))
+        for name, y in (("Keyed", 0), ("Free", 0.9))
+    ]
     for obj in objects:
         obj.rotation_mode, obj.ellipsim.angular_velocity = rotation_mode, (2, 5, 1)
     key(objects[0], f1=(-3, 0, 0), f48=(3, 0, 0.2))
     key(objects[0], "color", f1=(1, 0, 0, 1), f48=(0, 0, 1, 1))
     convert(*objects)
     settings = scene().ellipsim
-    scene().frame_end, scene().use_gravity, settings.response, settings.rotate = 48, False, "NORMAL", True
+    scene().frame_end, scene().use_gravity, settings.response, settings.rotate = (
+        48,
+        False,
+        "NORMAL",
+        True,
+    )
     before, action = own_data(objects), objects[0].animation_data.action
     settings.mode = mode
     times = [(frame, subframe) for frame in range(1, 48) for subframe in (0, 0.5)]
@@ -104,7 +136,10 @@ AWKWARD = {
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_objects_bake_exactly_and_clear_exactly(case, mode):
     floor()
-    objects = convert(ball("Other", (0.4, 0, 0.9)), cube("Awkward", (0, 0, 1.5), 1, rotation_euler=(0.3, 0.2, 0.8)))
+    objects = convert(
+        ball("Other", (0.4, 0, 0.9)),
+        cube("Awkward", (0, 0, 1.5), 1, rotation_euler=(0.3, 0.2, 0.8)),
+    )
     AWKWARD[case](objects[1])
     scene().frame_end = 20
     scene().frame_set(1)
@@ -112,7 +147,9 @@ def test_awkward_objects_bake_exactly_and_clear_exactly(case, mode):
     scene().ellipsim.mode = mode
     live = [poses_at(frame, objects) for frame in range(1, 21)]
     bpy.ops.ellipsim.bake()
-    np.testing.assert_allclose([poses_at(frame, objects) for frame in range(1, 21)], live, atol=3e-5)
+    np.testing.assert_allclose(
+        [poses_at(frame, objects) for frame in range(1, 21)], live, atol=3e-5
+    )
     bpy.ops.ellipsim.clear_bake()
     scene().ellipsim.mode = "OFF"
     scene().frame_set(1)
@@ -172,8 +209,11 @@ def interrupted_bake(monkeypatch, steps):
 
 
 @pytest.mark.parametrize("steps", [5, 26])  # while finding the motion, and while writing it
-def test_scene_12_a_cancelled_or_half_saved_bake_leaves_the_earlier_one(mode, steps, tmp_path, monkeypatch):
+def test_scene_12_a_cancelled_or_half_saved_bake_leaves_the_earlier_one(
+    mode, steps, tmp_path, monkeypatch
+):
     mixed_scene()
+    scene().frame_set(1)
     own = own_data(scene().objects)
     bake_in(mode)
     earlier, blocks = shown_points(), inventory()
@@ -189,7 +229,7 @@ def test_scene_12_a_cancelled_or_half_saved_bake_leaves_the_earlier_one(mode, st
     assert np.abs(shown_points() - earlier).max() > 0.1
     bpy.ops.ellipsim.clear_bake()
     scene().ellipsim.mode = "OFF"
-    scene().frame_set(20)
+    scene().frame_set(1)
     assert own_data(scene().objects) == own
 
 
@@ -253,19 +293,27 @@ def test_another_scenes_bake_is_not_overwritten():
     other = bpy.data.scenes.new("Other")
     other.collection.objects.link(named("Child"))
     other.ellipsim.mode = "SIMULATE"
-    with bpy.context.temp_override(scene=other), pytest.raises(RuntimeError, match="baked in the scene 'Scene'"):
+    with (
+        bpy.context.temp_override(scene=other),
+        pytest.raises(RuntimeError, match="baked in the scene 'Scene'"),
+    ):
         bpy.ops.ellipsim.bake()
 
 
 @pytest.mark.skipif(not bpy.app.build_options.alembic, reason="this bpy has no Alembic")
 def test_a_bake_exports_to_alembic(tmp_path):
     mixed_scene()
+    # Blender's exporter writes instances of objects, and not those of bare geometry.
+    bpy.data.node_groups["Scatter"].nodes["Object Info"].inputs["As Instance"].default_value = True
     bake_in("SIMULATE")
-    for name in ("Floor", "Source"):
-        bpy.data.objects[name].hide_render = True
     expected = shown_points()
     select(*(named(name) for name in ("Keyed", "Child", "Soft", "Swarm")))
-    bpy.ops.wm.alembic_export(filepath=str(tmp_path / "scene.abc"), selected=True, as_background_job=False, use_instancing=False)
+    bpy.ops.wm.alembic_export(
+        filepath=str(tmp_path / "scene.abc"),
+        selected=True,
+        as_background_job=False,
+        use_instancing=False,
+    )
     new_file()
     bpy.ops.wm.alembic_import(filepath=str(tmp_path / "scene.abc"), as_background_job=False)
     for frame, points in zip((1, 7, 16, 24), expected, strict=True):
@@ -280,10 +328,17 @@ def test_baked_rigid_bodies_export_to_gltf(tmp_path):
     names = "Keyed", "Child"
     expected = [poses_at(frame, map(named, names))[:, :3, 3] for frame in (7, 24)]
     select(*map(named, (*names, "Stand")))
-    bpy.ops.export_scene.gltf(filepath=str(tmp_path / "scene.glb"), use_selection=True, export_animation_mode="SCENE", export_anim_scene_split_object=False)
+    bpy.ops.export_scene.gltf(
+        filepath=str(tmp_path / "scene.glb"),
+        use_selection=True,
+        export_animation_mode="SCENE",
+        export_anim_scene_split_object=False,
+    )
     new_file()
     bpy.ops.import_scene.gltf(filepath=str(tmp_path / "scene.glb"))
-    np.testing.assert_allclose([poses_at(frame, map(named, names))[:, :3, 3] for frame in (7, 24)], expected, atol=1e-3)
+    np.testing.assert_allclose(
+        [poses_at(frame, map(named, names))[:, :3, 3] for frame in (7, 24)], expected, atol=1e-3
+    )
 
 
 def test_a_bake_needs_a_mode_and_bodies():

@@ -1,7 +1,7 @@
 import bpy
 import pytest
 
-from support.blender import *
+from support.blender import addon, ball, floor, named, poses_at, scene
 
 
 def run(*arguments):

@@ -1,10 +1,28 @@
 import math
 
+import bmesh
 import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    add,
+    addon,
+    ball,
+    convert,
+    cube,
+    ellipsoid_maps,
+    floor,
+    inventory,
+    mesh_of,
+    own_data,
+    place,
+    scene,
+    select,
+    share_inside,
+    surface,
+    vertices,
+)
 
 
 def quadric(obj):
@@ -20,7 +38,11 @@ def applied(obj):
 
 def test_a_cube_gets_the_spheres_of_closed_form():
     # Equal inertia: r²/5 = a²/3. Enclosing: through the corners. Inside: touching the faces.
-    for mode, radius, tolerance in (("VOLUME", math.sqrt(5 / 3), 1e-5), ("ENCLOSE", math.sqrt(3), 1e-3), ("INSIDE", 1, 0.03)):
+    for mode, radius, tolerance in (
+        ("VOLUME", math.sqrt(5 / 3), 1e-5),
+        ("ENCLOSE", math.sqrt(3), 1e-3),
+        ("INSIDE", 1, 0.03),
+    ):
         (obj,) = convert(cube(), mode=mode)
         assert obj.ellipsim.ellipsoids[0].radii[:] == pytest.approx([radius] * 3, rel=tolerance)
 
@@ -42,18 +64,23 @@ def test_scenes_1_and_2_transforms_give_the_ellipsoid_of_the_applied_mesh(case, 
         obj.parent = add("Parent", None, scale=(2, 1, 1))
     twin = applied(obj)
     convert(obj, twin, mode=fit)
-    np.testing.assert_allclose(quadric(obj), quadric(twin), atol=2e-3 if fit == "ENCLOSE" else 1e-4, rtol=2e-3 if fit == "ENCLOSE" else 0)
+    np.testing.assert_allclose(
+        quadric(obj),
+        quadric(twin),
+        atol=2e-3 if fit == "ENCLOSE" else 1e-4,
+        rtol=2e-3 if fit == "ENCLOSE" else 0,
+    )
 
 
 def test_scene_3_a_linked_duplicate_and_the_mesh_are_untouched():
     first = ball()
     second = add("Second", first.data, (5, 0, 0))
-    before = vertices(second), first.data.keys(), [a.name for a in first.data.attributes]
+    before = vertices(second), dict(first.data), [a.name for a in first.data.attributes]
     convert(first)
     assert len(first.ellipsim.ellipsoids) == 1 and len(second.ellipsim.ellipsoids) == 0
     assert first.data == second.data
     np.testing.assert_array_equal(vertices(second), before[0])
-    assert (first.data.keys(), [a.name for a in first.data.attributes]) == before[1:]
+    assert (dict(first.data), [a.name for a in first.data.attributes]) == before[1:]
 
 
 def test_linked_duplicates_are_fitted_once(monkeypatch):
@@ -83,7 +110,9 @@ def test_scene_4_the_mesh_is_taken_as_the_user_sees_it(case):
             point.co.x *= 3
     bpy.ops.ellipsim.convert(mode="ENCLOSE")
     assert obj.mode == ("EDIT" if case == "edit mode" else "OBJECT")
-    assert sorted(obj.ellipsim.ellipsoids[0].radii) == pytest.approx(np.sqrt(3) * np.array([1, 1, 3]), rel=2e-3)
+    assert sorted(obj.ellipsim.ellipsoids[0].radii) == pytest.approx(
+        np.sqrt(3) * np.array([1, 1, 3]), rel=2e-3
+    )
 
 
 def test_scene_5_awkward_objects_are_fitted_or_named(capfd):
@@ -96,7 +125,9 @@ def test_scene_5_awkward_objects_are_fitted_or_named(capfd):
     convert(split, flipped, plane, *bad, mode="VOLUME")
     output = capfd.readouterr().out
     for obj in (split, flipped):
-        assert obj.ellipsim.ellipsoids[0].radii[:] == pytest.approx([math.sqrt(5 / 3)] * 3, rel=1e-4)
+        assert obj.ellipsim.ellipsoids[0].radii[:] == pytest.approx(
+            [math.sqrt(5 / 3)] * 3, rel=1e-4
+        )
     assert 0 < min(plane.ellipsim.ellipsoids[0].radii) < 0.1
     for obj in bad:
         assert f"Skipped '{obj.name}': " in output and not obj.ellipsim.ellipsoids

@@ -1,8 +1,25 @@
+import bmesh
 import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    addon,
+    convert,
+    cube,
+    ellipsoid_maps,
+    inventory,
+    named,
+    reopened,
+    rigged_arm,
+    scatter,
+    scene,
+    select,
+    share_inside,
+    stored_numbers,
+    vertices,
+    world,
+)
 
 
 def handles():
@@ -19,7 +36,9 @@ def test_handles_show_the_ellipsoids_and_leave_nothing_behind():
     obj = monkey()
     before, blocks = stored_numbers(obj), inventory()
     bpy.ops.ellipsim.edit_begin()
-    np.testing.assert_allclose([world(handle) for handle in handles()], ellipsoid_maps(obj), atol=1e-5)
+    np.testing.assert_allclose(
+        [world(handle) for handle in handles()], ellipsoid_maps(obj), atol=1e-5
+    )
     bpy.ops.ellipsim.edit_finish()
     np.testing.assert_allclose(stored_numbers(obj)[:, :6], before[:, :6], atol=1e-6)
     assert inventory() == blocks and bpy.context.active_object == obj
@@ -46,7 +65,9 @@ def test_ordinary_tools_edit_them_across_undo_and_a_saved_file(tmp_path):
     bpy.ops.ellipsim.edit_finish()
     found = ellipsoid_maps(named("Suzanne"))
     assert len(found) == 6 and sorted(obj.name for obj in scene().objects) == ["Cube", "Suzanne"]
-    np.testing.assert_allclose(found @ found.transpose(0, 2, 1), shown @ shown.transpose(0, 2, 1), atol=1e-4)
+    np.testing.assert_allclose(
+        found @ found.transpose(0, 2, 1), shown @ shown.transpose(0, 2, 1), atol=1e-4
+    )
 
 
 def test_cancel_keeps_the_ellipsoids_and_bad_handles_are_refused():
@@ -109,7 +130,9 @@ def test_a_posed_rig_is_edited_in_its_pose():
     scene().frame_set(20)
     bpy.ops.ellipsim.edit_begin()
     assert share_inside(vertices(mesh), np.array([world(handle) for handle in handles()])) >= 0.95
-    scene().cursor.location = np.array(world(named("Rig"))[:3, 3]) + named("Rig").pose.bones["Upper"].tail
+    scene().cursor.location = (
+        np.array(world(named("Rig"))[:3, 3]) + named("Rig").pose.bones["Upper"].tail
+    )
     bpy.ops.ellipsim.edit_add()
     bpy.ops.ellipsim.edit_finish()
     np.testing.assert_allclose(stored_numbers(mesh)[:2, :6], before[:, :6], atol=1e-6)

@@ -1,6 +1,6 @@
 import pytest
 
-from support.blender import *
+from support.blender import in_fresh_blender
 
 TRY_TO_WORK = """
     select(ball())
@@ -17,11 +17,12 @@ def test_enabling_imports_no_numba_and_disabling_leaves_nothing():
     code = """
         scene().frame_set(2)
         loaded = {"numba", "llvmlite", "ellipsim"} & set(sys.modules)
-        bpy.ops.preferences.addon_disable(module=EXTENSION)
+        sys.modules[EXTENSION].unregister()
         lists = (getattr(bpy.app.handlers, name) for name in dir(bpy.app.handlers))
-        handlers = [h for found in lists if isinstance(found, list) for h in found if EXTENSION in h.__module__]
+        handlers = [h for found in lists if isinstance(found, list) for h in found]
+        handlers = [h for h in handlers if EXTENSION in h.__module__]
         result = loaded, len(handlers), hasattr(scene(), "ellipsim")
-        bpy.ops.preferences.addon_enable(module=EXTENSION)
+        sys.modules[EXTENSION].register()
         convert(ball())
     """
     assert in_fresh_blender(code) == (set(), 0, False)
@@ -49,9 +50,12 @@ def test_the_cache_is_in_the_users_folder_and_the_setting_is_restored():
         addon("kernels").load().Ellipsoids.from_matrices(np.eye(4))
         folder = Path(bpy.utils.extension_path_user(EXTENSION))
         installed = Path(addon("kernels").load().__file__).parent
-        result = len(list(folder.rglob("*.nbi"))), list(installed.rglob("*.nbi")), os.environ.get("ELLIPSIM_CACHE_DIR")
+        setting = os.environ.get("ELLIPSIM_CACHE_DIR")
+        result = len(list(folder.rglob("*.nbi"))), list(installed.rglob("*.nbi")), setting
     """
-    cached, misplaced, setting = in_fresh_blender(code, before="del os.environ['ELLIPSIM_CACHE_DIR']")
+    cached, misplaced, setting = in_fresh_blender(
+        code, before="del os.environ['ELLIPSIM_CACHE_DIR']"
+    )
     assert cached > 0 and not misplaced and setting is None
 
 
@@ -65,4 +69,8 @@ def test_a_child_process_compiles_while_blender_goes_on(tmp_path):
     """
     # A new host name makes the child check every kernel, without the wait for compiling them.
     before = f"import platform; platform.node = lambda: {str(tmp_path)!r}"
-    assert in_fresh_blender(code, before=before) == ("Compiling kernels, once: 1 of 3", False, False)
+    assert in_fresh_blender(code, before=before) == (
+        "Compiling kernels, once: 1 of 3",
+        False,
+        False,
+    )

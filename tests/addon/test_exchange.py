@@ -5,7 +5,23 @@ import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    ball,
+    convert,
+    crossings,
+    ellipsoid_maps,
+    instance_matrices,
+    instance_surfaces,
+    inventory,
+    named,
+    new_file,
+    rigged_arm,
+    scatter,
+    scene,
+    select,
+    share_inside,
+    vertices,
+)
 
 NAMES = '=SUM(A1) "<&>", 猫', "007"
 

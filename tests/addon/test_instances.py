@@ -2,11 +2,33 @@ import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    add,
+    addon,
+    ball,
+    convert,
+    crossings,
+    cube,
+    ellipsoid_maps,
+    floor,
+    instance_matrices,
+    instance_surfaces,
+    inventory,
+    key,
+    named,
+    scatter,
+    scene,
+    select,
+    share_inside,
+    surface,
+    world,
+)
 
 
 def swarm(count=40, side=3):
-    obj = scatter("Swarm", cube("Source", (0, 0, -20), 0.6), count, side, scale=(1, 0.7, 0.4), height=3)
+    obj = scatter(
+        "Swarm", cube("Source", (0, 0, -20), 0.6), count, side, scale=(1, 0.7, 0.4), height=3
+    )
     obj.rotation_euler, obj.scale = (0, 0, 0.5), (1.5, 1, 1)
     return obj
 
@@ -66,7 +88,7 @@ def test_settled_instances_keep_their_pose():
     select(obj)
     bpy.ops.ellipsim.settle()
     settled = instance_matrices(obj)
-    assert 0.1 < settled[:, 2, 3].min() and settled[:, 2, 3].max() < 1.2
+    assert settled[:, 2, 3].min() > 0.1 and settled[:, 2, 3].max() < 1.2
     bpy.ops.ellipsim.separate()
     np.testing.assert_allclose(instance_matrices(obj), settled, atol=0.1)
 
@@ -74,7 +96,11 @@ def test_settled_instances_keep_their_pose():
 def kit():
     """A collection of two meshes, and of a third in a collection that it instances."""
     outer, inner = bpy.data.collections.new("Kit"), bpy.data.collections.new("Inner")
-    parts = cube("Left", (5, 0, 0), 0.5), ball("Right", (5.5, 0, 0), 0.3), ball("Top", (0, 0, 0.4), 0.2)
+    parts = (
+        cube("Left", (5, 0, 0), 0.5),
+        ball("Right", (5.5, 0, 0), 0.3),
+        ball("Top", (0, 0, 0.4), 0.2),
+    )
     nested = add("Nested", None, (5, 0, 0), instance_type="COLLECTION", instance_collection=inner)
     for obj, collection in zip((*parts, nested), (outer, outer, inner, outer), strict=True):
         scene().collection.objects.unlink(obj)
@@ -85,13 +111,26 @@ def kit():
 
 def merged(surfaces):
     starts = np.cumsum([0] + [len(points) for points, _ in surfaces])
-    faces = [tuple(int(k + start) for k in face) for (_, some), start in zip(surfaces, starts, strict=False) for face in some]
+    faces = [
+        tuple(int(k + start) for k in face)
+        for (_, some), start in zip(surfaces, starts, strict=False)
+        for face in some
+    ]
     return np.concatenate([points for points, _ in surfaces]), faces
 
 
 def test_collection_instances_are_bodies(mode):
     collection = kit()
-    empties = [add("Kit", None, (0.1 * k, 0.05 * k, 0), instance_type="COLLECTION", instance_collection=collection) for k in range(6)]
+    empties = [
+        add(
+            "Kit",
+            None,
+            (0.1 * k, 0.05 * k, 0),
+            instance_type="COLLECTION",
+            instance_collection=collection,
+        )
+        for k in range(6)
+    ]
     convert(*empties)
     assert share_inside(merged(instance_surfaces(empties[3]))[0], ellipsoid_maps(empties[3])) == 1
     scene().ellipsim.mode, scene().use_gravity = mode, False

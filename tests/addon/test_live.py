@@ -1,8 +1,30 @@
+import itertools
+
 import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    add,
+    addon,
+    ball,
+    convert,
+    floor,
+    instance_matrices,
+    inventory,
+    key,
+    named,
+    new_file,
+    own_data,
+    place,
+    poses_at,
+    reopened,
+    scatter,
+    scene,
+    select,
+    warnings,
+    world,
+)
 
 
 def crossing_scene():
@@ -110,7 +132,7 @@ def test_scene_8_bodies_that_start_in_each_other_part_gently(mode, offset):
     objects = convert(ball("A"), ball("B", (offset, 0, 0)))
     scene().ellipsim.mode, scene().use_gravity = mode, False
     gaps = [np.linalg.norm(np.subtract(*poses_at(f, objects)[:, :3, 3])) for f in range(1, 121)]
-    assert 1.9 < gaps[-1] and max(gaps) < 2.3 and np.abs(np.diff(gaps)).max() < 0.5
+    assert gaps[-1] > 1.9 and max(gaps) < 2.3 and np.abs(np.diff(gaps)).max() < 0.5
 
 
 def test_scene_9_any_order_of_frames_gives_the_same_frame(mode):
@@ -201,7 +223,9 @@ def test_the_cache_keeps_to_its_limit_and_gives_the_same_frames():
 def test_a_subframe_lies_between_its_frames(mode):
     objects = crossing_scene()
     scene().ellipsim.mode = mode
-    early, middle, late = (poses_at(f, objects, s)[:, :3, 3] for f, s in ((10, 0), (10, 0.5), (11, 0)))
+    early, middle, late = (
+        poses_at(f, objects, s)[:, :3, 3] for f, s in ((10, 0), (10, 0.5), (11, 0))
+    )
     np.testing.assert_allclose(middle, (early + late) / 2, atol=0.01)
 
 

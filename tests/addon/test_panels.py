@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import addon, ball, convert, intersecting, mixed_scene, named, scene, select
 
 
 class Record:
@@ -19,12 +19,19 @@ class Record:
 
         def call(*arguments, **keywords):
             assert set(keywords) <= set(parameters.keys())
-            assert keywords.get("icon", "NONE") in bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
+            assert (
+                keywords.get("icon", "NONE")
+                in bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
+            )
             if name.startswith("prop"):
                 assert arguments[0].bl_rna.properties[arguments[1]].description
                 self.shown.append(arguments[1])
             elif name.startswith("operator"):
-                assert getattr(bpy.ops.ellipsim, arguments[0].removeprefix("ellipsim.")).get_rna_type().description
+                assert (
+                    getattr(bpy.ops.ellipsim, arguments[0].removeprefix("ellipsim."))
+                    .get_rna_type()
+                    .description
+                )
                 self.shown.append(arguments[0])
             elif name == "label":
                 self.shown.append(keywords["text"])
@@ -45,13 +52,32 @@ def sidebar():
 
 
 def test_the_sidebar_in_every_state(mode):
-    assert {"ellipsim.convert", "ellipsim.separate", "mode", "solver", "eps_u_text"} <= set(sidebar())
+    assert {"ellipsim.convert", "ellipsim.separate", "mode", "solver", "eps_u_text"} <= set(
+        sidebar()
+    )
     mixed_scene()
-    scene().ellipsim.mode, scene().ellipsim.use_own_range, scene().ellipsim.frame_end = mode, True, 24
-    expected = {"Keyed": "mass", "Soft": "stiffness", "Floor": "is_container", "Swarm": "use_surface", "Source": "kind"}
+    scene().ellipsim.mode, scene().ellipsim.use_own_range, scene().ellipsim.frame_end = (
+        mode,
+        True,
+        24,
+    )
+    expected = {
+        "Keyed": "mass",
+        "Soft": "stiffness",
+        "Floor": "is_container",
+        "Swarm": "use_surface",
+        "Source": "kind",
+    }
     for name, setting in expected.items():
         select(named(name))
-        assert {setting, "ellipsim.bake", "Pairs", "Mean iterations", "Overlaps left", "Time"} <= set(sidebar())
+        assert {
+            setting,
+            "ellipsim.bake",
+            "Pairs",
+            "Mean iterations",
+            "Overlaps left",
+            "Time",
+        } <= set(sidebar())
     select(named("Keyed"))
     assert "Match (IoU)" in sidebar()
     bpy.ops.ellipsim.edit_begin()
@@ -64,7 +90,13 @@ def test_the_sidebar_in_every_state(mode):
 def test_tolerances_read_and_edit_as_text():
     settings = scene().ellipsim
     assert (settings.eps_u_text, settings.eps_x_text) == ("1e-8", "0")
-    for text, value in (("2,5e-11", 2.5e-11), ("0.001", 1e-3), ("soon", 1e-3), ("-1", 1e-3), ("nan", 1e-3)):
+    for text, value in (
+        ("2,5e-11", 2.5e-11),
+        ("0.001", 1e-3),
+        ("soon", 1e-3),
+        ("-1", 1e-3),
+        ("nan", 1e-3),
+    ):
         settings.eps_u_text = text
         assert settings.eps_u == pytest.approx(value)
 
@@ -93,7 +125,11 @@ def test_the_overlay_marks_overlaps_and_its_rings_lie_on_the_ellipsoids():
 
 @pytest.mark.parametrize(
     ("typed", "chosen", "result"),
-    [("/a/b.blend.csv", None, ("/a/b.blend.csv", "CSV")), ("/a/b", None, ("/a/b.json", "JSON")), ("/a/b.json", "XML", ("/a/b.xml", "XML"))],
+    [
+        ("/a/b.blend.csv", None, ("/a/b.blend.csv", "CSV")),
+        ("/a/b", None, ("/a/b.json", "JSON")),
+        ("/a/b.json", "XML", ("/a/b.xml", "XML")),
+    ],
 )
 def test_the_export_dialog_keeps_format_and_extension_in_step(typed, chosen, result):
     operator = addon("operators.files").ELLIPSIM_OT_export_file

@@ -5,16 +5,27 @@ import random
 import bpy
 import numpy as np
 
-from support.blender import *
+from support.blender import addon, mixed_scene, scene, select, stored_numbers, world
 
 ops = bpy.ops.ellipsim
 
 # What an action may rightly be told, given what came before it.
-REFUSALS = "baked", "no bodies", "nothing to bake", "Keep Apart or Simulate", "No ellipsoid is left", "source object", "Make a mesh", "Select the"
+REFUSALS = (
+    "baked",
+    "no bodies",
+    "nothing to bake",
+    "Keep Apart or Simulate",
+    "No ellipsoid is left",
+    "source object",
+    "Make a mesh",
+    "Select the",
+)
 
 
 def meshes():
-    return sorted((o for o in scene().objects if o.type == "MESH" and o.name != "Floor"), key=lambda o: o.name)
+    return sorted(
+        (o for o in scene().objects if o.type == "MESH" and o.name != "Floor"), key=lambda o: o.name
+    )
 
 
 def users_work():
@@ -24,7 +35,11 @@ def users_work():
         record, animation = obj.ellipsim.bake, obj.animation_data
         action = record.action if record.has_keys else animation and animation.action
         start = record if record.has_keys else obj
-        pose = action.frame_range[:] if action else start.location[:], start.rotation_euler[:], obj.scale[:]
+        pose = (
+            action.frame_range[:] if action else start.location[:],
+            start.rotation_euler[:],
+            obj.scale[:],
+        )
         found[obj.name] = action and action.name, pose, stored_numbers(obj).tolist()
     return found
 
@@ -114,7 +129,9 @@ class User:
         try:
             getattr(self, name)()
         except RuntimeError as error:
-            assert any(phrase in str(error) for phrase in REFUSALS) and "Traceback" not in str(error), error
+            assert any(phrase in str(error) for phrase in REFUSALS) and "Traceback" not in str(
+                error
+            ), error
             name = "refused"
         if name not in changing:
             assert users_work() == self.history[self.place], name

@@ -1,7 +1,18 @@
 import bpy
 import numpy as np
 
-from support.blender import *
+from support.blender import (
+    addon,
+    ball,
+    convert,
+    intersecting,
+    key,
+    place,
+    rigged_arm,
+    scene,
+    share_inside,
+    vertices,
+)
 
 
 def shown_maps():

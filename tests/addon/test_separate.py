@@ -4,7 +4,22 @@ import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    add,
+    addon,
+    ball,
+    convert,
+    cube,
+    floor,
+    intersecting,
+    key,
+    named,
+    own_data,
+    poses_at,
+    scene,
+    select,
+    vertices,
+)
 
 
 def heap(mesh, count, seed=0):
@@ -12,7 +27,9 @@ def heap(mesh, count, seed=0):
     objects = []
     for _ in range(count):
         scale = rng.uniform(0.5, 1.5, 3) * rng.choice([-1, 1], 3)
-        objects.append(add("Copy", mesh, rng.normal(size=3), scale=scale, rotation_euler=rng.uniform(0, 6, 3)))
+        objects.append(
+            add("Copy", mesh, rng.normal(size=3), scale=scale, rotation_euler=rng.uniform(0, 6, 3))
+        )
     return objects
 
 
@@ -68,7 +85,10 @@ def test_bodies_that_are_apart_keep_every_bit():
 @pytest.mark.parametrize("rotate", [False, True])
 def test_children_of_stretched_and_of_moved_parents(rotate):
     parent = cube("Parent", scale=(2, 1, 1))
-    children = [cube(at=(0.3 * k, 0.2, 0.1 * k), rotation_euler=(0, 0, math.pi / 4), parent=parent) for k in range(3)]
+    children = [
+        cube(at=(0.3 * k, 0.2, 0.1 * k), rotation_euler=(0, 0, math.pi / 4), parent=parent)
+        for k in range(3)
+    ]
     objects = convert(parent, *children)
     bpy.ops.ellipsim.separate(response="NORMAL", rotate=rotate)
     assert intersecting(objects) == 0
@@ -104,7 +124,9 @@ def test_fruit_stays_in_its_container():
     assert max(np.abs(vertices(obj)).max() for obj in objects) < 3 and intersecting(objects) == 0
 
 
-@pytest.mark.parametrize("solver", ["NEWTON", "FIXED_POINT", "BRENT", "STEFFENSEN", "CROSS_SECTION"])
+@pytest.mark.parametrize(
+    "solver", ["NEWTON", "FIXED_POINT", "BRENT", "STEFFENSEN", "CROSS_SECTION"]
+)
 def test_every_solver_separates(solver):
     objects = convert(*heap(cube(at=(50, 0, 0)).data, 8))
     scene().ellipsim.solver = solver

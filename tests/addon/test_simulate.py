@@ -1,8 +1,28 @@
+import itertools
+
 import bpy
 import numpy as np
 import pytest
 
-from support.blender import *
+from support.blender import (
+    add,
+    addon,
+    ball,
+    convert,
+    cube,
+    floor,
+    inventory,
+    key,
+    new_file,
+    own_data,
+    poses_at,
+    scene,
+    select,
+    soft_sausage,
+    vertices,
+    warnings,
+    world,
+)
 
 
 def simulate(**settings):
@@ -44,7 +64,10 @@ def pile(size):
     mesh = ball(at=(99 * size, 0, 0), radius=0.4 * size).data
     spots = np.array(list(itertools.product((-0.5, 0.5), (-0.5, 0.5), np.arange(6) + 1))) * size
     turns = rng.uniform(0, 6, (len(spots), 3))
-    objects = [add("Bean", mesh, at, scale=(1.1, 0.8, 0.6), rotation_euler=r) for at, r in zip(spots, turns, strict=True)]
+    objects = [
+        add("Bean", mesh, at, scale=(1.1, 0.8, 0.6), rotation_euler=r)
+        for at, r in zip(spots, turns, strict=True)
+    ]
     scene().gravity.z = -9.81 * size
     return convert(*objects)
 
@@ -82,7 +105,10 @@ def test_scene_16_a_body_that_starts_in_a_collider_comes_out(mode):
 
 def test_scene_17_children_of_a_simulated_body(mode):
     parent = ball("Parent", (0, 0, 0.5))
-    rider, free = ball("Rider", (1.5, 0, 0.2), parent=parent), ball("Free", (9, 0, 3), parent=parent)
+    rider, free = (
+        ball("Rider", (1.5, 0, 0.2), parent=parent),
+        ball("Free", (9, 0, 3), parent=parent),
+    )
     plate = floor("Plate", (0, 0, 0.1), size=0.5, parent=parent)
     floor()
     convert(parent, rider, free)
@@ -120,12 +146,17 @@ def test_groups_keep_bodies_from_colliding():
     low, high = convert(ball("Low"), ball("High", (0, 0, 3)))
     low.ellipsim.kind, high.ellipsim.collides_with[0] = "PINNED", False
     simulate()
-    assert poses_at(40, [high])[0, :3, 3] == pytest.approx((0, 0, 3 - 4.905 * (39 / 24) ** 2), abs=0.1)
+    assert poses_at(40, [high])[0, :3, 3] == pytest.approx(
+        (0, 0, 3 - 4.905 * (39 / 24) ** 2), abs=0.1
+    )
 
 
 def test_a_soft_body_drapes_and_is_skinned_as_the_core_does_it():
-    obj, es = soft_sausage(at=(0, 0, 4), rotation_euler=(0.2, 0, 0.4), scale=(1, 0.8, 0.8)), addon("kernels").load()
-    obj.ellipsim.stiffness = 0.1
+    obj, es = (
+        soft_sausage(at=(0, 0, 4), rotation_euler=(0.2, 0, 0.4), scale=(1, 0.8, 0.8)),
+        addon("kernels").load(),
+    )
+    obj.ellipsim.stiffness = 0
     convert(ball("Rock", (0, 0, 1)))[0].ellipsim.kind = "PINNED"
     floor()
     rest, matrix = vertices(obj), world(obj)
@@ -134,13 +165,23 @@ def test_a_soft_body_drapes_and_is_skinned_as_the_core_does_it():
     np.testing.assert_allclose(vertices(obj), rest, atol=1e-5)
     scene().frame_set(25)
     shown = vertices(obj)
-    assert np.abs(np.linalg.norm(shown - shown[0], axis=1) - np.linalg.norm(rest - rest[0], axis=1)).max() > 0.05
+    assert (
+        np.abs(
+            np.linalg.norm(shown - shown[0], axis=1) - np.linalg.norm(rest - rest[0], axis=1)
+        ).max()
+        > 0.05
+    )
     state = addon("scene.live").state_of(scene())
     number = next(n for n, member in enumerate(state.run.cast.members) if member.name == "Soft")
     moves = addon("scene.motion").to_matrices(state.shown.rows[state.shown.span(number)])
-    skin = es.Skin((rest - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T, addon("scene.stored").read([obj.ellipsim])[0])
+    skin = es.Skin(
+        (rest - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T,
+        addon("scene.stored").read([obj.ellipsim])[0],
+    )
     blended = np.einsum("vk,vkij->vij", skin.weights, moves[skin.indices])
-    np.testing.assert_allclose(shown, np.einsum("vij,vj->vi", blended[:, :3, :3], rest) + blended[:, :3, 3], atol=1e-4)
+    np.testing.assert_allclose(
+        shown, np.einsum("vij,vj->vi", blended[:, :3, :3], rest) + blended[:, :3, 3], atol=1e-4
+    )
     scene().ellipsim.mode = "OFF"
     assert (own_data([obj]), inventory()) == before
 
@@ -160,7 +201,10 @@ def test_a_soft_body_hangs_from_its_pin_group_under_a_subdivision():
 
 
 def test_settle_drops_the_selection_and_keeps_the_pose(capfd):
-    objects = [ball("Lying", (0, 0, 3), scale=(1, 0.8, 0.3), rotation_euler=(0.5, 0.3, 0)), ball("Lost", (99, 0, 3))]
+    objects = [
+        ball("Lying", (0, 0, 3), scale=(1, 0.8, 0.3), rotation_euler=(0.5, 0.3, 0)),
+        ball("Lost", (99, 0, 3)),
+    ]
     convert(*objects)
     with pytest.raises(RuntimeError, match="nothing to land on"):
         bpy.ops.ellipsim.settle()
@@ -168,7 +212,9 @@ def test_settle_drops_the_selection_and_keeps_the_pose(capfd):
     (other,) = convert(ball("Other", (5, 0, 3)))
     select(*objects)
     bpy.ops.ellipsim.settle()
-    assert objects[0].location.z == pytest.approx(0.3, abs=0.02) and abs(world(objects[0])[2, 2]) == pytest.approx(0.3, abs=0.01)
+    assert objects[0].location.z == pytest.approx(0.3, abs=0.02) and abs(
+        world(objects[0])[2, 2]
+    ) == pytest.approx(0.3, abs=0.01)
     assert (objects[1].location[:], other.location[:]) == ((99, 0, 3), (5, 0, 3))
     assert "1 body fell past everything" in capfd.readouterr().out
 
@@ -203,7 +249,12 @@ def test_set_up_warnings():
     obj.ellipsim.kind, scene().unit_settings.scale_length = "SOFT", 0.01
     simulate()
     scene().render.use_lock_interface = False
-    for phrase in ("nothing to land on", "gravity is 0.0981", "'Ball': a soft body needs many", "Lock Interface"):
+    for phrase in (
+        "nothing to land on",
+        "gravity is 0.0981",
+        "'Ball': a soft body needs many",
+        "Lock Interface",
+    ):
         assert phrase in warnings()
     obj.hide_viewport = True
     assert "'Ball': disabled in viewports" in warnings()

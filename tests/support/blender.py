@@ -210,11 +210,17 @@ def inventory():
 def scatter(name, source, count, side, *, scale=(1, 1, 1), height=0.0):
     """An object whose nodes put instances of `source`, turned at random, in a cube."""
     rng = np.random.default_rng(1)
-    obj = add(name, mesh_of((rng.uniform(-side / 2, side / 2, (count, 3)) + (0, 0, height)).tolist()))
+    obj = add(
+        name,
+        mesh_of((rng.uniform(-side / 2, side / 2, (count, 3)) + np.array([0, 0, height])).tolist()),
+    )
     tree = bpy.data.node_groups.new("Scatter", "GeometryNodeTree")
     for in_out in ("INPUT", "OUTPUT"):
         tree.interface.new_socket("Geometry", in_out=in_out, socket_type="NodeSocketGeometry")
-    kinds = "NodeGroupInput GeometryNodeObjectInfo FunctionNodeRandomValue GeometryNodeInstanceOnPoints NodeGroupOutput"
+    kinds = (
+        "NodeGroupInput GeometryNodeObjectInfo FunctionNodeRandomValue "
+        "GeometryNodeInstanceOnPoints NodeGroupOutput"
+    )
     start, info, random, copies, end = map(tree.nodes.new, kinds.split())
     info.inputs["Object"].default_value = source
     random.data_type = "FLOAT_VECTOR"
@@ -284,12 +290,16 @@ def shown_points(frames=(1, 7, 16, 24), subframe=0.0):
     for frame in frames:
         scene().frame_set(frame, subframe=subframe)
         swarm = [points for points, _ in instance_surfaces(named("Swarm"))]
-        found.append(np.concatenate([*(vertices(named(n)) for n in ("Keyed", "Child", "Soft")), *swarm]))
+        found.append(
+            np.concatenate([*(vertices(named(n)) for n in ("Keyed", "Child", "Soft")), *swarm])
+        )
     return np.array(found)
 
 
 def set_up_render(blur):
-    camera = add("Camera", bpy.data.cameras.new("Camera"), (0, -18, 3), rotation_euler=(np.pi / 2, 0, 0))
+    camera = add(
+        "Camera", bpy.data.cameras.new("Camera"), (0, -18, 3), rotation_euler=(np.pi / 2, 0, 0)
+    )
     render = scene().render
     scene().camera, render.engine, render.film_transparent = camera, "CYCLES", True
     render.resolution_x, render.resolution_y, render.use_motion_blur = 96, 72, blur
