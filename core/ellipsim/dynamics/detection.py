@@ -1,97 +1,124 @@
 """Finds each substep's contacts, and hands them the forces of the substep before."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
-from ..checks import Ints
-from ..collision.broad_phase import box_pairs
+from ..checks import Bools, Ints
 from ..geometry.solver import Rule
 from ..geometry.threads import in_parallel
-from .contact import Memory, chain, collect
-from .motion import sweep
-from .pair_contacts import CHUNK, Query, sift, touch_pairs
-from .records import CONTACT, Table
+from .batches import deal
+from .forces import Listing, hand_on, remember
+from .hits import ROWS, Sheet, touch_mesh, touch_planes
+from .pair_contacts import touch_pairs
+from .pair_list import PairList
+from .records import BATCH, CONTACTS, FORCE, HIT, Table, new_table, stacked
 from .scenery import MeshSet, Scenery
+from .sleep import mark_sleepers
 from .tables import Tables
-from .wall_contacts import ROWS, Sheet, touch_mesh, touch_planes
+from .wall_contacts import touch_walls
+
+_BATCHES_A_PIECE = 1500  # less work than this does not pay for a thread
+
+_SPARE_HIT = new_table(1, HIT)
+_SPARE_HIT["normal"] = 0, 0, 1
+
+
+def _all_hits(search: Callable[[Table], int], room: int) -> Table:
+    hits = np.empty(room, HIT)
+    count = search(hits)
+    if count > room:
+        search(hits := np.empty(count, HIT))
+    return hits[:count]
+
+
+def _mesh_hits(tables: Tables, meshes: MeshSet, time: float, duration: float) -> list[Table]:
+    sheet = Sheet(meshes.colliders, meshes.velocities, time, duration)
+    search = functools.partial(touch_mesh, *tables[:3], meshes.tree, sheet)
+    chunks = -(-len(tables.parts) // ROWS)
+    return in_parallel(lambda k: _all_hits(functools.partial(search, k), 2 * ROWS), chunks)
 
 
 class Detector:
-    def __init__(self, rule: Rule, inter_center: bool) -> None:
-        self._rule, self._inter_center = rule, inter_center
-        self._boxes = np.zeros((4, 0, 3))
-        self._found = np.zeros(0, CONTACT)
-        self.pairs: Ints = np.empty((0, 2), np.int64)
+    """After `search` and `fill`, holds `batches` and `contacts`: those of pairs, then of hits."""
+
+    def __init__(self, rule: Rule, inter_center: bool, fall: float) -> None:
+        self._rule, self._inter_center, self._fall = rule, inter_center, fall
+        self._list = PairList()
+        self._walls: Listing = np.empty((0, 2), np.int64), np.empty((0, 3)), new_table(1, FORCE)
+        self.batches = self._batch_store = new_table(0, BATCH)
+        self.contacts = self._contact_store = new_table(0, CONTACTS)
         self.solved = self.iterations = 0
 
-    def _room(self, count: int) -> Table:
-        if len(self._found) < count:
-            self._found = np.zeros(2 * count, CONTACT)
-        return self._found[:count]
+    def adopt(self, tables: Tables) -> None:
+        """Call this when there are new bodies."""
+        self._list.adopt(tables.parts)
+        self._taken = np.zeros(len(tables.bodies), np.int64)
 
-    def _update_pairs(self, tables: Tables, duration: float, fall: float) -> None:
-        bodies, parts = tables.bodies, tables.parts
-        stale = self._boxes.shape[1] != len(parts)
-        if stale:
-            self._boxes = np.zeros((4, len(parts), 3))
-        if sweep(bodies, parts, duration, fall, self._boxes) or stale:
-            self._boxes[:2] = self._boxes[2:]
-            pairs = box_pairs(self._boxes[0], self._boxes[1], parts["clan"].astype(np.int64))
-            self.pairs = pairs[: sift(bodies, parts, tables.ignored, pairs)]
+    def search(
+        self, tables: Tables, scenery: Scenery, meshes: list[MeshSet], substep: int, duration: float
+    ) -> Bools:
+        """Find what may touch in a substep. Returns which sleeping owners that disturbs."""
+        owners, bodies, parts = tables[:3]
+        self._close = self._list.close(tables, duration, self._fall)
+        with_planes = functools.partial(touch_planes, parts, scenery.planes, duration)
+        found = [_all_hits(with_planes, 2 * len(self._walls[0]))]
+        for each in meshes:
+            found += _mesh_hits(tables, each, substep * duration, duration)
+        self._hits = stacked([*found, _SPARE_HIT])
+        marks = np.zeros(len(owners), np.bool_)
+        if not owners["awake"].all():
+            mark_sleepers(bodies, parts, self._list.pairs, self._close, marks)
+            stirred = self._hits["part"][self._hits["drift"].any(axis=1)]
+            marks[bodies["owner"][parts["body"][stirred]]] = True
+        return marks
 
-    def _between_bodies(self, tables: Tables, memory: Memory, duration: float) -> Table:
-        chunks = -(-len(self.pairs) // CHUNK)
-        found, tallies = self._room(chunks * CHUNK), np.zeros((3, chunks), np.int64)
-        query = Query(duration, self._inter_center)
-        given = tables.bodies, tables.parts, self.pairs, memory, query, self._rule
-        in_parallel(lambda k: touch_pairs(*given, k, found, tallies), chunks, worthwhile=chunks > 8)
-        self.solved, self.iterations = (int(tally.sum()) for tally in tallies[1:])
-        return _collected(found, CHUNK, tallies[0])
+    def _list_walls(self, parts: Table) -> Ints:
+        """List the hits and hand them their forces. Returns the rows of those that are awake."""
+        hits, (pairs, normals, forces) = self._hits[:-1], self._walls
+        new = np.empty((len(hits), 2), np.int64)
+        new[:, 0], new[:, 1] = hits["part"], hits["collider"]
+        awake = parts["dynamic"]
+        sleeping = np.flatnonzero(~awake[pairs[:, 0]] & (forces["push"][:-1] > 0))
+        self._walls = new, hits["normal"].copy(), new_table(len(hits) + 1, FORCE)
+        hand_on((pairs, normals, forces), self._walls, len(parts))
+        if len(sleeping):  # their forces wait until they wake
+            self._walls = (
+                np.concatenate([new, pairs[sleeping]]),
+                np.concatenate([self._walls[1], normals[sleeping]]),
+                stacked([self._walls[2][:-1], forces[sleeping], new_table(1, FORCE)]),
+            )
+            self._hits = stacked([hits, new_table(len(sleeping), HIT), _SPARE_HIT])
+        return np.flatnonzero(awake[new[:, 0]])
 
-    def _with_mesh(self, tables: Tables, meshes: MeshSet, sheet: Sheet, memory: Memory) -> Table:
-        chunks = -(-len(tables.parts) // ROWS)
-        counts = np.zeros(chunks, np.int64)
+    def fill(self, tables: Tables, scenery: Scenery, duration: float, tick: float) -> None:
+        """Make contacts of what the last search found."""
+        parts, pairs = tables.parts, self._list.pairs
+        hit = self._list_walls(parts)
+        self.solved = len(self._close)
+        if len(self._batch_store) < self.solved + len(hit):
+            self._batch_store = new_table(2 * (self.solved + len(hit)), BATCH)
+        store = self._batch_store
+        self._split = split = deal(parts, pairs, self._close, False, self._taken, store)
+        count = split + deal(parts, self._walls[0], hit, True, self._taken, store[split:])
+        if len(self._contact_store) < count:
+            self._contact_store = new_table(2 * count, CONTACTS)
+        self.batches, self.contacts = store[:count], self._contact_store[:count]
 
-        def search(room: int) -> Table:
-            found = self._room(chunks * room)
-            given = *tables[:3], meshes.tree, sheet, memory
-            in_parallel(lambda k: touch_mesh(*given, k, found, counts), chunks)
-            return found
+        pieces = max(split // _BATCHES_A_PIECE, 1)
+        options = self._list.forces, self._rule, self._inter_center, duration, tick
 
-        room = 2 * ROWS
-        found = search(room)
-        if counts.max() > room:
-            found = search(room := int(counts.max()))
-        return _collected(found, room, counts)
+        def piece(k: int) -> int:
+            span = slice(k * split // pieces, (k + 1) * split // pieces)
+            return touch_pairs(parts, self.batches[span], self.contacts[span], *options)
 
-    def find(
-        self,
-        tables: Tables,
-        scenery: Scenery,
-        mesh_sets: list[MeshSet],
-        earlier: Table,
-        time: float,
-        duration: float,
-        fall: float,
-    ) -> Table:
-        """The contacts of the substep that starts `time` into the step."""
-        bodies, parts = tables.bodies, tables.parts
-        memory = Memory(
-            earlier, np.empty(len(parts), np.int64), np.empty((len(earlier), 2), np.int64)
-        )
-        chain(memory)
-        self._update_pairs(tables, duration, fall)
-        found = [self._between_bodies(tables, memory, duration)]
-        for meshes in mesh_sets:
-            sheet = Sheet(meshes.colliders, meshes.velocities, scenery.surfaces, time, duration)
-            found.append(self._with_mesh(tables, meshes, sheet, memory))
-        given = bodies, parts, scenery.planes, scenery.surfaces, memory, duration
-        count = touch_planes(*given, self._found)
-        if count > len(self._found):
-            touch_planes(*given, self._room(count))
-        return np.concatenate([*found, self._found[:count]])
+        self.iterations = sum(in_parallel(piece, pieces))
+        walls = self.batches[split:], self.contacts[split:], self._walls[2]
+        touch_walls(parts, *walls, self._hits, scenery.surfaces, tick)
 
-
-def _collected(found: Table, room: int, counts: Ints) -> Table:
-    contacts = np.empty(counts.sum(), CONTACT)
-    collect(found, room, counts, contacts, 0)
-    return contacts
+    def remember(self, tick: float) -> None:
+        """Keep the solved forces for the next substep."""
+        split = self._split
+        remember(self.batches[:split], self.contacts[:split], self._list.forces, tick)
+        remember(self.batches[split:], self.contacts[split:], self._walls[2], tick)

@@ -66,7 +66,7 @@ def guide_out(tables: Tables, scenery: Scenery, gravity: Floats, dt: float, fres
     owners, bodies, parts = tables[:3]
     if not (scenery.vertices and (fresh or owners["trap"].max() >= 0)):
         return
-    owner, free = bodies["owner"][parts["body"]], ~bodies["pinned"][parts["body"]]
+    owner, free = bodies["owner"][parts["body"]], ~parts["pinned"]
     for handle in scenery.vertices:
         held = owners["trap"] == handle
         rows = np.flatnonzero(free & (held | (fresh & (owners["trap"] < 0)))[owner])

@@ -9,193 +9,230 @@ import math
 import numpy as np
 
 from ..checks import Ints
-from ..geometry.vectors import Vec, add, add_scaled, cross, dot, length, scale, square, sub
+from ..geometry.vectors import Vec, add, add_scaled, dot, length, scale, square, sub
 from ..jit import inline, kernel
-from .contact import relative_velocity
-from .motion import ZERO, spin_from
+from .contact import (
+    Inertia,
+    Motion,
+    gap_after,
+    inertias_at,
+    kicked,
+    limited,
+    moves_at,
+    relative,
+    spin_from,
+    velocities_at,
+    weigh,
+)
+from .motion import ZERO
+from .projection import SLOP
 from .records import Record, Table, bump, set_vec, vec
+from .wide import WIDTH, Wide, bits, count_bits, where, wide
+from .wide_access import gather, load, scatter, store
 
-# A contact is unsettled if a pass changes its speed by more than this many smallest radii a tick.
-# Those are solved again, until they change a tenth as much or the allowance is spent.
-_UNSETTLED = 2e-3
+# A batch is unsettled if a pass changes a speed by more than this many smallest radii a tick; in a
+# small world, all are. Those are solved again, until they are settled or the allowance is spent.
+_UNSETTLED, _SETTLED = 1e-3, 1e-5
 _MOST_PASSES = 64
-_ALLOWANCE = 2000  # extra solves a tick, and as many again as a share of the contacts
-_ALLOWANCE_SHARE = 0.5
+_ALLOWANCE = 300  # extra solves a tick
+_SMALL = _ALLOWANCE // 4
 
-# Slower than a fall through this many smallest radii, or through two substeps, nothing bounces.
+# Slower than a fall through this many smallest radii, or through one substep, nothing bounces.
 _LEAST_DROP = 0.02
 
-
-@inline
-def _apply(contact: Record, a: Record, b: Record, impulse: Vec) -> None:
-    bump(a.velocity, impulse, -a.inverse_mass)
-    bump(a.spin, spin_from(a, cross(vec(contact.arm_a), impulse)), -1.0)
-    if b.inverse_mass > 0.0:  # or all contacts with the ground would wait for each other
-        bump(b.velocity, impulse, b.inverse_mass)
-        bump(b.spin, spin_from(b, cross(vec(contact.arm_b), impulse)), 1.0)
+Side = tuple[Motion, Inertia]
 
 
 @inline
-def _solve(contact: Record, bodies: Table, rate: float) -> float:
-    """Update one contact's impulse, so that it closes at most its room in the time 1/rate.
+def _kick(contacts: Record, a: Side, b: Side, impulse: Vec) -> tuple[Side, Side]:
+    first = kicked(a[0], a[1], load(contacts.arm_a), scale(impulse, -1.0))
+    return (first, a[1]), (kicked(b[0], b[1], load(contacts.arm_b), impulse), b[1])
 
-    Returns the square of the change in speed, in smallest radii over that time.
+
+@inline
+def _twist_and_store(bodies: Table, batch: Record, a: Side, b: Side, torque: Vec) -> None:
+    scatter(bodies, batch.a, "velocity", a[0][0])
+    scatter(bodies, batch.a, "spin", sub(a[0][1], spin_from(a[1], torque)))
+    scatter(bodies, batch.b, "velocity", b[0][0])
+    scatter(bodies, batch.b, "spin", add(b[0][1], spin_from(b[1], torque)))
+
+
+@inline
+def _set_room(contacts: Record, gap: Wide) -> None:
+    """A contact that bears a load counts as closed within the slop, or it would chatter."""
+    closed = (load(contacts.push) > 0.0) & (gap < SLOP * load(contacts.size))
+    store(contacts.room, where(closed, 0.0, max(gap, 0.0)))
+
+
+@inline
+def _solve(batch: Record, contacts: Record, bodies: Table, rate: float, tolerance: float) -> bool:
+    """Update the impulses, so that each contact closes at most its room in the time 1/rate.
+
+    Says whether a speed changed by more than the tolerance, in smallest radii over that time.
     """
-    a, b, normal = bodies[contact.a], bodies[contact.b], vec(contact.normal)
-    velocity = relative_velocity(contact, a, b)
-    push = contact.push - contact.normal_mass * (dot(velocity, normal) + contact.room * rate)
-    if push <= 0.0 and contact.push == 0.0:
-        return 0.0
-    push = max(push, 0.0)
-    more = push - contact.push
-    velocity = add_scaled(velocity, vec(contact.coupling), more)
+    a, b = velocities_at(bodies, batch.a), velocities_at(bodies, batch.b)
+    normal, mass, before = load(contacts.normal), load(contacts.normal_mass), load(contacts.push)
+    velocity = relative(contacts, a, b, 1.0)
+    push = max(before - mass * (dot(velocity, normal) + load(contacts.room) * rate), 0.0)
+    if not bits(push + before > 0.0):
+        return False
+    velocity = add_scaled(velocity, load(contacts.coupling), push - before)
     slip = add_scaled(velocity, normal, -dot(velocity, normal))
-    drag = add_scaled(vec(contact.drag), slip, -contact.tangent_mass)
-    limit, wanted = contact.friction * push, length(drag)
-    drag = scale(drag, limit / wanted if wanted > limit else 1.0)
-    impulse = add_scaled(sub(drag, vec(contact.drag)), normal, more)
-    contact.push, contact.struck = push, True
-    set_vec(contact.drag, drag)
-    _apply(contact, a, b, impulse)
-    return square(scale(impulse, 1.0 / (contact.normal_mass * contact.size * rate)))
+    drag = add_scaled(load(contacts.drag), slip, -load(contacts.tangent_mass))
+    drag = limited(drag, load(contacts.friction) * push)
+    impulse = add_scaled(sub(drag, load(contacts.drag)), normal, push - before)
+    p, q = (a, inertias_at(bodies, batch.a)), (b, inertias_at(bodies, batch.b))
+    p, q = _kick(contacts, p, q, impulse)
+    torque = add_scaled(load(contacts.torque), sub(p[0][1], q[0][1]), load(contacts.rolling_mass))
+    torque = limited(torque, load(contacts.rolling) * push)
+    _twist_and_store(bodies, batch, p, q, sub(torque, load(contacts.torque)))
+    store(contacts.push, push)
+    store(contacts.drag, drag)
+    store(contacts.torque, torque)
+    store(contacts.struck, max(load(contacts.struck), push))
+    allowed = mass * load(contacts.size) * (rate * tolerance)
+    return bits(square(impulse) > allowed * allowed) != 0
 
 
 @kernel
-def _relax(bodies: Table, contacts: Table, rate: float, unsettled: Ints) -> None:
-    """One pass over all contacts, then more over those that changed most."""
-    count = 0
-    for k in range(len(contacts)):
-        unsettled[np.uint64(count)] = k
-        count += _solve(contacts[k], bodies, rate) > _UNSETTLED**2
-    allowance = _ALLOWANCE + int(_ALLOWANCE_SHARE * len(contacts))
-    for _ in range(min(_MOST_PASSES, allowance // max(count, 1))):
-        worst = 0.0
-        for k in range(count):
-            worst = max(worst, _solve(contacts[np.uint64(unsettled[k])], bodies, rate))
-        if worst < (0.1 * _UNSETTLED) ** 2:
+def _relax(
+    bodies: Table, batches: Table, contacts: Table, tick: float, time: float, unsettled: Ints
+) -> None:
+    """One pass over all batches, then more over those that changed most.
+
+    time: how far the substep has come, or negative if the contacts' room is already set.
+    """
+    count = len(batches)
+    small = count <= _SMALL
+    for sweep in range(_MOST_PASSES):
+        tolerance, changed = _SETTLED if sweep or small else _UNSETTLED, 0
+        listing, listed = sweep == 0 and not small, sweep > 0 and not small
+        for at in range(count):
+            k = np.uint64(unsettled[at] if listed else at)
+            batch, each = batches[k], contacts[k]
+            if listing:
+                unsettled[np.uint64(changed)] = at
+            if sweep == 0 and time > 0.0:
+                a, b = moves_at(bodies, batch.a), moves_at(bodies, batch.b)
+                _set_room(each, gap_after(each, a, b, time))
+            changed += _solve(batch, each, bodies, 1.0 / tick, tolerance)
+        count = changed if listing else count
+        if changed == 0 or (sweep + 1) * count > _ALLOWANCE:
             break
-
-
-@inline
-def _resist_rolling(contact: Record, a: Record, b: Record, duration: float) -> None:
-    spin = sub(vec(b.spin), vec(a.spin))
-    on_a, on_b = spin_from(a, spin), spin_from(b, spin)
-    softness = dot(add(on_a, on_b), spin)
-    if softness > 0.0:
-        limit = contact.rolling * contact.push * duration / length(spin)
-        amount = min(square(spin) / softness, limit)
-        bump(a.spin, on_a, amount)
-        bump(b.spin, on_b, -amount)
 
 
 @kernel
 def begin(
-    owners: Table, bodies: Table, contacts: Table, gravity: Vec, duration: float, tick: float
-) -> None:
-    """Apply rolling friction, and turn the last substep's forces into the first tick's guess."""
-    for contact in contacts:
-        if contact.rolling * contact.push > 0.0:
-            _resist_rolling(contact, bodies[contact.a], bodies[contact.b], duration)
+    owners: Table, bodies: Table, batches: Table, contacts: Table, gravity: Vec, duration: float
+) -> bool:
+    """Weigh the contacts and apply their first guess. Says whether any of them may bounce."""
     for body in bodies:
         owner, free = owners[body.owner], body.inverse_mass > 0.0
-        set_vec(body.weight, gravity if free and owner.trap < 0 else ZERO)
-        set_vec(body.pull, vec(body.weight))
-        if free and owner.trap >= 0:
-            bump(body.shift, vec(owner.heading), owner.escape * duration)
+        body.falling, body.pushed = free and owner.trap < 0, False
+        set_vec(body.pull, gravity if body.falling else ZERO)
         set_vec(body.twist, ZERO)
-        set_vec(body.free_velocity, vec(body.velocity))
-        set_vec(body.free_spin, vec(body.spin))
-    for contact in contacts:
-        contact.room, contact.struck = max(contact.gap, 0.0), False
-        if contact.push > 0.0:
-            contact.push *= tick
-            set_vec(contact.drag, scale(vec(contact.drag), tick))
-            impulse = add_scaled(vec(contact.drag), vec(contact.normal), contact.push)
-            _apply(contact, bodies[contact.a], bodies[contact.b], impulse)
-
-
-@inline
-def _carry_on(now: Table, free: Table, moved: Table, tick: float) -> None:
-    """Move, then repeat what the contacts did to this velocity: that is the next warm start."""
-    velocity = vec(now)
-    bump(moved, velocity, tick)
-    bump(now, sub(velocity, vec(free)), 1.0)
-    set_vec(free, velocity)
+        store(body.free_velocity, load(body.velocity))
+        if free and not body.falling:
+            bump(body.shift, vec(owner.heading), owner.escape * duration)
+    lively = False
+    for k in range(len(batches)):
+        batch, each = batches[k], contacts[k]
+        on_a, on_b = inertias_at(bodies, batch.a), inertias_at(bodies, batch.b)
+        weigh(each, on_a, on_b)
+        _set_room(each, load(each.gap))
+        store(each.struck, wide(0.0))
+        store(each.closing, wide(0.0))
+        if bits(load(each.restitution) > 0.0):
+            lively |= _note_closing(batch, each, bodies, gravity, duration)
+        if bits(load(each.push) > 0.0):
+            impulse = add_scaled(load(each.drag), load(each.normal), load(each.push))
+            p, q = (velocities_at(bodies, batch.a), on_a), (velocities_at(bodies, batch.b), on_b)
+            p, q = _kick(each, p, q, impulse)
+            _twist_and_store(bodies, batch, p, q, load(each.torque))
+    return lively
 
 
 @kernel
-def run_ticks(bodies: Table, contacts: Table, tick: float, count: int, unsettled: Ints) -> None:
+def run_ticks(
+    bodies: Table, batches: Table, contacts: Table, tick: float, first: int, count: int, spare: Ints
+) -> None:
     """Advance velocities, shifts and turns. The true velocities end up in the `free` fields."""
-    for _ in range(count):
+    for body in bodies:
+        gain = load(body.pull) * tick
+        store(body.velocity, load(body.velocity) + gain)
+        store(body.free_velocity, load(body.free_velocity) + gain)
+    for index in range(first, first + count):
+        _relax(bodies, batches, contacts, tick, index * tick, spare)
+        following = tick if index + 1 < first + count else 0.0
         for body in bodies:
-            bump(body.velocity, vec(body.pull), tick)
-            bump(body.free_velocity, vec(body.pull), tick)
-            bump(body.spin, vec(body.twist), tick)
-            bump(body.free_spin, vec(body.twist), tick)
-        _relax(bodies, contacts, 1.0 / tick, unsettled)
-        for contact in contacts:
-            if contact.push > 0.0:
-                contact.room = 0.0
-            else:
-                velocity = relative_velocity(contact, bodies[contact.a], bodies[contact.b])
-                contact.room = max(contact.room + tick * dot(velocity, vec(contact.normal)), 0.0)
-        for body in bodies:
-            _carry_on(body.velocity, body.free_velocity, body.shift, tick)
-            _carry_on(body.spin, body.free_spin, body.turn, tick)
-
-
-@inline
-def _rebound(contact: Record, bodies: Table, gravity: Vec, duration: float) -> float:
-    """The speed at which a contact must part."""
-    if not (contact.struck and contact.restitution > 0.0 and contact.closing > 0.0):
-        return 0.0
-    falling = (bodies[contact.a].inverse_mass > 0.0) - (bodies[contact.b].inverse_mass > 0.0)
-    gained = 2.0 * falling * dot(gravity, vec(contact.normal)) * max(contact.gap, 0.0)
-    speed = contact.closing**2 + gained
-    least = max(2.0 * _LEAST_DROP * length(gravity) * contact.size, square(gravity) * duration**2)
-    return contact.restitution * math.sqrt(speed) if speed > least else 0.0
+            # Repeat what the contacts did to this velocity: that is the next tick's warm start.
+            velocity = load(body.velocity)
+            change, free = (
+                velocity - load(body.free_velocity),
+                velocity + load(body.pull) * following,
+            )
+            body.pushed |= bits(change * change > 0.0) != 0
+            store(body.shift, load(body.shift) + velocity * tick)
+            store(body.free_velocity, free)
+            store(body.velocity, free + change)
 
 
 @kernel
-def end(
-    owners: Table, bodies: Table, contacts: Table, gravity: Vec, duration: float, tick: float
-) -> bool:
-    """Turn impulses back into forces. Says whether anything is to bounce."""
+def mean_strain(contacts: Table, tick: float) -> float:
+    """How far the loaded contacts give under their load, in smallest radii: it goes with tick²."""
+    strain, count, lanes = wide(0.0), 0, np.empty(WIDTH)
+    for each in contacts:
+        loaded = load(each.push) > 0.0
+        give = load(each.push) * tick / (load(each.normal_mass) * load(each.size))
+        strain = strain + where(loaded, min(give, 1.0), 0.0)
+        count += count_bits(bits(loaded))
+    store(lanes, strain)
+    total = 0.0
+    for lane in range(WIDTH):
+        total += lanes[lane]
+    return total / max(count, 1)
+
+
+@kernel
+def end(owners: Table, bodies: Table, gravity: Vec, duration: float, tick: float) -> None:
     for owner in owners:
         owner.loaded = owner.anchored
-    bouncing = False
-    for contact in contacts:
-        if contact.struck:
-            owners[bodies[contact.a].owner].loaded = owners[bodies[contact.b].owner].loaded = True
-            contact.push *= 1.0 / tick
-            set_vec(contact.drag, scale(vec(contact.drag), 1.0 / tick))
-            bouncing |= _rebound(contact, bodies, gravity, duration) > 0.0
     for body in bodies:
-        set_vec(body.velocity, vec(body.free_velocity))
-        set_vec(body.spin, vec(body.free_spin))
-        if body.inverse_mass > 0.0 and not owners[body.owner].loaded:
-            bump(
-                body.shift, vec(body.weight), -0.5 * tick * duration
-            )  # this makes free flight exact
-    return bouncing
+        owners[body.owner].loaded |= body.pushed
+    for body in bodies:
+        store(body.velocity, load(body.free_velocity))
+        if body.falling and not owners[body.owner].loaded:
+            bump(body.shift, gravity, -0.5 * tick * duration)  # this makes free flight exact
+
+
+@inline
+def _note_closing(
+    batch: Record, contacts: Record, bodies: Table, gravity: Vec, duration: float
+) -> bool:
+    """Keep the speeds of impact that are enough for a bounce, and say whether there are any."""
+    a = gather(bodies, batch.a, "free_velocity"), gather(bodies, batch.a, "free_spin")
+    b = gather(bodies, batch.b, "free_velocity"), gather(bodies, batch.b, "free_spin")
+    normal = load(contacts.normal)
+    closing = -dot(relative(contacts, a, b, 1.0), normal)
+    falling = dot(sub(gather(bodies, batch.a, "pull"), gather(bodies, batch.b, "pull")), normal)
+    speed = closing * closing + 2.0 * falling * load(contacts.room)
+    least = 2.0 * _LEAST_DROP * length(gravity) * load(contacts.size)
+    fast = (closing > 0.0) & (speed > max(least, square(gravity) * duration**2))
+    fast = fast & (load(contacts.restitution) > 0.0)
+    store(contacts.closing, where(fast, math.sqrt(speed), 0.0))
+    return bits(fast) != 0
 
 
 @kernel
-def bounce(
-    bodies: Table, contacts: Table, gravity: Vec, duration: float, tick: float, unsettled: Ints
-) -> None:
+def bounce(bodies: Table, batches: Table, contacts: Table, tick: float, spare: Ints) -> None:
     """Newton's restitution, as one more solve. Its impulses are not carried to the next substep."""
-    forces = np.empty((len(contacts), 4))
-    for k in range(len(contacts)):
-        contact = contacts[k]
-        speed = _rebound(contact, bodies, gravity, duration)
-        kept = 0.0 if speed > 0.0 else 1.0
-        forces[k, 0], forces[k, 1], forces[k, 2] = scale(vec(contact.drag), kept)
-        forces[k, 3], contact.push = contact.push * kept, 0.0
-        set_vec(contact.drag, ZERO)
-        contact.room = -speed * tick if speed > 0.0 else contact.room
-    for _ in range(2):
-        _relax(bodies, contacts, 1.0 / tick, unsettled)
-    for k in range(len(contacts)):
-        contacts[k].push = forces[k, 3]
-        set_vec(contacts[k].drag, (forces[k, 0], forces[k, 1], forces[k, 2]))
+    struck, nothing = 0, wide(0.0)
+    for each in contacts:
+        speed = where(load(each.struck) > 0.0, load(each.restitution) * load(each.closing), 0.0)
+        struck |= bits(speed > 0.0)
+        store(each.room, where(speed > 0.0, -speed * tick, load(each.room)))
+        store(each.push, nothing)
+        store(each.drag, (nothing, nothing, nothing))
+        store(each.torque, (nothing, nothing, nothing))
+    for _ in range(2 if struck else 0):
+        _relax(bodies, batches, contacts, tick, -1.0, spare)

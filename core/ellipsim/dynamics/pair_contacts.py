@@ -1,47 +1,48 @@
 """Contacts between ellipsoids, from the closest approach of each pair, a block of pairs at once."""
 
-from typing import NamedTuple
-
-import numpy as np
-
-from ..checks import Floats, Ints
+from ..checks import Floats
 from ..geometry import lanes
 from ..geometry.lanes import LANES
 from ..geometry.pair import COLD, approach
 from ..geometry.potential import scaled, touch
-from ..geometry.shape import Shape, support
+from ..geometry.shape import Shape
 from ..geometry.solver import FIXED_POINT, NEWTON, Rule
 from ..geometry.vectors import (
     Vec,
+    add,
     add_scaled,
     dot,
     length,
+    reciprocal,
+    rotate,
     scale,
-    smallest,
     square,
     sub,
+    times,
     unit,
+    unrotate,
 )
 from ..jit import inline, kernel
-from .contact import Memory, attach, earlier, inherit, mean_radius, mix, weigh
-from .records import Record, Table, set_vec, shape_of, vec
+from .contact import middle_radius, mix, shapes_at, thinnest
+from .forces import recall
+from .records import Record, Table, shape_of, vec
+from .wide import WIDTH, Wide, bits, lowest_bit, where, wide
+from .wide_access import gather, load_at, store, store_at
 
-CHUNK = 1024  # pairs in one piece of work
+_BATCHES = LANES // WIDTH  # in one block of the pair solver
 
 # A pair that moves sideways by more than this many smallest radii in a substep is followed to where
 # it hits. The plane between them as they stand would stop bodies that only pass each other.
 GLANCING = 0.5
 MOST_ADVANCES = 6
 
-_NORMAL, _ARM = 0, 3  # rows of the second scratch array
+_MISS = 1e100  # in place of a gap: they will pass each other
+
+# Rows of the second scratch array: each pair's geometry.
+_GAP, _NORMAL, _FIRST_ARM, _SECOND_ARM = 0, 1, 4, 7
 
 # The gap along the normal, the normal, and the arms from each centre to its point of contact.
 Geometry = tuple[float, Vec, Vec, Vec]
-
-
-class Query(NamedTuple):
-    duration: float
-    inter_center: bool
 
 
 @inline
@@ -73,7 +74,7 @@ def _followed(p: Record, q: Record, found: Geometry, duration: float, rule: Rule
         ahead = add_scaled(offset, velocity, gap / closing)
         there, normal, first, second = solve_pair(shape_of(p), shape_of(q), ahead, COLD, rule)[0]
         if dot(velocity, normal) >= 0.0:
-            return np.inf, normal, first, second
+            return _MISS, normal, first, second
         found = there + dot(sub(offset, ahead), normal), normal, first, second
         if there < 0.1 * (p.margin + q.margin):
             break
@@ -81,12 +82,28 @@ def _followed(p: Record, q: Record, found: Geometry, duration: float, rule: Rule
 
 
 @inline
-def _put_part(scratch: Floats, row: int, lane: int, part: Record) -> None:
-    for k in range(3):
-        lanes.put(scratch, row + k, lane, part.center[k])
-        lanes.put(scratch, row + 3 + k, lane, part.radii[k])
-    for k in range(4):
-        lanes.put(scratch, row + 6 + k, lane, part.rotation[k])
+def _get(scratch: Floats, row: int, lane: int) -> Wide:
+    """Eight lanes of a row of the solver's scratch."""
+    return load_at(scratch, row * lanes._STRIDE + lane)
+
+
+@inline
+def _put(scratch: Floats, row: int, lane: int, x: Wide) -> None:
+    store_at(scratch, row * lanes._STRIDE + lane, x)
+
+
+@inline
+def _get_vec(scratch: Floats, row: int, lane: int) -> Vec:
+    x, y = _get(scratch, row, lane), _get(scratch, row + 1, lane)
+    return x, y, _get(scratch, row + 2, lane)
+
+
+@inline
+def _put_parts(scratch: Floats, row: int, lane: int, parts: Table, which: Table) -> None:
+    radii, rotation = shapes_at(parts, which)
+    numbers = gather(parts, which, "center") + radii + rotation
+    for k in range(10):
+        _put(scratch, row + k, lane, numbers[k])
 
 
 @inline
@@ -96,6 +113,15 @@ def _lane(scratch: Floats, lane: int) -> tuple[Shape, Shape, Vec]:
     )
     first = lanes.get_shape(scratch, lanes.FIRST, lane)
     return first, lanes.get_shape(scratch, lanes.SECOND, lane), offset
+
+
+@inline
+def _put_geometry(touches: Floats, lane: int, found: Geometry) -> None:
+    lanes.put(touches, _GAP, lane, found[0])
+    for k in range(3):
+        lanes.put(touches, _NORMAL + k, lane, found[1][k])
+        lanes.put(touches, _FIRST_ARM + k, lane, found[2][k])
+        lanes.put(touches, _SECOND_ARM + k, lane, found[3][k])
 
 
 @kernel
@@ -112,109 +138,103 @@ def _solve_block(scratch: Floats, touches: Floats, rule: Rule) -> None:
             lanes.put(scratch, lanes.ITERATIONS, lane, float(iterations))
     for lane in range(LANES):
         first, second, offset = _lane(scratch, lane)
-        u = lanes.get(scratch, lanes.U, lane)
+        u, distance = lanes.get(scratch, lanes.U, lane), lanes.get(scratch, lanes.DISTANCE, lane)
         normal, arm = touch(first, scaled(first, second, unit(offset)), u)
-        for k in range(3):
-            lanes.put(touches, _NORMAL + k, lane, normal[k])
-            lanes.put(touches, _ARM + k, lane, arm[k])
+        _put_geometry(touches, lane, _geometry(offset, distance, normal, arm))
 
 
 @inline
-def _within_reach(p: Record, q: Record, gap: float, normal: Vec, duration: float) -> bool:
-    closing = dot(sub(vec(p.velocity), vec(q.velocity)), normal)
-    return gap < p.margin + q.margin + duration * max(closing, 0.0)
+def _follow_fast(
+    parts: Table, batch: Record, touches: Floats, start: int, duration: float, rule: Rule
+) -> None:
+    i, j = batch.first, batch.second
+    move = scale(sub(gather(parts, j, "velocity"), gather(parts, i, "velocity")), duration)
+    closing, gap = -dot(move, _get_vec(touches, _NORMAL, start)), _get(touches, _GAP, start)
+    size = GLANCING * min(thinnest(gather(parts, i, "radii")), thinnest(gather(parts, j, "radii")))
+    apart = gap > gather(parts, i, "margin") + gather(parts, j, "margin")
+    fast = bits(apart & (gap < closing) & (square(move) - closing * closing > size * size))
+    while fast:
+        k = lowest_bit(fast)
+        fast, lane = fast & (fast - 1), start + k
+        found = (
+            lanes.get(touches, _GAP, lane),
+            lanes.get_vec(touches, _NORMAL, lane),
+            lanes.get_vec(touches, _FIRST_ARM, lane),
+            lanes.get_vec(touches, _SECOND_ARM, lane),
+        )
+        _put_geometry(touches, lane, _followed(parts[i[k]], parts[j[k]], found, duration, rule))
 
 
 @inline
-def _fill(contact: Record, bodies: Table, p: Record, q: Record, found: Geometry) -> None:
-    a, b = bodies[p.body], bodies[q.body]
-    contact.a, contact.b, contact.gap = p.body, q.body, found[0]
-    (arm_a, swelling_a), (arm_b, swelling_b) = attach(p, a, found[2]), attach(q, b, found[3])
-    set_vec(contact.normal, found[1])
-    set_vec(contact.arm_a, arm_a)
-    set_vec(contact.arm_b, arm_b)
-    set_vec(contact.drift, sub(swelling_b, swelling_a))
-    mix(contact, p, q)
-    contact.size = min(smallest(vec(p.radii)), smallest(vec(q.radii)))
-    radius = min(mean_radius(p), mean_radius(q))
-    contact.rolling = max(p.rolling_friction, q.rolling_friction) * radius
-    weigh(contact, a, b)
-
-
-@inline
-def _along_centers(offset: Vec, found: Geometry) -> Geometry:
+def _along_centers(found: Geometry) -> Geometry:
     """Choi's response: the same contact, pushing along the line of centres."""
     gap, normal, first, second = found
-    n = unit(offset)
+    n = scale(sub(first, second), 1.0 / length(sub(first, second)))
     return gap / max(dot(n, normal), 1e-3), n, scale(n, dot(first, n)), scale(n, dot(second, n))
+
+
+@inline
+def _swelling(parts: Table, rows: Table, arm: Vec) -> Vec:
+    """The velocity that growth gives to a point `arm` from the centre."""
+    radii, rotation = shapes_at(parts, rows)
+    rates = times(gather(parts, rows, "growth"), reciprocal(radii))
+    return rotate(rotation, times(rates, unrotate(rotation, arm)))
+
+
+@inline
+def _fill(parts: Table, batch: Record, contacts: Record, found: Geometry) -> None:
+    (gap, normal, first, second), i, j = found, batch.first, batch.second
+    arms = add(first, gather(parts, i, "lever")), add(second, gather(parts, j, "lever"))
+    p, q = gather(parts, i, "radii"), gather(parts, j, "radii")
+    rolling = max(gather(parts, i, "rolling_friction"), gather(parts, j, "rolling_friction"))
+    frictions = gather(parts, i, "friction"), gather(parts, j, "friction")
+    restitutions = gather(parts, i, "restitution"), gather(parts, j, "restitution")
+    drift = wide(0.0), wide(0.0), wide(0.0)
+    if bits(gather(parts, i, "swelling") + gather(parts, j, "swelling") > 0.0):
+        drift = sub(_swelling(parts, j, second), _swelling(parts, i, first))
+    mix(contacts, frictions, restitutions)
+    store(contacts.gap, gap)
+    store(contacts.normal, normal)
+    store(contacts.arm_a, arms[0])
+    store(contacts.arm_b, arms[1])
+    store(contacts.drift, drift)
+    store(contacts.size, min(thinnest(p), thinnest(q)))
+    store(contacts.rolling, rolling * min(middle_radius(p), middle_radius(q)))
 
 
 @kernel
 def touch_pairs(
-    bodies: Table,
     parts: Table,
-    pairs: Ints,
-    memory: Memory,
-    query: Query,
+    batches: Table,
+    contacts: Table,
+    forces: Table,
     rule: Rule,
-    chunk: int,
-    out: Table,
-    tallies: Ints,
-) -> None:
-    """One chunk of pairs. tallies: (3, chunks) contacts written, pairs solved, and iterations."""
-    scratch, touches = lanes.new_scratch(), lanes.new_scratch()
-    near, before = np.empty(CHUNK, np.int64), np.empty(LANES, np.int64)
-    count = written = iterations = 0
-    for k in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(pairs))):
-        p, q = parts[np.uint64(pairs[k, 0])], parts[np.uint64(pairs[k, 1])]
-        if p.moving or q.moving:
-            offset = sub(vec(q.center), vec(p.center))
-            n = unit(offset)
-            least_gap = length(offset) - support(shape_of(p), n) - support(shape_of(q), n)
-            near[count] = k
-            count += _within_reach(p, q, least_gap, n, query.duration)
-    for start in range(0, count, LANES):
-        for lane in range(LANES):
-            k = near[min(start + lane, count - 1)]
-            _put_part(scratch, lanes.FIRST, lane, parts[pairs[k, 0]])
-            _put_part(scratch, lanes.SECOND, lane, parts[pairs[k, 1]])
-            at = before[lane] = earlier(memory, pairs[k, 0], pairs[k, 1], -1)
-            lanes.put(scratch, lanes.U, lane, memory.contacts[at].u if at >= 0 else COLD)
+    inter_center: bool,
+    duration: float,
+    tick: float,
+) -> int:
+    """Fill in the contacts of batches of pairs. Returns the solver's iterations."""
+    scratch, touches, iterations = lanes.new_scratch(), lanes.new_scratch(), 0.0
+    for first in range(0, len(batches), _BATCHES):
+        for k in range(_BATCHES):
+            batch = batches[min(first + k, len(batches) - 1)]
+            _put_parts(scratch, lanes.FIRST, k * WIDTH, parts, batch.first)
+            _put_parts(scratch, lanes.SECOND, k * WIDTH, parts, batch.second)
+            u = gather(forces, batch.source, "u")
+            _put(scratch, lanes.U, k * WIDTH, where(u > 0.0, u, COLD))
         _solve_block(scratch, touches, rule)
-        for lane in range(min(LANES, count - start)):
-            i, j = pairs[near[start + lane], 0], pairs[near[start + lane], 1]
-            p, q = parts[np.uint64(i)], parts[np.uint64(j)]
-            iterations += int(lanes.get(scratch, lanes.ITERATIONS, lane))
-            offset = sub(vec(q.center), vec(p.center))
-            normal, arm = lanes.get_vec(touches, _NORMAL, lane), lanes.get_vec(touches, _ARM, lane)
-            found = _geometry(offset, lanes.get(scratch, lanes.DISTANCE, lane), normal, arm)
-            if found[0] > p.margin + q.margin:
-                move = scale(sub(vec(q.velocity), vec(p.velocity)), query.duration)
-                size = GLANCING * min(smallest(vec(p.radii)), smallest(vec(q.radii)))
-                if square(move) - dot(move, normal) ** 2 > size * size:
-                    found = _followed(p, q, found, query.duration, rule)
-                if not _within_reach(p, q, found[0], found[1], query.duration):
-                    continue
-            contact = out[chunk * CHUNK + written]
-            contact.first, contact.second, contact.u = i, j, lanes.get(scratch, lanes.U, lane)
-            found = _along_centers(offset, found) if query.inter_center else found
-            _fill(contact, bodies, p, q, found)
-            inherit(contact, memory, before[lane])
-            written += 1
-    tallies[0, chunk], tallies[1, chunk], tallies[2, chunk] = written, count, iterations
-
-
-@kernel
-def sift(bodies: Table, parts: Table, ignored: Ints, pairs: Ints) -> int:
-    """Move the pairs that can collide to the front, and count them."""
-    count = 0
-    for k in range(len(pairs)):
-        i, j = pairs[k, 0], pairs[k, 1]
-        p, q = parts[i], parts[j]
-        wanted = (p.groups & q.masks) != 0 and (q.groups & p.masks) != 0
-        wanted &= not (bodies[p.body].pinned and bodies[q.body].pinned)
-        for at in range(p.ignored[0], p.ignored[1]):
-            wanted &= ignored[at] != j
-        pairs[count, 0], pairs[count, 1] = i, j
-        count += wanted
-    return count
+        for k in range(min(_BATCHES, len(batches) - first)):
+            batch, each, start = batches[first + k], contacts[first + k], k * WIDTH
+            for lane in range(batch.count):
+                iterations += lanes.get(scratch, lanes.ITERATIONS, start + lane)
+            _follow_fast(parts, batch, touches, start, duration, rule)
+            found = (
+                _get(touches, _GAP, start),
+                _get_vec(touches, _NORMAL, start),
+                _get_vec(touches, _FIRST_ARM, start),
+                _get_vec(touches, _SECOND_ARM, start),
+            )
+            _fill(parts, batch, each, _along_centers(found) if inter_center else found)
+            store(each.u, _get(scratch, lanes.U, start))
+            recall(batch, each, forces, tick)
+    return int(iterations)

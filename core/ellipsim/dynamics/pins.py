@@ -35,7 +35,8 @@ def arrive(tables: Tables, rows: Ints, goal: Rows) -> None:
     bodies["rotation"][body] = multiply(goal.rotations, inverse(parts["local_rotation"][rows]))
 
 
-def halt(tables: Tables, rows: Ints) -> None:
+def halt(tables: Tables) -> None:
+    rows = np.flatnonzero(tables.parts["pinned"])
     body = tables.parts["body"][rows]
     tables.bodies["velocity"][body] = tables.bodies["spin"][body] = 0
     tables.parts["growth"][rows] = 0

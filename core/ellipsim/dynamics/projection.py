@@ -2,16 +2,15 @@
 
 import math
 
-import numpy as np
-
-from ..checks import Ints
-from ..geometry.vectors import add, add_scaled, cross, dot, sub
+from ..geometry.vectors import scale
 from ..jit import inline, kernel
-from .motion import spin_from
-from .records import Record, Table, bump, vec
+from .contact import gap_after, inertias_at, kicked, moves_at
+from .records import Table
+from .wide import Wide, bits, count_bits
+from .wide_access import load, scatter
 
 # Overlap that is left alone, in smallest radii, so that resting contacts stay closed.
-_SLOP = 0.005
+SLOP = 0.005
 
 # Deeper than this, in smallest radii, an overlap is reported.
 _VISIBLE = 0.05
@@ -23,38 +22,33 @@ _PASSES = 3
 
 
 @inline
-def parting_speed(fall: float, size: float) -> float:
+def parting_speed(fall: float, size: Wide) -> Wide:
     return max(math.sqrt(fall * size), _LEAST_RATE * size)
 
 
-@inline
-def _gap_now(contact: Record, a: Record, b: Record, duration: float) -> float:
-    move_a = add(vec(a.shift), cross(vec(a.turn), vec(contact.arm_a)))
-    move_b = add(vec(b.shift), cross(vec(b.turn), vec(contact.arm_b)))
-    move = add_scaled(sub(move_b, move_a), vec(contact.drift), duration)
-    return contact.gap + dot(move, vec(contact.normal))
-
-
 @kernel
-def project(bodies: Table, contacts: Table, fall: float, duration: float, close: Ints) -> int:
+def project(bodies: Table, batches: Table, contacts: Table, fall: float, duration: float) -> int:
     """Correct the shifts and turns. Returns how many contacts were still deep in the last pass."""
-    count, deep = len(contacts), 0
-    for sweep in range(_PASSES):
-        listed, count, deep = count, 0, 0
-        for at in range(listed):
-            k = close[at] if sweep else at
-            contact = contacts[np.uint64(k)]
-            a, b, normal = bodies[contact.a], bodies[contact.b], vec(contact.normal)
-            gap = _gap_now(contact, a, b, duration)
-            close[np.uint64(count)] = k
-            count += gap < _VISIBLE * contact.size
-            if gap < -_SLOP * contact.size:
-                speed = parting_speed(fall, contact.size)
-                lacking = max(min(-_SLOP * contact.size, contact.gap + speed * duration) - gap, 0.0)
-                amount = lacking * contact.normal_mass
-                bump(a.shift, normal, -amount * a.inverse_mass)
-                bump(a.turn, spin_from(a, cross(vec(contact.arm_a), normal)), -amount)
-                bump(b.shift, normal, amount * b.inverse_mass)
-                bump(b.turn, spin_from(b, cross(vec(contact.arm_b), normal)), amount)
-                deep += gap < -_VISIBLE * contact.size
+    deep = 0
+    for _ in range(_PASSES):
+        deep = large = 0
+        for k in range(len(batches)):
+            batch, each = batches[k], contacts[k]
+            a, b = moves_at(bodies, batch.a), moves_at(bodies, batch.b)
+            gap, size = gap_after(each, a, b, duration), load(each.size)
+            live = (1 << batch.count) - 1
+            if not bits(gap < -SLOP * size) & live:
+                continue
+            goal = min(-SLOP * size, load(each.gap) + parting_speed(fall, size) * duration)
+            impulse = scale(load(each.normal), max(goal - gap, 0.0) * load(each.normal_mass))
+            a = kicked(a, inertias_at(bodies, batch.a), load(each.arm_a), scale(impulse, -1.0))
+            b = kicked(b, inertias_at(bodies, batch.b), load(each.arm_b), impulse)
+            scatter(bodies, batch.a, "shift", a[0])
+            scatter(bodies, batch.a, "turn", a[1])
+            scatter(bodies, batch.b, "shift", b[0])
+            scatter(bodies, batch.b, "turn", b[1])
+            deep += count_bits(bits(gap < -_VISIBLE * size) & live)
+            large |= bits(goal - gap > SLOP * size) & live
+        if not large:
+            break
     return deep

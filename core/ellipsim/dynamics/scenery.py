@@ -5,7 +5,7 @@ import numpy as np
 from ..checks import Floats, Ints
 from ..collision.colliders import Plane, TriangleMesh, joined_tree
 from ..collision.triangle_tree import refit
-from .records import PLANE, SURFACE
+from .records import PLANE, SURFACE, stacked
 
 
 class MeshSet:
@@ -36,7 +36,8 @@ class Scenery:
         self._sets: dict[bool, MeshSet] = {}
 
     def _add_surface(self, friction: float, restitution: float) -> int:
-        self.surfaces = np.append(self.surfaces, np.array((friction, restitution), SURFACE))
+        self.surfaces = stacked([self.surfaces, np.zeros(1, SURFACE)])
+        self.surfaces["friction"][-1], self.surfaces["restitution"][-1] = friction, restitution
         return len(self.surfaces) - 1
 
     def add_plane(self, plane: Plane, friction: float, restitution: float) -> None:

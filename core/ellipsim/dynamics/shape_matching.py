@@ -95,24 +95,37 @@ def _moments(groups: Table, members: Table, own: int, scratch: Floats) -> tuple[
 
 
 @inline
-def _look_ahead(group: Record, body: Record, lag: float) -> tuple[Vec, Quat]:
-    """The pose a little later. Springs that act on it damp deformation, but not rigid motion."""
-    time = 1.0 / group.frequency + lag
-    place = add_scaled(add(vec(body.position), vec(body.shift)), vec(body.free_velocity), time)
-    return place, turned(quat(body.rotation), add_scaled(vec(body.turn), vec(body.free_spin), time))
+def _look_ahead(group: Record, body: Record, spin: Vec, arm: Vec, lag: float) -> tuple[Vec, Quat]:
+    """The pose a little later, but for the whole body's spin. Springs on it damp deformation."""
+    time = 1.0 / group.frequency
+    place = add_scaled(add(arm, vec(body.shift)), vec(body.free_velocity), time + lag)
+    turn = add_scaled(add_scaled(vec(body.turn), vec(body.free_spin), time + lag), spin, -time)
+    place = add_scaled(place, cross(spin, add(arm, vec(body.shift))), -time)
+    return place, turned(quat(body.rotation), turn)
 
 
 @kernel
 def pull_to_shape(
-    bodies: Table, groups: Table, members: Table, lag: float, scratch: Floats
+    owners: Table,
+    bodies: Table,
+    groups: Table,
+    members: Table,
+    gravity: Vec,
+    lag: float,
+    scratch: Floats,
 ) -> None:
     """Set each soft particle's pull and twist.
 
     lag: how old they will be, on average, when they are used. scratch: (groups, 10, 3).
     """
     rotations = scratch.reshape(len(groups), 30)[:, 24:28]
+    owner, origin = np.uint32(0), ZERO
     for k in range(len(groups)):
-        place, rotation = _look_ahead(groups[k], bodies[groups[k].body], lag)
+        body = bodies[groups[k].body]
+        if body.owner != owner:
+            owner, origin = body.owner, vec(body.position)
+        arm = sub(vec(body.position), origin)
+        place, rotation = _look_ahead(groups[k], body, vec(owners[owner].spin), arm, lag)
         put_vec(scratch[k], _PLACE, place)
         put_quat(rotations, k, rotation)
         for axis, direction in enumerate(rotation_matrix(rotation)):
@@ -140,7 +153,10 @@ def pull_to_shape(
         group, body = groups[k], bodies[groups[k].body]
         if body.inverse_mass > 0.0:
             spring = group.frequency**2 * group.share
-            set_vec(body.pull, add_scaled(vec(body.weight), vec_at(scratch[k], _GOAL), spring))
+            set_vec(
+                body.pull,
+                add_scaled(gravity if body.falling else ZERO, vec_at(scratch[k], _GOAL), spring),
+            )
             (x, y, z), (p, q, r) = _matrix_at(scratch[k], _AXES), _matrix_at(scratch[k], _GOAL_AXES)
             set_vec(
                 body.twist, scale(add(add(cross(x, p), cross(y, q)), cross(z, r)), 0.5 * spring)
@@ -148,7 +164,8 @@ def pull_to_shape(
 
 
 @inline
-def _calm_body(particles: Table, share: float) -> None:
+def _calm_body(particles: Table, share: float) -> Vec:
+    """Returns the spin of the whole."""
     origin, mass = vec(particles[0].position), 0.0
     center = velocity = momentum = x = y = z = ZERO
     for body in particles:
@@ -172,6 +189,7 @@ def _calm_body(particles: Table, share: float) -> None:
             rigid = add(velocity, cross(spin, sub(vec(body.position), center)))
             bump(body.velocity, sub(rigid, vec(body.velocity)), share)
             bump(body.spin, sub(spin, vec(body.spin)), share)
+    return spin
 
 
 @kernel
@@ -182,5 +200,6 @@ def calm(owners: Table, bodies: Table, groups: Table, duration: float) -> None:
         owner = bodies[groups[k].body].owner
         if k + 1 == len(groups) or bodies[groups[k + 1].body].owner != owner:
             share = 1.0 - math.exp(-owners[owner].damping * duration)
-            _calm_body(bodies[groups[first].body : groups[k].body + 1], share)
+            particles = bodies[groups[first].body : groups[k].body + 1]
+            set_vec(owners[owner].spin, _calm_body(particles, share))
             first = k + 1

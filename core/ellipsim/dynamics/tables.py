@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import LARGEST_LENGTH, Floats, Ints
 from ..ellipsoids import Ellipsoids
-from .records import BODY, GROUP, MEMBER, OWNER, PART, Table
+from .records import BODY, GROUP, MEMBER, OWNER, PART, Table, stacked
+
+# Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
+_BALL_ROLLING, _UNEVEN_ROLLING = 0.005, 0.05
 
 
 class Tables(NamedTuple):
@@ -63,7 +66,7 @@ def new_parts(
     leaders: Ints,
     friction: ArrayLike,
     restitution: ArrayLike,
-    rolling_friction: ArrayLike,
+    rolling_friction: ArrayLike | None,
     groups: ArrayLike | None,
     masks: ArrayLike | None,
 ) -> Table:
@@ -74,7 +77,11 @@ def new_parts(
     parts["body"], parts["local_rotation"][:, 0] = np.arange(count), 1
     parts["friction"] = bounded("friction", friction, count)[leaders]
     parts["restitution"] = bounded("restitution", restitution, count, 1)[leaders]
-    parts["rolling_friction"] = bounded("rolling_friction", rolling_friction, count)[leaders]
+    if rolling_friction is None:
+        unevenness = np.ptp(e.radii, axis=1) / e.radii.mean(axis=1)
+        parts["rolling_friction"] = _BALL_ROLLING + _UNEVEN_ROLLING * np.minimum(unevenness, 1)
+    else:
+        parts["rolling_friction"] = bounded("rolling_friction", rolling_friction, count)[leaders]
     parts["groups"] = checks.as_integers("groups", 1 if groups is None else groups, count)[leaders]
     parts["masks"] = checks.as_integers("masks", -1 if masks is None else masks, count)[leaders]
     return parts
@@ -95,7 +102,7 @@ def ground() -> Tables:
 
 def joined(sets: Sequence[Tables]) -> Tables:
     """One set, with every index moved to where its table now starts."""
-    whole = Tables(*(np.concatenate(column) for column in zip(*sets, strict=True)))
+    whole = Tables(*(stacked(column) for column in zip(*sets, strict=True)))
     sizes = np.array([[len(table) for table in tables] for tables in sets])
     starts = np.cumsum(sizes, axis=0) - sizes
 

@@ -13,16 +13,18 @@ from ..geometry.solver import Solver, rule_of
 from . import pins
 from .errors import SimulationError, as_names
 from .escape import guide_out
+from .pace import MOST_SUBSTEPS
+from .records import stacked
 from .rigid import numbered, rigid_tables
 from .scenery import Scenery
+from .sleep import wake
 from .soft import MOST_PARTICLES, soft_tables
-from .stepper import MOST_SUBSTEPS, LostRow, Stats, Stepper
+from .stepper import LostRow, Stats, Stepper
 from .tables import Tables, bounded, densities, flags, ground, joined, new_parts, vectors
 
 RESPONSES = ("normal", "inter_center")
 
 _FRICTION = 0.5
-_ROLLING_FRICTION = 0.005
 
 # Without gravity, stiffness is measured against the Earth's.
 _STANDARD_GRAVITY = 9.81
@@ -54,6 +56,7 @@ class World:
         self._stepper = Stepper(self._gravity, rule_of(solver), substeps, inter_center, sleep)
         self._scenery = Scenery()
         self._sets = [ground()]
+        self._spare = ground()  # the state before the step
         self._names: list[str | None] = []  # one a row
         self._goal: tuple[checks.Ints, Rows] | None = None
         self._changed, self._steps, self._stats = False, 0, Stats()
@@ -67,7 +70,7 @@ class World:
         masses: ArrayLike | None = None,
         friction: ArrayLike = _FRICTION,
         restitution: ArrayLike = 0.0,
-        rolling_friction: ArrayLike = _ROLLING_FRICTION,
+        rolling_friction: ArrayLike | None = None,
         linear_damping: ArrayLike = 0.0,
         angular_damping: ArrayLike = 0.0,
         velocities: ArrayLike | None = None,
@@ -81,6 +84,8 @@ class World:
 
         Each option is one value for all, or one a row. A compound takes its first row's.
         masses: of whole bodies; 0 takes it from the density. Dampings are rates a second.
+        rolling_friction: the largest torque against rolling, over normal force and middle radius.
+            None takes it from the shape: 0.005 for a ball, up to 0.055 for a disc or a needle.
         velocities, angular_velocities: (n, 3), of the centre of mass, and in radians a second.
         pinned: pushes, is never pushed, and moves only by `move_pinned`.
         groups, masks: bit fields. Two bodies collide if each has a group in the other's mask.
@@ -159,6 +164,7 @@ class World:
         parts["velocity"] = body["velocity"] + np.cross(
             body["spin"], parts["center"] - body["position"]
         )
+        parts["pinned"] = body["pinned"]
         self._sets.append(tables)
         self._names += names
         self._changed = True
@@ -211,10 +217,10 @@ class World:
 
         e has all the world's rows. Those that are not pinned are ignored.
         """
-        given, (_, bodies, parts, *_) = rows_of("e", e), self._tables
+        given, parts = rows_of("e", e), self._tables.parts
         if len(e) != len(parts):
             raise InputError(f"e: expected the world's {len(parts)} rows, got {len(e)}")
-        rows = np.flatnonzero(bodies["pinned"][parts["body"]])
+        rows = np.flatnonzero(parts["pinned"])
         self._goal = (rows, Rows(*(array[rows] for array in given))) if len(rows) else None
 
     def step(self, dt: float) -> None:
@@ -222,12 +228,16 @@ class World:
         dt, tables = checks.as_number("dt", dt, 0), self._tables
         if dt == 0:
             return
-        before = Tables(*(table.view(np.uint8).copy().view(table.dtype) for table in tables))
+        if self._changed:
+            self._stepper.adopt(tables)
+            self._spare = Tables(*(stacked([table]) for table in tables))
+        before = self._spare
+        for saved, table in zip(before[:4], tables[:4], strict=True):
+            saved.view(np.uint8)[:] = table.view(np.uint8)
         try:
             self._stats = self._advance(tables, dt) if len(tables.parts) else Stats()
         except BaseException as error:
-            self._sets = [before]
-            self._stepper.forget()
+            self._sets, self._changed = [before], True
             if not isinstance(error, LostRow):
                 raise
             row = int(error.args[0])
@@ -237,14 +247,11 @@ class World:
         self._goal, self._changed, self._steps = None, False, self._steps + 1
 
     def _advance(self, tables: Tables, dt: float) -> Stats:
-        owners = tables.owners
-        islands = np.full(len(owners), int(self._changed), np.int64)
-        pins.halt(tables, np.flatnonzero(tables.bodies["pinned"][tables.parts["body"]]))
+        pins.halt(tables)
+        stirred = np.full(len(tables.owners), self._changed)
         if self._goal is not None:
-            driven = pins.set_off(tables, *self._goal, dt)
-            islands[owners["island"][driven[~owners["awake"][driven]]]] = 1
-        if islands.any():
-            self._stepper.wake(tables, islands)
+            stirred[pins.set_off(tables, *self._goal, dt)] = True
+        wake(tables.owners, stirred)
         guide_out(tables, self._scenery, self._gravity, dt, self._changed)
         stats = self._stepper.step(tables, self._scenery, dt)
         if self._goal is not None:
