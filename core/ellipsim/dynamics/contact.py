@@ -3,11 +3,27 @@
 import math
 
 from ..geometry.shape import Shape
-from ..geometry.vectors import Vec, add, add_scaled, cross, dot, scale, sub
+from ..geometry.vectors import (
+    Vec,
+    add,
+    add_scaled,
+    apply,
+    cross,
+    dot,
+    length,
+    scale,
+    square,
+    sub,
+    times,
+    unrotate,
+)
 from ..jit import inline
 from .records import Record, Table
 from .wide import Wide, where, wide
 from .wide_access import gather, load, store
+
+# The lag is half a substep. A little more keeps even the flattest body stable.
+_LEAD = 0.75
 
 Motion = tuple[Vec, Vec]  # linear and angular: velocities, or shifts and turns
 Inertia = tuple[Wide, tuple[Wide, ...]]  # the inverse mass and the inverse inertia
@@ -48,6 +64,27 @@ def mix(contacts: Record, frictions: tuple[Wide, Wide], restitutions: tuple[Wide
     """The material of a contact, from those of its two sides."""
     store(contacts.friction, math.sqrt(frictions[0] * frictions[1]))
     store(contacts.restitution, max(restitutions[0], restitutions[1]))
+
+
+@inline
+def curvature(shape: Shape, normal: Vec, spin: Vec) -> tuple[Wide, Wide]:
+    """At the point with this normal: the radius on which it rolls at this spin, and its height."""
+    radii, rotation = shape
+    along = cross(spin, normal)
+    n, t = times(radii, unrotate(rotation, normal)), times(radii, unrotate(rotation, along))
+    height = length(n)
+    return square(cross(n, t)) / (height * square(n) * square(along)), height
+
+
+@inline
+def set_rocking(contacts: Record, excess: Wide, spin: Vec, duration: float) -> None:
+    """excess: by how much the radius of rolling exceeds the height. It is zero for balls.
+
+    The point of contact of a flat body runs far ahead as the body tilts, but is found only once a
+    substep. That lag would feed the rocking. A torque against the spin makes up for it.
+    """
+    share = square(cross(spin, load(contacts.normal))) / square(spin)
+    store(contacts.rocking, max(excess * share * (_LEAD * duration), 0.0))  # NaN without spin
 
 
 @inline
@@ -108,14 +145,21 @@ def weigh(contacts: Record, a: Inertia, b: Inertia) -> None:
     p, q, r = dot(along, side), dot(along, other), dot(_response(contacts, a, b, other), other)
     # One mass for every direction, the least, so that friction opposes the slip exactly.
     sliding = 0.5 * (p + r) + math.sqrt(0.25 * (p - r) * (p - r) + q * q)
-    rolling = a[1][0] + a[1][1] + a[1][2] + b[1][0] + b[1][1] + b[1][2]
     store(contacts.coupling, coupling)
     store(contacts.normal_mass, where(free, 1.0 / dot(coupling, normal), 0.0))
     store(contacts.tangent_mass, where(free, 1.0 / sliding, 0.0))
-    store(contacts.rolling_mass, where(free, 1.0 / rolling, 0.0))
 
 
 @inline
-def limited(a: Vec, limit: Wide) -> Vec:
-    """a, shortened to the limit if it is longer."""
-    return scale(a, min(limit / math.sqrt(dot(a, a)), 1.0))
+def rolling_torque(contacts: Record, a: Inertia, b: Inertia, spin: Vec, push: Wide) -> Vec:
+    """The angular impulse that stops a's spin against b, as far as rolling friction allows."""
+    p, q = a[1], b[1]
+    xy, xz, yz = p[3] + q[3], p[4] + q[4], p[5] + q[5]
+    x, y, z = (p[0] + q[0], xy, xz), (xy, p[1] + q[1], yz), (xz, yz, p[2] + q[2])
+    adjugate = cross(y, z), cross(z, x), cross(x, y)
+    inverse = where(a[0] + b[0] > 0.0, 1.0 / dot(x, adjugate[0]), 0.0)
+    wanted = add_scaled(load(contacts.torque), apply(adjugate, spin), inverse)
+    # The limit grows with the spin that is left after the torque, which has a closed form.
+    viscous = load(contacts.rocking) * push * length(apply((x, y, z), wanted))
+    share = (load(contacts.rolling) * push + viscous) / (length(wanted) + viscous)
+    return scale(wanted, min(share, 1.0))

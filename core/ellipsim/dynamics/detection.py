@@ -94,7 +94,7 @@ class Detector:
 
     def fill(self, tables: Tables, scenery: Scenery, duration: float, tick: float) -> None:
         """Make contacts of what the last search found."""
-        parts, pairs = tables.parts, self._list.pairs
+        bodies, parts, pairs = tables.bodies, tables.parts, self._list.pairs
         hit = self._list_walls(parts)
         self.solved = len(self._close)
         if len(self._batch_store) < self.solved + len(hit):
@@ -111,11 +111,11 @@ class Detector:
 
         def piece(k: int) -> int:
             span = slice(k * split // pieces, (k + 1) * split // pieces)
-            return touch_pairs(parts, self.batches[span], self.contacts[span], *options)
+            return touch_pairs(bodies, parts, self.batches[span], self.contacts[span], *options)
 
         self.iterations = sum(in_parallel(piece, pieces))
         walls = self.batches[split:], self.contacts[split:], self._walls[2]
-        touch_walls(parts, *walls, self._hits, scenery.surfaces, tick)
+        touch_walls(bodies, parts, *walls, self._hits, scenery.surfaces, duration, tick)
 
     def remember(self, tick: float) -> None:
         """Keep the solved forces for the next substep."""

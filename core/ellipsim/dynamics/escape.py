@@ -16,9 +16,6 @@ from .records import Table, set_vec, vec
 from .scenery import Scenery
 from .tables import Tables
 
-# A deep body covers its remaining way at this rate a second.
-_HASTE = 4.0
-
 # An exit within 45° of straight down is usually the side that the mesh stands on.
 _DOWNWARD = 0.7
 
@@ -56,7 +53,7 @@ def _choose_exits(
         depth = first_hit(tree, start, heading, math.inf)[1]
         depth = depth if depth < math.inf else 0.0
         if depth >= depths[k]:
-            speed = max(parting_speed(fall, owners[k].size), _HASTE * depth)
+            speed = parting_speed(fall, owners[k].size, depth)
             depths[k], owners[k].escape = depth, min(speed, (depth + 0.5 * owners[k].size) / dt)
             set_vec(owners[k].heading, heading)
 

@@ -17,9 +17,9 @@ from .contact import (
     gap_after,
     inertias_at,
     kicked,
-    limited,
     moves_at,
     relative,
+    rolling_torque,
     spin_from,
     velocities_at,
     weigh,
@@ -79,12 +79,11 @@ def _solve(batch: Record, contacts: Record, bodies: Table, rate: float, toleranc
     velocity = add_scaled(velocity, load(contacts.coupling), push - before)
     slip = add_scaled(velocity, normal, -dot(velocity, normal))
     drag = add_scaled(load(contacts.drag), slip, -load(contacts.tangent_mass))
-    drag = limited(drag, load(contacts.friction) * push)
+    drag = scale(drag, min(load(contacts.friction) * push / length(drag), 1.0))  # 0/0 gives 1
     impulse = add_scaled(sub(drag, load(contacts.drag)), normal, push - before)
     p, q = (a, inertias_at(bodies, batch.a)), (b, inertias_at(bodies, batch.b))
     p, q = _kick(contacts, p, q, impulse)
-    torque = add_scaled(load(contacts.torque), sub(p[0][1], q[0][1]), load(contacts.rolling_mass))
-    torque = limited(torque, load(contacts.rolling) * push)
+    torque = rolling_torque(contacts, p[1], q[1], sub(p[0][1], q[0][1]), push)
     _twist_and_store(bodies, batch, p, q, sub(torque, load(contacts.torque)))
     store(contacts.push, push)
     store(contacts.drag, drag)

@@ -7,6 +7,7 @@ from ..geometry.vectors import (
     Quat,
     Vec,
     add,
+    add_scaled,
     compose,
     cross,
     dot,
@@ -18,6 +19,7 @@ from ..geometry.vectors import (
     scale,
     smallest,
     square,
+    sub,
     times,
     unit_quat,
     unrotate,
@@ -29,6 +31,9 @@ ZERO = (0.0, 0.0, 0.0)
 
 # Below this squared angle, the series for sine and cosine are exact to rounding.
 _SMALL_TURN = 0.01
+
+# A body is slender if its moments of inertia differ by more than this factor.
+_SLENDER = 4.0
 
 
 @inline
@@ -98,15 +103,32 @@ def _tumbled(rotation: Quat, moments: Vec, momentum: Vec, duration: float) -> Qu
 
 
 @inline
+def _swung(rotation: Quat, moments: Vec, turn: Vec) -> Quat:
+    """The turn in two parts: about the axis of near symmetry, and then of that axis.
+
+    As one rotation, a fast roll of a needle would swallow the tilt that its contacts asked for.
+    """
+    x, y, z = moments
+    pairs = abs(y - z), abs(x - z), abs(x - y)
+    k = 0 if pairs[0] <= min(pairs[1], pairs[2]) else 1 if pairs[1] <= pairs[2] else 2
+    local = unrotate(rotation, turn)
+    twist = local[0] * (k == 0), local[1] * (k == 1), local[2] * (k == 2)
+    return compose(compose(rotation, rotation_by(sub(local, twist))), rotation_by(twist))
+
+
+@inline
 def _turn(body: Record, loaded: bool, duration: float) -> None:
     """Turn a body and keep its angular momentum."""
-    before, moments = quat(body.rotation), vec(body.moments)
-    after = unit_quat(compose(rotation_by(vec(body.turn)), before))
-    if smallest(moments) < largest(moments):
+    before, moments, turn = quat(body.rotation), vec(body.moments), vec(body.turn)
+    after = unit_quat(compose(rotation_by(turn), before))
+    if smallest(moments) < largest(moments) and not body.pinned:
         spin = unrotate(before, vec(body.spin))
         momentum = rotate(before, times(moments, spin))
         if not loaded:
-            after = _tumbled(before, moments, momentum, duration)
+            turn = add_scaled(turn, vec(body.spin), -duration)  # what parts an overlap
+            after = compose(rotation_by(turn), _tumbled(before, moments, momentum, duration))
+        elif square(turn) > _SMALL_TURN and largest(moments) > _SLENDER * smallest(moments):
+            after = unit_quat(_swung(before, moments, turn))
         local = unrotate(after, momentum)
         new_spin = times(local, reciprocal(moments))
         energy, new_energy = dot(spin, times(moments, spin)), dot(new_spin, local)

@@ -10,15 +10,19 @@ from .records import Table, vec
 from .shape_matching import LONGEST_HOLD
 from .tables import Tables
 
-MOST_SUBSTEPS = 1000
-
-# An automatic substep lasts at most this share of √(r/g), and at most this many seconds.
-_SUBSTEP = 0.125
+# The usual substep lasts at most these shares of √(r/g), with r the mean and the smallest radius,
+# and at most this many seconds.
+_BY_MEAN, _BY_SMALLEST = 0.125, 0.2
 _LONGEST_SUBSTEP = 1 / 90
 
 # It is twice as long if, in that time, no part moves the first number of its smallest radii, and
 # only a share of them moves the second.
-_FAST, _BRISK, _BRISK_SHARE = 1.0, 0.1, 0.02
+_FAST, _BRISK, _SHARE = 1.0, 0.1, 0.02
+
+# It is shortened, up to a limit, while more than that share swing their rims by more than this many
+# smallest radii. Contacts foresee straight moves, but not turns.
+_SWING = 2.0
+_MOST_SPLITS = 8
 
 _TICKS = 4  # in an automatic substep of the usual length
 
@@ -32,15 +36,24 @@ _MOST_TICKS = 1000
 
 
 @kernel
-def _is_calm(parts: Table, time: float) -> bool:
-    brisk = 0
+def _splits(parts: Table, time: float) -> float:
+    """Into how many pieces to cut a usual substep: a half if all is calm."""
+    brisk, fast, counts = 0, False, np.empty(_MOST_SPLITS, np.int64)
+    for k in range(_MOST_SPLITS):
+        counts[k] = 0
     for part in parts:
-        radii = vec(part.radii)
-        speed = length(vec(part.velocity)) + part.spin * largest(radii) + part.swelling
-        if speed * time > _FAST * smallest(radii) or (part.pinned and speed > 0.0):
-            return False
-        brisk += speed * time > _BRISK * smallest(radii)
-    return brisk <= _BRISK_SHARE * len(parts)
+        thin, long = smallest(vec(part.radii)), largest(vec(part.radii))
+        speed = length(vec(part.velocity)) + part.spin * long + part.swelling
+        fast |= 2.0 * time * speed > (0.0 if part.pinned else _FAST * thin)
+        brisk += 2.0 * time * speed > _BRISK * thin
+        counts[int(min(time * part.spin * (long - thin) / (_SWING * thin), _MOST_SPLITS - 1))] += 1
+    if not fast and brisk <= _SHARE * len(parts):
+        return 0.5
+    splits, swinging = _MOST_SPLITS, counts[_MOST_SPLITS - 1]
+    while splits > 1 and swinging <= _SHARE * len(parts):
+        splits -= 1
+        swinging += counts[splits - 1]
+    return float(splits)
 
 
 class Pace:
@@ -51,17 +64,18 @@ class Pace:
         """Call this when there are new bodies."""
         self._frequency = float(tables.groups["frequency"].max(initial=0))
         self._usual = _LONGEST_SUBSTEP
-        sizes = tables.owners["size"][tables.bodies["owner"][~tables.bodies["pinned"]]]
-        if self._fall > 0 and len(sizes):
-            small = np.sort(sizes)[len(sizes) // 4]  # a few specks must not slow the rest
-            self._usual = min(self._usual, _SUBSTEP * math.sqrt(small / self._fall))
+        radii = tables.parts["radii"][~tables.parts["pinned"]]
+        if self._fall > 0 and len(radii):
+            for share, sizes in (_BY_MEAN, radii.mean(axis=1)), (_BY_SMALLEST, radii.min(axis=1)):
+                small = np.sort(sizes)[len(sizes) // 4]  # a few specks must not slow the rest
+                self._usual = min(self._usual, share * math.sqrt(small / self._fall))
 
     def substeps(self, tables: Tables, dt: float, driven: bool) -> int:
         """How many a step takes. driven: a mesh is on the move."""
-        count = self._substeps or min(math.ceil(dt / self._usual), MOST_SUBSTEPS)
-        if self._substeps or driven or count == 1 or not _is_calm(tables.parts, 2 * dt / count):
-            return count
-        return -(-count // 2)
+        if self._substeps is not None:
+            return self._substeps
+        count = math.ceil(dt / self._usual)
+        return math.ceil(count * max(_splits(tables.parts, dt / count), driven))
 
     def ticks(self, duration: float) -> tuple[int, int]:
         """How often a substep updates elastic forces, and how many ticks follow each time."""

@@ -23,7 +23,7 @@ from ..geometry.vectors import (
     unrotate,
 )
 from ..jit import inline, kernel
-from .contact import middle_radius, mix, shapes_at, thinnest
+from .contact import curvature, middle_radius, mix, set_rocking, shapes_at, thinnest
 from .forces import recall
 from .records import Record, Table, shape_of, vec
 from .wide import WIDTH, Wide, bits, lowest_bit, where, wide
@@ -204,6 +204,7 @@ def _fill(parts: Table, batch: Record, contacts: Record, found: Geometry) -> Non
 
 @kernel
 def touch_pairs(
+    bodies: Table,
     parts: Table,
     batches: Table,
     contacts: Table,
@@ -235,6 +236,10 @@ def touch_pairs(
                 _get_vec(touches, _SECOND_ARM, start),
             )
             _fill(parts, batch, each, _along_centers(found) if inter_center else found)
+            spin = sub(gather(bodies, batch.a, "spin"), gather(bodies, batch.b, "spin"))
+            p, g = curvature(shapes_at(parts, batch.first), found[1], spin)
+            q, h = curvature(shapes_at(parts, batch.second), found[1], spin)
+            set_rocking(each, p * q / (p + q) - g * h / (g + h), spin, duration)
             store(each.u, _get(scratch, lanes.U, start))
             recall(batch, each, forces, tick)
     return int(iterations)

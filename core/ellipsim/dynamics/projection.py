@@ -15,15 +15,16 @@ SLOP = 0.005
 # Deeper than this, in smallest radii, an overlap is reported.
 _VISIBLE = 0.05
 
-# Old overlap goes at the speed √(g·r), and at least at this many smallest radii a second.
-_LEAST_RATE = 4.0
+# Old overlap goes at the speed √(g·r), and covers at least this many smallest radii, or times its
+# own depth, in a second.
+_LEAST_RATE = 6.0
 
 _PASSES = 3
 
 
 @inline
-def parting_speed(fall: float, size: Wide) -> Wide:
-    return max(math.sqrt(fall * size), _LEAST_RATE * size)
+def parting_speed(fall: float, size: Wide, depth: Wide) -> Wide:
+    return max(math.sqrt(fall * size), _LEAST_RATE * max(size, depth))
 
 
 @kernel
@@ -39,7 +40,8 @@ def project(bodies: Table, batches: Table, contacts: Table, fall: float, duratio
             live = (1 << batch.count) - 1
             if not bits(gap < -SLOP * size) & live:
                 continue
-            goal = min(-SLOP * size, load(each.gap) + parting_speed(fall, size) * duration)
+            speed = parting_speed(fall, size, -load(each.gap))
+            goal = min(-SLOP * size, load(each.gap) + speed * duration)
             impulse = scale(load(each.normal), max(goal - gap, 0.0) * load(each.normal_mass))
             a = kicked(a, inertias_at(bodies, batch.a), load(each.arm_a), scale(impulse, -1.0))
             b = kicked(b, inertias_at(bodies, batch.b), load(each.arm_b), impulse)

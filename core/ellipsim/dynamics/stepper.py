@@ -17,6 +17,8 @@ from .shape_matching import calm, pull_to_shape
 from .sleep import fall_asleep, wake
 from .tables import Tables
 
+MOST_SUBSTEPS = 1000
+
 
 class Stats(NamedTuple):
     """The last substep of the last step.
@@ -78,7 +80,7 @@ class Stepper:
         _place(tables)
         if not tables.parts["moving"].any() and len(still) == len(meshes):
             return Stats()
-        count = self._pace.substeps(tables, dt, driven=len(still) < len(meshes))
+        count = min(self._pace.substeps(tables, dt, len(still) < len(meshes)), MOST_SUBSTEPS)
         duration, deep = dt / count, 0
         for substep in range(count):
             # Each round but the last wakes an island, which may be near another.

@@ -3,7 +3,7 @@
 from ..geometry.shape import support
 from ..geometry.vectors import add, rotate, scale, times, unrotate
 from ..jit import kernel
-from .contact import middle_radius, mix, shapes_at, thinnest
+from .contact import curvature, middle_radius, mix, set_rocking, shapes_at, thinnest
 from .forces import recall
 from .records import Table
 from .wide import wide
@@ -12,12 +12,14 @@ from .wide_access import gather, store
 
 @kernel
 def touch_walls(
+    bodies: Table,
     parts: Table,
     batches: Table,
     contacts: Table,
     forces: Table,
     hits: Table,
     surfaces: Table,
+    duration: float,
     tick: float,
 ) -> None:
     """Fill in the contacts of batches of hits. The hits, like the forces, have a spare last row."""
@@ -37,4 +39,7 @@ def touch_walls(
         store(each.size, thinnest(radii))
         store(each.rolling, gather(parts, i, "rolling_friction") * middle_radius(radii))
         store(each.u, nothing)
+        spin = gather(bodies, batch.a, "spin")
+        radius, height = curvature((radii, rotation), normal, spin)
+        set_rocking(each, radius - height, spin, duration)
         recall(batch, each, forces, tick)

@@ -13,13 +13,12 @@ from ..geometry.solver import Solver, rule_of
 from . import pins
 from .errors import SimulationError, as_names
 from .escape import guide_out
-from .pace import MOST_SUBSTEPS
 from .records import stacked
 from .rigid import numbered, rigid_tables
 from .scenery import Scenery
 from .sleep import wake
 from .soft import MOST_PARTICLES, soft_tables
-from .stepper import LostRow, Stats, Stepper
+from .stepper import MOST_SUBSTEPS, LostRow, Stats, Stepper
 from .tables import Tables, bounded, densities, flags, ground, joined, new_parts, vectors
 
 RESPONSES = ("normal", "inter_center")
