@@ -18,7 +18,7 @@ from .mesh import Mesh, centered_mesh
 # The points at which a triangle is cut, from its corners: three edge middles, and the centre.
 _CUTS = np.array([(3, 3, 0), (0, 3, 3), (3, 0, 3), (2, 2, 2)]) / 6
 
-_LIKELY_BEND = np.radians(30)  # of a joint, each way, when no poses are given
+_LIKELY_BEND = np.radians(12)  # of a joint, each way, when no poses are given
 _SLACK = 1.001  # for hosts, which skin in float32
 
 
@@ -119,7 +119,7 @@ def fit_bones(
 
     vertices: (v, 3) in the rest pose. triangles: (t, 3). weights: (v, bones); rows are normalised.
     poses: (p, bones, 4, 4) skinning matrices, rest to posed, that "enclose" must cover as well.
-        Without them it allows for moderate bends; with an empty list, for none.
+        Without them it allows for slight bends; with an empty list, for none.
     The other arguments are those of `fit`.
     """
     points, faces = checks.as_mesh(vertices, triangles)

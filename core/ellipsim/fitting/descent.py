@@ -107,7 +107,7 @@ def descended(
 ) -> Layout:
     """`excess_cost` weighs volume outside the solid against volume within. `tick` counts steps."""
     maps, twins = goal.rules.obeyed(*layout).copy(), layout.twins
-    weights = _WEIGHTS.get(goal.side, (-excess_cost, 1.0))
+    weights = _WEIGHTS.get(goal.side, (-excess_cost * goal.excess_weight, 1.0))
     force, memory = np.zeros((2, *maps.shape))
     patterns, first = _sphere_probes(pace.probes), int(goal.rng.integers(_PATTERNS))
     pins = Pins(goal.pins, lowest_levels(maps, goal.pins)[0], float(goal.side))

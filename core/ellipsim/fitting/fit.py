@@ -56,7 +56,7 @@ def fit(
     """`count` ellipsoids that stand for the mesh of (v, 3) vertices and (t, 3) triangles.
 
     mode: "volume" (best IoU; for one, equal inertia), "enclose" (they cover every triangle) or
-        "inside" (none sticks out; any that finds no room is left out).
+        "inside" (none sticks out). An ellipsoid that finds no place at all is left out.
     target_iou: use the fewest that reach it, and at most `count`; or 128, if `count` is 1.
     max_ratio: the most that a longest radius may be, over the shortest.
     symmetry: "x", "y" or "z", to mirror the set along that axis about the middle of the bounds.

@@ -24,6 +24,9 @@ _SCORE_RAYS = 1600
 _INNER_POINTS = 2000
 _PINS = 1200
 
+# A sheet's thickness is made up, so going beyond it counts for less than leaving a hole in it.
+_EXCESS_ON_SHEETS = 0.2
+
 
 class Goal:
     """`surface` is what "enclose" must cover. `pulse` is called often, and may raise to cancel."""
@@ -39,6 +42,7 @@ class Goal:
         pulse: Callable[[], None],
     ) -> None:
         self.side, self.rules, self.rng = SIDES[mode], rules, rng
+        self.excess_weight = 1 if self.side else 1 - (1 - _EXCESS_ON_SHEETS) * solid.shell
         effort = math.sqrt(count)
         grid, spans = enough_rays(solid.boundary, int(_LOOK_UP_RAYS * effort), rng)
         if not spans.length:
@@ -74,4 +78,5 @@ class Goal:
 
     def score(self, layout: Layout) -> float:
         """The IoU, halfway to having the pins on their side: polishing does the rest for free."""
-        return overlap_ratio(*self._rays, scaled(layout.maps, self.pin_factors(layout.maps) ** 0.5))
+        maps = scaled(layout.maps, self.pin_factors(layout.maps) ** 0.5)
+        return overlap_ratio(*self._rays, maps, self.excess_weight)

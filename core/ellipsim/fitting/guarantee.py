@@ -14,7 +14,7 @@ from ..geometry.vectors import add, put_vec, scale, square, sub, vec_at
 from ..jit import inline, kernel
 from .affine import inverted
 from .levels import mapped
-from .mesh import Mesh, lengths
+from .mesh import Mesh, lengths, triangle_of
 
 # A piece is halved until its levels differ by less than this, which is the most that is wasted.
 _EVEN = 1.002
@@ -22,12 +22,6 @@ _DEEPEST = 40
 
 _MOST_GROWTH = 1.05  # of an inner ellipsoid that touches nothing
 _WITNESSES = 32  # kept for each ellipsoid, on average
-
-
-@inline
-def _triangle(vertices: Floats, triangles: Ints, row: int) -> Triangle:
-    a, b, c = triangles[row, 0], triangles[row, 1], triangles[row, 2]
-    return vec_at(vertices, a), vec_at(vertices, b), vec_at(vertices, c)
 
 
 @inline
@@ -50,7 +44,7 @@ def _cover(
     """Raise each squared factor in `needs`. Returns how many causes went into the ring `worst`."""
     owner, found = 0, 0
     for row in range(len(triangles)):
-        _store(stack, 0, _triangle(vertices, triangles, row), 0.0)
+        _store(stack, 0, triangle_of(vertices, triangles, row), 0.0)
         waiting = 1
         while waiting:
             waiting -= 1
@@ -98,7 +92,7 @@ def _clear(
 ) -> None:
     """Each ellipsoid's nearest point of the mesh, in the space of its unit ball."""
     for row in range(len(triangles)):
-        piece = _triangle(vertices, triangles, row)
+        piece = triangle_of(vertices, triangles, row)
         box = joined(joined((piece[0], piece[0]), (piece[1], piece[1])), (piece[2], piece[2]))
         for k in range(len(inverses)):
             if meet(box, box_at(boxes, k)):

@@ -11,9 +11,11 @@ from ..checks import Floats
 from .affine import radii_of, with_radii
 from .enclosing import LEAST_THICKNESS, smallest_enclosing
 from .goal import SIDES, Goal
+from .guarantee import room_within
 from .inertia import equal_inertia
 from .mesh import Mesh
-from .moves import first_layout
+from .moves import first_layout, rooted
+from .occupancy import contains
 from .rules import ANY_RATIO, Layout, Rules
 from .search import EFFORTS, guaranteed, searched
 from .solid import Solid, solid_of
@@ -80,7 +82,10 @@ class Job:
         rules, goal = self._options.rules, self._goal(len(maps), progress)
         start = rules.matched(maps)
         start = Layout(rules.obeyed(*start), start.twins)
-        found = searched(goal, start, self._options.effort._replace(trades=0), progress)
+        adrift = room_within(start.maps, self.solid.boundary)[0] > 1
+        adrift &= ~contains(goal.solid, start.maps[:, :3, 3])
+        effort = self._options.effort._replace(trades=0)
+        found = searched(goal, rooted(goal, start, adrift), effort, progress)
         given = guaranteed(goal, start)
         if len(given.maps) == len(maps) and goal.score(given) > goal.score(found):
             return given.maps

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats, InputError, Ints
-from ..collision.surface import area_vectors
+from ..geometry.triangle import Triangle, area_vector
+from ..geometry.vectors import put_vec, scale, vec_at
+from ..jit import inline, kernel
 
 # Below this much area, over the square of the mesh's length, its triangles are rounding noise.
 _NO_AREA = 1e-13
@@ -18,8 +20,15 @@ class Mesh(NamedTuple):
     triangles: Ints
 
     @property
+    def normals(self) -> Floats:
+        """(t, 3), each as long as its triangle's area."""
+        normals = np.empty((len(self.triangles), 3))
+        _put_normals(self.vertices, np.ascontiguousarray(self.triangles), normals)
+        return normals
+
+    @property
     def areas(self) -> Floats:
-        return lengths(area_vectors(*self))
+        return lengths(self.normals)
 
     @property
     def corners(self) -> Floats:
@@ -31,12 +40,16 @@ class Mesh(NamedTuple):
         """Whether it has no more area than rounding gives to points on a line."""
         low, high = bounds(self.vertices)
         length, reach = (high - low).max(), max(high.max(), -low.min())
-        return bool(self.areas.sum() <= (_NO_AREA * length + np.spacing(reach)) * length)
+        noise = (_NO_AREA * length + np.spacing(reach)) * length
+        few = Mesh(self.vertices, self.triangles[:: 1 + len(self.triangles) // 64])
+        return bool(few.areas.sum() <= noise and self.areas.sum() <= noise)
 
     def compact(self) -> "Mesh":
         """Without the vertices that no triangle uses."""
         used = np.zeros(len(self.vertices), np.bool_)
         used[self.triangles] = True
+        if used.all():
+            return self
         return Mesh(self.vertices[used], (np.cumsum(used, dtype=np.int64) - 1)[self.triangles])
 
     def joined(self, *others: "Mesh") -> "Mesh":
@@ -51,6 +64,18 @@ class Mesh(NamedTuple):
         a, b, c = Mesh(self.vertices, self.triangles[rows]).corners
         s, t = np.sqrt(rng.random((count, 1))), rng.random((count, 1))
         return a + s * (b - a + t * (c - b)), rows
+
+
+@inline
+def triangle_of(vertices: Floats, triangles: Ints, row: int) -> Triangle:
+    a, b, c = triangles[row, 0], triangles[row, 1], triangles[row, 2]
+    return vec_at(vertices, a), vec_at(vertices, b), vec_at(vertices, c)
+
+
+@kernel
+def _put_normals(vertices: Floats, triangles: Ints, out: Floats) -> None:
+    for row in range(len(out)):
+        put_vec(out, row, scale(area_vector(triangle_of(vertices, triangles, row)), 0.5))
 
 
 def lengths(vectors: Floats) -> Floats:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from ..checks import Floats, Ints
-from .affine import maps_of, volumes
+from ..checks import Bools, Floats, Ints
+from .affine import maps_of, scaled, volumes
 from .descent import sole_volumes
 from .goal import Goal
+from .guarantee import room_within
 from .inertia import ellipsoid_of_points
 from .levels import lowest_levels
 from .mesh import lengths
-from .rules import Layout
+from .occupancy import contains
+from .rules import Layout, unpaired
 
 _FEWEST_POINTS = 8  # that give an ellipsoid its shape
 _CUT_BIAS = (1.1, 1.05, 1.0)  # against cuts across the shorter axes, which breaks ties
 _SPLIT_SHARE = 0.4  # of additions; the rest are new ellipsoids in uncovered places
 _LUCK = 0.3  # the deviation of the log of an ellipsoid's worth, so that rounds differ
+_STRADDLING = 0.8  # a pin this deep in an inner ellipsoid is not merely touching it
+_MOST_TUCK = 0.05  # so that it can grow back within a round
 
 
 def _halves(points: Floats, whole: Floats) -> list[tuple[Floats, Floats]]:
@@ -28,21 +32,55 @@ def _halves(points: Floats, whole: Floats) -> list[tuple[Floats, Floats]]:
     return min(cuts, key=lambda cut: cut[0])[1]
 
 
-def first_layout(goal: Goal, count: int) -> Layout:
-    """Cut the solid's largest piece in two until there are enough."""
-    points, pieces, axis = goal.inner, count, goal.rules.axis
-    if axis is not None:
-        points, pieces = points.copy(), (count + 1) // 2
-        points[:, axis] = np.abs(points[:, axis])
-    groups = [(points, ellipsoid_of_points(points))]
-    sizes = [1.0]
-    while len(groups) < pieces:
+def _pieces(points: Floats, count: int) -> Floats:
+    """Maps for the points, with the largest piece cut in two until there are enough."""
+    groups, sizes = [(points, ellipsoid_of_points(points))], [1.0]
+    while len(groups) < count:
         largest = int(np.argmax(sizes))
         del sizes[largest]
         for group in _halves(*groups.pop(largest)):
             groups.append(group)
             sizes.append(volumes(group[1])[0] * (len(group[0]) >= 2 * _FEWEST_POINTS))
-    return goal.rules.completed(np.concatenate([maps for _, maps in groups]), count)
+    return np.concatenate([maps for _, maps in groups])
+
+
+def _roomiest(goal: Goal) -> Layout:
+    """The place for a lone inner ellipsoid: the whole solid's, or that of one of its pieces."""
+    maps = np.concatenate([_pieces(goal.inner, count) for count in (1, 3, 8)])
+    maps = goal.rules.obeyed(*goal.rules.on_plane(maps))
+    room = room_within(maps, goal.surface)[0] * contains(goal.solid, maps[:, :3, 3])
+    return unpaired(maps[[np.argmax(volumes(maps) * room**3)]])
+
+
+def first_layout(goal: Goal, count: int) -> Layout:
+    if count == 1 and goal.side < 0:
+        return _roomiest(goal)
+    if goal.rules.axis is None:
+        return unpaired(_pieces(goal.inner, count))
+    folded = np.where(goal.rules.flip[:3] < 0, np.abs(goal.inner), goal.inner)
+    return goal.rules.completed(_pieces(folded, (count + 1) // 2), count)
+
+
+def rooted(goal: Goal, layout: Layout, strays: Bools) -> Layout:
+    """The `strays` moved to the nearest place within the solid that the rules allow."""
+    maps, twins, flip = layout.maps.copy(), layout.twins, goal.rules.flip[:3]
+    for k in np.flatnonzero((strays | strays[twins]) & (twins >= np.arange(len(maps)))):
+        places = goal.inner if twins[k] != k else goal.inner * (flip > 0)
+        places = places[contains(goal.solid, places) & contains(goal.solid, places * flip)]
+        if len(places):
+            place = places[lengths(places - maps[k, :3, 3]).argmin()]
+            maps[k, :3, 3], maps[twins[k], :3, 3] = place, place * flip
+    return Layout(maps, twins)
+
+
+def tucked_in(goal: Goal, layout: Layout) -> Layout:
+    """Inner ellipsoids start within the solid: one that straddles a gap is caught on the pins."""
+    if goal.side >= 0:
+        return layout
+    maps, twins = rooted(goal, layout, ~contains(goal.solid, layout.maps[:, :3, 3]))
+    factors = goal.pin_factors(maps)
+    factors = np.where(factors < _STRADDLING, np.maximum(factors, _MOST_TUCK), 1.0)
+    return Layout(scaled(maps, np.minimum(factors, factors[twins])), twins)
 
 
 def _drawn(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -80,7 +118,7 @@ def with_more(goal: Goal, layout: Layout, count: int) -> Layout:
     kept = np.ones(len(maps), np.bool_)
     kept[rows] = False
     fresh = np.concatenate([_split(maps[rows], goal.rng), _seeds(goal, maps, count - splits)])
-    return layout.only(kept).joined(goal.rules.completed(fresh))
+    return layout.only(kept).joined(tucked_in(goal, goal.rules.completed(fresh)))
 
 
 def with_count(goal: Goal, layout: Layout, count: int, excess_cost: float) -> Layout:
@@ -89,7 +127,7 @@ def with_count(goal: Goal, layout: Layout, count: int, excess_cost: float) -> La
         maps, twins = layout
         sole, near = sole_volumes(goal, maps)
         # What encloses is out there for a reason.
-        worth = sole @ (1.0 if goal.side > 0 else -excess_cost, 1.0)
+        worth = sole @ (1.0 if goal.side > 0 else -excess_cost * goal.excess_weight, 1.0)
         worth = (worth + worth[twins]) * np.exp(_LUCK * goal.rng.normal(size=len(maps)))
         # A removal raises the worth of its neighbours, so they wait for the next pass.
         kept, waits = np.ones(len(maps), np.bool_), np.zeros(len(maps), np.bool_)
@@ -101,4 +139,5 @@ def with_count(goal: Goal, layout: Layout, count: int, excess_cost: float) -> La
     if len(layout.maps) == count:
         return layout
     # Mirror pairs go two at a time, and may leave a place free.
-    return layout.joined(goal.rules.on_plane(_seeds(goal, maps, count - len(layout.maps))))
+    spare = goal.rules.on_plane(_seeds(goal, maps, count - len(layout.maps)))
+    return layout.joined(tucked_in(goal, spare))

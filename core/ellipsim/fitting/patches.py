@@ -11,6 +11,8 @@ from .mesh import Mesh, bounds, sums
 # Vertices weld on a lattice of this many bits an axis, so that three axes fill one integer.
 _WELD_BITS = 21
 
+_ALONE, _CROWDED = -1, -2  # an edge that one face has, or more than two
+
 
 class Patches(NamedTuple):
     """The faces come first in `triangles`, then the fans. Together they close every patch."""
@@ -19,7 +21,7 @@ class Patches(NamedTuple):
     triangles: Ints
     patch: Ints  # of each triangle
     hole: Ints  # of each fan triangle
-    free: Bools  # whether a fan triangle stands on an edge that only one face has
+    free: Bools  # whether a fan triangle stands on an open edge, and not where faces crowd
 
     @property
     def face_count(self) -> int:
@@ -50,17 +52,51 @@ def _unite(first: Ints, second: Ints, opposed: Bools, parent: Ints, odd: Bools) 
 def _components(count: int, first: Ints, second: Ints, opposed: Bools) -> tuple[Ints, Bools]:
     """Number the linked groups of nodes, and say which nodes are opposed to their group's first."""
     parent, odd = np.arange(count, dtype=np.int64), np.zeros(count, np.bool_)
-    _unite(first.astype(np.int64), second.astype(np.int64), opposed, parent, odd)
+    _unite(np.ascontiguousarray(first, np.int64), np.ascontiguousarray(second, np.int64), opposed, parent, odd)
     return np.cumsum(parent == np.arange(count), dtype=np.int64)[parent] - 1, odd
 
 
-def _distinct(triangles: Ints) -> Ints:
-    """Without the collapsed and the doubled ones."""
-    ranked = np.sort(triangles, axis=1)
-    proper = np.flatnonzero((ranked[:, 0] < ranked[:, 1]) & (ranked[:, 1] < ranked[:, 2]))
-    # Past two million vertices this key wraps round, and is a hash.
-    digits = np.array([1, 2**_WELD_BITS + 17, 4**_WELD_BITS + 1_299_709], np.int64)
-    return triangles[proper[np.sort(np.unique(ranked[proper] @ digits, return_index=True)[1])]]
+@kernel
+def _pair(faces: Ints, newest: Ints, seen: Ints, older: Ints, mates: Ints) -> None:
+    """Each face edge's one partner, or _ALONE or _CROWDED. Edges are chained by their lower end."""
+    for edge in range(len(mates)):
+        low = min(faces[edge // 3, edge % 3], faces[edge // 3, (edge + 1) % 3])
+        older[edge], newest[low] = newest[low], edge
+    for low in range(len(newest)):
+        edge = newest[low]
+        while edge >= 0:
+            high = faces[edge // 3, edge % 3] + faces[edge // 3, (edge + 1) % 3] - low
+            first = seen[high]
+            if first < 0 or faces[first // 3, first % 3] + faces[first // 3, (first + 1) % 3] != low + high:
+                seen[high], mates[edge] = edge, _ALONE
+            elif mates[first] == _ALONE:
+                mates[first], mates[edge] = edge, first
+            else:
+                mates[mates[first] if mates[first] >= 0 else first] = _CROWDED
+                mates[first] = mates[edge] = _CROWDED
+            edge = older[edge]
+
+
+def _mates(faces: Ints, count: int) -> Ints:
+    mates = np.empty(faces.size, np.int64)
+    _pair(faces, *np.full((2, count), -1, np.int64), np.empty_like(mates), mates)
+    return mates
+
+
+def _paired(triangles: Ints, count: int) -> tuple[Ints, Ints]:
+    """The triangles without the collapsed and the doubled ones, and their edges' partners."""
+    a, b, c = triangles.T
+    faces = triangles.compress((a != b) & (b != c) & (c != a), axis=0)
+    mates, totals = _mates(faces, count), faces[:, 0] + faces[:, 1] + faces[:, 2]
+    # A doubled face crowds its edges, or is its own partner's double.
+    across = mates[::3]
+    suspects = np.flatnonzero((across == _CROWDED) | (across >= 0) & (totals[across // 3] == totals))
+    suspects = suspects[np.lexsort(np.sort(faces[suspects], axis=1).T)]
+    doubles = suspects[1:][~np.diff(np.sort(faces[suspects], axis=1), axis=0).any(axis=1)]
+    if not len(doubles):
+        return faces, mates
+    faces = np.delete(faces, doubles, axis=0)
+    return faces, _mates(faces, count)
 
 
 def _welded(vertices: Floats, loose: Ints) -> Ints:
@@ -74,13 +110,9 @@ def _welded(vertices: Floats, loose: Ints) -> Ints:
     return stand_ins
 
 
-def _edges(faces: Ints, count: int) -> tuple[Ints, Ints, Ints, Ints, Ints]:
-    """Each face edge's tail and head, an order that gathers the same edge, and the runs in it."""
-    tails, heads = faces.ravel(), faces[:, (1, 2, 0)].ravel()
-    keys = np.minimum(tails, heads) * count + np.maximum(tails, heads)
-    order = np.argsort(keys)
-    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    return tails, heads, order, firsts, np.diff(firsts, append=len(keys))
+def _ends(faces: Ints, edges: Ints) -> Ints:
+    """(n, 2) the head and the tail of face edges."""
+    return faces[edges[:, None] // 3, (edges[:, None] + (1, 0)) % 3]
 
 
 def patches_of(mesh: Mesh) -> Patches:
@@ -88,28 +120,27 @@ def patches_of(mesh: Mesh) -> Patches:
 
     Only open edges are welded, so closed parts that touch, like bricks in a wall, stay closed.
     """
-    vertices, faces = mesh.vertices, _distinct(mesh.triangles)
-    tails, heads, order, firsts, uses = _edges(faces, len(vertices))
-    alone = order[firsts[uses == 1]]
-    if len(alone):
-        welded = _distinct(_welded(vertices, np.union1d(tails[alone], heads[alone]))[faces])
-        faces = welded if len(welded) else faces
-        tails, heads, order, firsts, uses = _edges(faces, len(vertices))
-    one, other = order[firsts[uses == 2]], order[firsts[uses == 2] + 1]
-    opposed = tails[one] == tails[other]
+    vertices = mesh.vertices
+    faces, mates = _paired(mesh.triangles, len(vertices))
+    loose = np.unique(_ends(faces, np.flatnonzero(mates == _ALONE)))
+    if len(loose):
+        welded = _paired(_welded(vertices, loose)[faces], len(vertices))
+        faces, mates = welded if len(welded[0]) else (faces, mates)
+    one = np.flatnonzero(mates > np.arange(len(mates)))
+    other = mates[one]
+    opposed = faces.take(one) == faces.take(other)
     patch, flip = _components(len(faces), one // 3, other // 3, opposed)
-    flip ^= (np.bincount(patch, flip - 0.5) > 0)[patch]  # the way that most faces are wound
-    faces = np.where(flip[:, None], faces[:, ::-1], faces)
-
-    joined = (flip[one // 3] != flip[other // 3]) == opposed  # all but the seam of a Möbius strip
-    on_rim, free = np.ones(len(tails), np.bool_), np.zeros(len(tails), np.bool_)
-    on_rim[one[joined]] = on_rim[other[joined]] = False
-    free[order[firsts[uses == 1]]] = True
+    on_rim = mates < 0
+    if opposed.any():
+        flip ^= (np.bincount(patch, flip - 0.5) > 0)[patch]  # the way that most faces are wound
+        seam = (flip[one // 3] != flip[other // 3]) != opposed  # as on a Möbius strip
+        on_rim[one[seam]] = on_rim[other[seam]] = True
     rim = np.flatnonzero(on_rim)
-    if not len(rim):
-        return Patches(vertices, faces, patch, rim, free[rim])
-    edges = np.stack([heads[rim], tails[rim]], axis=1)
+    edges, free = _ends(faces, rim), mates[rim] != _CROWDED
     edges = np.where(flip[rim // 3, None], edges[:, ::-1], edges)
+    faces[flip] = faces[flip, ::-1]
+    if not len(rim):
+        return Patches(vertices, faces, patch, rim, free)
     owner = patch[rim // 3]
     nodes, ends = np.unique((owner[:, None] * len(vertices) + edges).ravel(), return_inverse=True)
     loop, _ = _components(len(nodes), ends[::2], ends[1::2], np.zeros(len(rim), np.bool_))
@@ -120,5 +151,5 @@ def patches_of(mesh: Mesh) -> Patches:
         np.concatenate([faces, np.column_stack([edges, len(vertices) + hole])]),
         np.concatenate([patch, owner]),
         hole,
-        free[rim],
+        free,
     )

@@ -165,8 +165,11 @@ def _union_volume(maps: Floats, side: int) -> float:
     return total * spans.length / summed if summed else total
 
 
-def overlap_ratio(grid: Grid, spans: Spans, maps: Floats) -> float:
-    """Intersection over union, for a solid's spans and ellipsoids that may reach past its grid."""
+def overlap_ratio(grid: Grid, spans: Spans, maps: Floats, excess_weight: float = 1.0) -> float:
+    """Intersection over union, for a solid's spans and ellipsoids that may reach past its grid.
+
+    Volume outside the solid counts `excess_weight` times.
+    """
     within = ellipsoid_spans(grid, maps)
     either = spans.joined(within).length
     shared = spans.length + within.length - either
@@ -174,6 +177,7 @@ def overlap_ratio(grid: Grid, spans: Spans, maps: Floats) -> float:
     middles, reach = in_grid[:, :3, 3], np.linalg.norm(in_grid[:, :3, :3], axis=2)
     if (middles < reach).any() or (middles + reach > (grid.side, grid.side, 1)).any():
         either += max(_union_volume(maps, grid.side) / grid.volume - within.length, 0.0)
+    either -= (1 - excess_weight) * (either - spans.length)
     return min(max(shared / either, 0.0), 1.0) if either else 0.0
 
 

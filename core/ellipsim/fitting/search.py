@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, InputError
-from .affine import scaled
+from .affine import scaled, volumes
 from .descent import Pace, descended
 from .goal import Goal
 from .guarantee import growth_to_cover, room_within
 from .levels import lowest_levels
-from .moves import with_count, with_more
+from .moves import tucked_in, with_count, with_more
 from .occupancy import contains
 from .rules import Layout
 
@@ -40,11 +40,19 @@ _NEAR_SURFACE = 0.01
 # Shrunk to less than this, an inner ellipsoid has found no room.
 _NO_ROOM = 1e-3
 
+# One that has withered to this share of the solid's volume, outside it, is left out.
+_WITHERED = 1e-7
+
+# A lone ellipsoid that fills this much of the solid has no better place to go to.
+_ROOMIEST = 0.45
+
 
 def _traded(goal: Goal, layout: Layout, rounds: int, tick: Callable[[int], None]) -> Layout:
     count, score = len(layout.maps), goal.score(layout)
     best, record = layout, score
     for _ in range(rounds):
+        if count == 1 and record > _ROOMIEST:
+            break
         more = with_more(goal, layout, int(goal.rng.integers(1, 2 + count // 8)))
         more = descended(goal, more, _SPREAD, score, tick)
         trial = descended(goal, with_count(goal, more, count, score), _REGROUP, score, tick)
@@ -91,7 +99,7 @@ def searched(
 ) -> Layout:
     """The best layout found from this one. With no trades, the rows keep their order."""
     count = len(layout.maps)
-    rounds = min(effort.trades, math.ceil(effort.trades * (count - 1) / 12))
+    rounds = min(effort.trades, math.ceil(effort.trades * count / 10))
     polish = Pace(effort.polish, 0.04, 0.002, 192)
     total = _SETTLE.steps + rounds * (_SPREAD.steps + _REGROUP.steps) + polish.steps
     total, done = total + abs(goal.side) * _TIGHTENINGS * _TIGHTEN.steps, 0
@@ -101,9 +109,13 @@ def searched(
         progress(done / total)
         done += steps
 
+    layout = tucked_in(goal, layout)
     layout = descended(goal, layout, _SETTLE, max(goal.score(layout), 0.3), tick)
     layout = _traded(goal, layout, rounds, tick)
     layout = descended(goal, layout, polish, goal.score(layout), tick)
+    useful = volumes(layout.maps) > _WITHERED * goal.volume
+    useful |= contains(goal.solid, layout.maps[:, :3, 3])
+    layout = layout.only(useful) if useful[layout.twins][useful].any() else layout
     if goal.side:
         layout = _tightened(goal, layout, tick)
     layout = guaranteed(goal, layout)

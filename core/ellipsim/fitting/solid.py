@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..collision.surface import area_vectors
 from ..collision.triangle_tree import triangle_tree
 from ..collision.winding import winding_numbers
 from .enclosing import LEAST_THICKNESS
@@ -22,13 +21,14 @@ _MOST_OPEN = 0.45
 _LEAST_DEPTH = 0.5
 
 # A patch with less volume than this, over area^1.5, has two sides and nothing between them.
-_NO_VOLUME = 1e-8
+_NO_VOLUME = 1e-6
 
 # Sheets make a solid together if, just behind most of them, their winding number is above this.
 # Behind a lone sheet it is one half.
 _WALLED_IN = 0.8
 _PROBES = 32
 
+_ASKEW = np.sqrt([2, 3, 7])  # a direction that no face of a modelled mesh runs along
 _TINY = np.finfo(float).tiny
 
 
@@ -41,7 +41,7 @@ class Solid(NamedTuple):
 def _shell(sheets: Mesh, patch: Ints, rims: Ints, least: float) -> Mesh:
     """A closed mesh round sheets, at least `least` from them."""
     vertices, faces = sheets
-    normals, count = area_vectors(vertices, faces), len(vertices)
+    normals, count = sheets.normals, len(vertices)
     area = np.bincount(patch, lengths(normals))
     curl = 1 - lengths(sums(patch, normals, 0)) / np.maximum(area, _TINY)
     half = np.maximum(least, _CURL_THICKNESS * curl * np.sqrt(area / np.pi))
@@ -62,7 +62,7 @@ def _shell(sheets: Mesh, patch: Ints, rims: Ints, least: float) -> Mesh:
 def _walled_in(sheets: Mesh, rims: Ints, gap: float) -> Mesh | None:
     """Sheets that make a solid together, like unwelded CAD faces, closed on one hub."""
     points, rows = sheets.samples(_PROBES, np.random.default_rng(0))
-    normals = area_vectors(sheets.vertices, sheets.triangles[rows])
+    normals = sheets.normals[rows]
     steps = normals * (gap / lengths(normals))[:, None]
     probes = np.concatenate([points - steps, points + steps])
     behind, before = winding_numbers(triangle_tree(*sheets), probes).reshape(2, -1)
@@ -76,7 +76,7 @@ def _walled_in(sheets: Mesh, rims: Ints, gap: float) -> Mesh | None:
 
 
 def _cone_volumes(vertices: Floats, triangles: Ints, normals: Floats) -> Floats:
-    return np.einsum("ij,ij->i", normals, vertices[triangles[:, 0]]) / 3
+    return np.einsum("ij,ij->i", normals, vertices.take(triangles[:, 0], axis=0)) / 3
 
 
 def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
@@ -84,7 +84,7 @@ def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
     patches = patches_of(mesh)
     vertices, triangles, patch, hole, free = patches
     faces, count = patches.face_count, patch.max() + 1
-    normals = area_vectors(vertices, triangles)
+    normals = Mesh(vertices, triangles).normals
     areas = lengths(normals)
     volume = np.bincount(patch, _cone_volumes(vertices, triangles, normals))
     area = np.bincount(patch[:faces], areas[:faces])
@@ -92,12 +92,18 @@ def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
     # Summed over one hole's fan, this is the hole's area to the power 1.5.
     spans = gaps * np.sqrt(np.bincount(hole, gaps))[hole]
     least = _LEAST_DEPTH * np.bincount(patch[faces:], spans, count) + _NO_VOLUME * area**1.5
-    solid = np.abs(volume) > least + np.finfo(float).eps * 100 * area * np.abs(vertices).max()
+    solid = np.abs(volume) > least + 100 * np.spacing(np.abs(vertices).max()) * area
     solid &= np.bincount(patch[faces:], gaps, count) <= _MOST_OPEN * area
-    outwards = np.where(volume[patch, None] < 0, triangles[:, ::-1], triangles)
-    closed, sheet_area = Mesh(vertices, outwards[solid[patch]]), area[~solid].sum()
+    closed, sheet_area = Mesh(vertices, triangles.compress(solid[patch], axis=0)), area[~solid].sum()
+    inward = (volume < 0)[patch[solid[patch]]]
+    closed.triangles[inward] = closed.triangles[inward, ::-1]
     if not sheet_area:
         return Solid(closed.compact(), int(solid.sum()), 0.0)
+
+    doubled = ~solid & (np.bincount(patch[faces:], minlength=count) == 0) & (area > 0)
+    if doubled.any():  # closed, with nothing within: one face of each pair is enough
+        kept = ~doubled[patch[:faces]] | (normals[:faces] @ _ASKEW > 0)
+        return solid_of(Mesh(vertices, triangles[:faces][kept]), cut=cut)
 
     thin = ~solid[patch]
     sheets = Mesh(vertices, triangles[:faces][thin[:faces]])

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Bools, Floats
-from ..collision.surface import area_vectors
 from ..collision.triangle_tree import TriangleTree, triangle_tree
 from ..collision.winding import winding_numbers
 from .mesh import Mesh, lengths
@@ -41,11 +40,11 @@ def walls_of(boundary: Mesh, rng: np.random.Generator, pulse: Callable[[], None]
     """A piece that is only partly buried stays. `pulse` is called now and then."""
     tree = triangle_tree(*boundary)
     points, rows = boundary.samples(_PROBES, rng)
-    if not _covered(tree, points, area_vectors(boundary.vertices, boundary.triangles[rows])).any():
+    if not _covered(tree, points, boundary.normals[rows]).any():
         return boundary
     corners = _cut_small(boundary)
     pieces = Mesh(corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(3, -1).T.copy())
-    normals, middles = area_vectors(*pieces), corners.mean(axis=0)
+    normals, middles = pieces.normals, corners.mean(axis=0)
     kept = np.ones(len(middles), np.bool_)
     for begin in range(0, len(middles), _CHUNK):
         rows = np.arange(begin, min(begin + _CHUNK, len(middles)))
