@@ -14,11 +14,12 @@ from .goal import SIDES, Goal
 from .guarantee import room_within
 from .inertia import equal_inertia
 from .mesh import Mesh
-from .moves import first_layout, rooted
+from .moves import rooted
 from .occupancy import contains
 from .rules import ANY_RATIO, Layout, Rules
 from .search import EFFORTS, guaranteed, searched
 from .solid import Solid, solid_of
+from .start import first_layout
 
 Progress = Callable[[float], None]
 

@@ -40,7 +40,7 @@ class Mesh(NamedTuple):
         """Whether it has no more area than rounding gives to points on a line."""
         low, high = bounds(self.vertices)
         length, reach = (high - low).max(), max(high.max(), -low.min())
-        noise = (_NO_AREA * length + np.spacing(reach)) * length
+        noise = (_NO_AREA * length + 16 * np.spacing(reach)) * length
         few = Mesh(self.vertices, self.triangles[:: 1 + len(self.triangles) // 64])
         return bool(few.areas.sum() <= noise and self.areas.sum() <= noise)
 

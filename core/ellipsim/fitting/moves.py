@@ -1,4 +1,4 @@
-"""Changes to which ellipsoids there are: a first layout, additions and removals."""
+"""Changes to which ellipsoids there are: additions, removals and fresh starts."""
 
 import numpy as np
 
@@ -6,59 +6,17 @@ from ..checks import Bools, Floats, Ints
 from .affine import maps_of, scaled, volumes
 from .descent import sole_volumes
 from .goal import Goal
-from .guarantee import room_within
 from .inertia import ellipsoid_of_points
 from .levels import lowest_levels
 from .mesh import lengths
 from .occupancy import contains
-from .rules import Layout, unpaired
+from .rules import Layout
+from .start import FEWEST_POINTS
 
-_FEWEST_POINTS = 8  # that give an ellipsoid its shape
-_CUT_BIAS = (1.1, 1.05, 1.0)  # against cuts across the shorter axes, which breaks ties
 _SPLIT_SHARE = 0.4  # of additions; the rest are new ellipsoids in uncovered places
 _LUCK = 0.3  # the deviation of the log of an ellipsoid's worth, so that rounds differ
 _STRADDLING = 0.8  # a pin this deep in an inner ellipsoid is not merely touching it
 _MOST_TUCK = 0.05  # so that it can grow back within a round
-
-
-def _halves(points: Floats, whole: Floats) -> list[tuple[Floats, Floats]]:
-    """The points and map of each half, for the principal plane that leaves the least volume."""
-    local = points @ np.linalg.eigh(whole[0, :3, :3])[1]
-    cuts = []
-    for along, bias in zip(local.T, _CUT_BIAS, strict=True):
-        below = np.clip((along < along.mean()).sum(), _FEWEST_POINTS, len(along) - _FEWEST_POINTS)
-        halves = [(p, ellipsoid_of_points(p)) for p in np.split(points[along.argsort()], [below])]
-        cuts.append((bias * sum(volumes(half)[0] for _, half in halves), halves))
-    return min(cuts, key=lambda cut: cut[0])[1]
-
-
-def _pieces(points: Floats, count: int) -> Floats:
-    """Maps for the points, with the largest piece cut in two until there are enough."""
-    groups, sizes = [(points, ellipsoid_of_points(points))], [1.0]
-    while len(groups) < count:
-        largest = int(np.argmax(sizes))
-        del sizes[largest]
-        for group in _halves(*groups.pop(largest)):
-            groups.append(group)
-            sizes.append(volumes(group[1])[0] * (len(group[0]) >= 2 * _FEWEST_POINTS))
-    return np.concatenate([maps for _, maps in groups])
-
-
-def _roomiest(goal: Goal) -> Layout:
-    """The place for a lone inner ellipsoid: the whole solid's, or that of one of its pieces."""
-    maps = np.concatenate([_pieces(goal.inner, count) for count in (1, 3, 8)])
-    maps = goal.rules.obeyed(*goal.rules.on_plane(maps))
-    room = room_within(maps, goal.surface)[0] * contains(goal.solid, maps[:, :3, 3])
-    return unpaired(maps[[np.argmax(volumes(maps) * room**3)]])
-
-
-def first_layout(goal: Goal, count: int) -> Layout:
-    if count == 1 and goal.side < 0:
-        return _roomiest(goal)
-    if goal.rules.axis is None:
-        return unpaired(_pieces(goal.inner, count))
-    folded = np.where(goal.rules.flip[:3] < 0, np.abs(goal.inner), goal.inner)
-    return goal.rules.completed(_pieces(folded, (count + 1) // 2), count)
 
 
 def rooted(goal: Goal, layout: Layout, strays: Bools) -> Layout:
@@ -100,8 +58,8 @@ def _split(maps: Floats, rng: np.random.Generator) -> Floats:
 def _seeds(goal: Goal, maps: Floats, count: int) -> Floats:
     """Small ellipsoids in places that `maps` leave uncovered, more likely far from them."""
     levels = lowest_levels(maps, goal.inner)[1]
-    rows = np.argsort(-levels, kind="stable")[: max((levels > 1).sum(), 4 * _FEWEST_POINTS)]
-    bare, size = goal.inner[rows], max(len(rows) // (2 * len(maps) + 8), _FEWEST_POINTS)
+    rows = np.argsort(-levels, kind="stable")[: max((levels > 1).sum(), 4 * FEWEST_POINTS)]
+    bare, size = goal.inner[rows], max(len(rows) // (2 * len(maps) + 8), FEWEST_POINTS)
     picks = np.resize(_drawn(np.clip(levels[rows] - 1, 1e-3, 1), count, goal.rng), count)
     near = (np.argsort(lengths(bare - bare[pick]), kind="stable")[:size] for pick in picks)
     return np.concatenate([maps[:0], *(ellipsoid_of_points(bare[group]) for group in near)])
@@ -129,6 +87,7 @@ def with_count(goal: Goal, layout: Layout, count: int, excess_cost: float) -> La
         # What encloses is out there for a reason.
         worth = sole @ (1.0 if goal.side > 0 else -excess_cost * goal.excess_weight, 1.0)
         worth = (worth + worth[twins]) * np.exp(_LUCK * goal.rng.normal(size=len(maps)))
+        worth[(near.counts == 0) & (goal.side > 0)] += volumes(maps).sum()  # none can take over
         # A removal raises the worth of its neighbours, so they wait for the next pass.
         kept, waits = np.ones(len(maps), np.bool_), np.zeros(len(maps), np.bool_)
         for k in np.argsort(worth, kind="stable")[: len(maps) - count]:

@@ -52,7 +52,13 @@ def _unite(first: Ints, second: Ints, opposed: Bools, parent: Ints, odd: Bools) 
 def _components(count: int, first: Ints, second: Ints, opposed: Bools) -> tuple[Ints, Bools]:
     """Number the linked groups of nodes, and say which nodes are opposed to their group's first."""
     parent, odd = np.arange(count, dtype=np.int64), np.zeros(count, np.bool_)
-    _unite(np.ascontiguousarray(first, np.int64), np.ascontiguousarray(second, np.int64), opposed, parent, odd)
+    _unite(
+        np.ascontiguousarray(first, np.int64),
+        np.ascontiguousarray(second, np.int64),
+        opposed,
+        parent,
+        odd,
+    )
     return np.cumsum(parent == np.arange(count), dtype=np.int64)[parent] - 1, odd
 
 
@@ -67,7 +73,10 @@ def _pair(faces: Ints, newest: Ints, seen: Ints, older: Ints, mates: Ints) -> No
         while edge >= 0:
             high = faces[edge // 3, edge % 3] + faces[edge // 3, (edge + 1) % 3] - low
             first = seen[high]
-            if first < 0 or faces[first // 3, first % 3] + faces[first // 3, (first + 1) % 3] != low + high:
+            if (
+                first < 0
+                or faces[first // 3, first % 3] + faces[first // 3, (first + 1) % 3] != low + high
+            ):
                 seen[high], mates[edge] = edge, _ALONE
             elif mates[first] == _ALONE:
                 mates[first], mates[edge] = edge, first
@@ -79,7 +88,8 @@ def _pair(faces: Ints, newest: Ints, seen: Ints, older: Ints, mates: Ints) -> No
 
 def _mates(faces: Ints, count: int) -> Ints:
     mates = np.empty(faces.size, np.int64)
-    _pair(faces, *np.full((2, count), -1, np.int64), np.empty_like(mates), mates)
+    newest, seen = np.full((2, count), -1, np.int64)
+    _pair(faces, newest, seen, np.empty_like(mates), mates)
     return mates
 
 
@@ -90,7 +100,9 @@ def _paired(triangles: Ints, count: int) -> tuple[Ints, Ints]:
     mates, totals = _mates(faces, count), faces[:, 0] + faces[:, 1] + faces[:, 2]
     # A doubled face crowds its edges, or is its own partner's double.
     across = mates[::3]
-    suspects = np.flatnonzero((across == _CROWDED) | (across >= 0) & (totals[across // 3] == totals))
+    suspects = np.flatnonzero(
+        (across == _CROWDED) | (across >= 0) & (totals[across // 3] == totals)
+    )
     suspects = suspects[np.lexsort(np.sort(faces[suspects], axis=1).T)]
     doubles = suspects[1:][~np.diff(np.sort(faces[suspects], axis=1), axis=0).any(axis=1)]
     if not len(doubles):

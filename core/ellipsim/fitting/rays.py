@@ -22,6 +22,7 @@ _MOST_RAYS_A_SIDE = 2048  # products of snapped coordinates then stay within 64 
 
 _MARGIN = 0.01  # of the box, left empty on each side
 _TILT = 0.12  # about the angle between the grid and the shape's own axes
+_SPARSE = 0.01  # of its box, that a solid fills
 
 
 class Grid(NamedTuple):
@@ -84,6 +85,17 @@ def _edge(x: int, y: int, dx: int, dy: int) -> tuple[int, bool]:
     return area, area > 0 or (area == 0 and (dy < 0 or (dy == 0 and dx > 0)))
 
 
+@inline
+def _heights(x: int, ax: int, ay: int, bx: int, by: int) -> tuple[float, float]:
+    """The least and greatest y of an edge at x, so that slivers cost only the cells they touch."""
+    if not min(ax, bx) <= x <= max(ax, bx):
+        return math.inf, -math.inf
+    if ax == bx:
+        return float(min(ay, by)), float(max(ay, by))
+    y = ay + (by - ay) * ((x - ax) / (bx - ax))
+    return y, y
+
+
 @kernel
 def _cross(cells: Ints, z: Floats, triangles: Ints, side: int, out: Floats) -> int:
     """Count the crossings, and write as many as fit: negated where the ray enters."""
@@ -93,8 +105,12 @@ def _cross(cells: Ints, z: Floats, triangles: Ints, side: int, out: Floats) -> i
         ax, bx, cx = cells[a, 0], cells[b, 0], cells[c, 0]
         ay, by, cy = cells[a, 1], cells[b, 1], cells[c, 1]
         for i in range(-(-min(ax, bx, cx) // _STEPS), max(ax, bx, cx) // _STEPS + 1):
-            for j in range(-(-min(ay, by, cy) // _STEPS), max(ay, by, cy) // _STEPS + 1):
-                x, y = i * _STEPS, j * _STEPS
+            x = i * _STEPS
+            p, q = _heights(x, ax, ay, bx, by), _heights(x, bx, by, cx, cy)
+            r = _heights(x, cx, cy, ax, ay)
+            low, high = int(min(p[0], q[0], r[0])) - 2, int(max(p[1], q[1], r[1])) + 2
+            for j in range(-(-low // _STEPS), high // _STEPS + 1):
+                y = j * _STEPS
                 u, first = _edge(bx - x, by - y, cx - bx, cy - by)
                 v, second = _edge(cx - x, cy - y, ax - cx, ay - cy)
                 w, third = _edge(ax - x, ay - y, bx - ax, by - ay)
@@ -188,13 +204,24 @@ def volume_samples(grid: Grid, spans: Spans, count: int, rng: np.random.Generato
     return grid.points(ends[rows] - back, rng.random((count, 2)))
 
 
+def _blur(grid: Grid, mesh: Mesh) -> float:
+    """About the volume that is misplaced when each ray stands for its whole cell."""
+    normals = Mesh(applied(grid.to_grid, mesh.vertices), mesh.triangles).normals
+    return float(np.abs(normals[:, :2]).sum()) * grid.volume
+
+
 def enough_rays(mesh: Mesh, hits: int, rng: np.random.Generator) -> tuple[Grid, Spans]:
     """A grid on which about this many rays meet a closed mesh, however sparse, and their spans."""
-    side = min(int(math.sqrt(2 * hits)), _MOST_RAYS_A_SIDE)
+    side = first_side = min(int(math.sqrt(2 * hits)), _MOST_RAYS_A_SIDE)
     for _ in range(3):
         grid = grid_round(mesh.vertices, side, rng)
         spans = mesh_spans(grid, mesh)
         if 2 * len(spans.starts) >= hits or side == _MOST_RAYS_A_SIDE:
             break
         side = min(int(side * math.sqrt(hits / (len(spans.starts) + 1))), _MOST_RAYS_A_SIDE)
+    if spans.length < _SPARSE * side**2:
+        # Parts that are far apart along one line are seen best from its end.
+        endwise = grid_along(principal_box(mesh.vertices)[1][:, ::-1], mesh.vertices, first_side)
+        if _blur(endwise, mesh) < _blur(grid, mesh) / 2:
+            return endwise, mesh_spans(endwise, mesh)
     return grid, spans

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from ..checks import Floats
 from ..collision.triangle_tree import TriangleTree, nearest_triangle, triangle_tree
 from ..ellipsoids import Ellipsoids, rows_of
+from ..geometry.point import point_distance
 from ..geometry.vectors import length, sub, vec_at
 from ..jit import kernel
 from .affine import applied, maps_about
 from .levels import directions, lowest_levels
-from .mesh import Mesh, centered_mesh, lengths
+from .mesh import Mesh, centered_mesh
 from .occupancy import contains, occupancy_of
 from .rays import Grid, Spans, enough_rays, overlap_ratio
 from .solid import Solid, solid_of
@@ -22,7 +23,8 @@ from .solid import Solid, solid_of
 # Samples for one ellipsoid. They grow as the square root of the count.
 _RAYS = 4000
 _SURFACE_SAMPLES = 4000
-_ELLIPSOID_SAMPLES = 600
+
+_ELLIPSOID_SAMPLES = 400  # on each
 
 _ON_SURFACE = 1 + 1e-9  # a level that counts as covered, for rounding
 _MEASURING = 2**40  # a seed that `fit` does not accept, so these samples are always fresh
@@ -68,8 +70,9 @@ class Fit:
         """The farthest that the mesh sticks out of the ellipsoids, or they out of it: a length."""
         if not len(self._maps):
             return math.inf
-        each = max(int(_ELLIPSOID_SAMPLES * 4 / self._effort), _ELLIPSOID_SAMPLES // 2)
-        skin = applied(self._maps, directions(min(each, _ELLIPSOID_SAMPLES))).reshape(-1, 3)
+        # Evenly spread samples miss the tips of needles, so the ends of the axes are added.
+        probes = np.vstack([np.eye(3), -np.eye(3), directions(_ELLIPSOID_SAMPLES)])
+        skin = applied(self._maps, probes).reshape(-1, 3)
         skin = skin[~contains(occupancy_of(*self._rays), skin)]
         return max(_farthest(triangle_tree(*self._mesh), skin), self._farthest_uncovered())
 
@@ -86,8 +89,20 @@ class Fit:
     def _farthest_uncovered(self) -> float:
         points = np.concatenate([self._surface, self._mesh.vertices])
         owners, levels = lowest_levels(self._maps, points)
-        gaps = lengths(points - self._maps[owners, :3, 3]) * (1 - 1 / np.maximum(levels, 1))
-        return float(gaps.max())
+        points, owners = points[levels > 1], owners[levels > 1]
+        local, most = Ellipsoids.from_matrices(self._maps), 0.0
+        # The distance to one ellipsoid bounds that to all, so only the farthest points need all.
+        bound = point_distance(local[owners], points).distance
+        for _ in range(len(points)):
+            row = bound.argmax()
+            if bound[row] <= most:
+                break
+            gaps = point_distance(local, points[row]).distance
+            most, bound[row] = max(most, float(gaps.min())), 0.0
+            rest = np.flatnonzero(bound > most)
+            nearest = point_distance(local[int(gaps.argmin())], points[rest]).distance
+            bound[rest] = np.minimum(bound[rest], nearest)
+        return most
 
     def __repr__(self) -> str:
         return f"<Fit: {len(self._ellipsoids)} ellipsoids>"

@@ -115,6 +115,7 @@ def searched(
     layout = descended(goal, layout, polish, goal.score(layout), tick)
     useful = volumes(layout.maps) > _WITHERED * goal.volume
     useful |= contains(goal.solid, layout.maps[:, :3, 3])
+    useful[lowest_levels(layout.maps, goal.pins)[0]] |= goal.side > 0
     layout = layout.only(useful) if useful[layout.twins][useful].any() else layout
     if goal.side:
         layout = _tightened(goal, layout, tick)

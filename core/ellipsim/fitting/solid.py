@@ -94,7 +94,10 @@ def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
     least = _LEAST_DEPTH * np.bincount(patch[faces:], spans, count) + _NO_VOLUME * area**1.5
     solid = np.abs(volume) > least + 100 * np.spacing(np.abs(vertices).max()) * area
     solid &= np.bincount(patch[faces:], gaps, count) <= _MOST_OPEN * area
-    closed, sheet_area = Mesh(vertices, triangles.compress(solid[patch], axis=0)), area[~solid].sum()
+    closed, sheet_area = (
+        Mesh(vertices, triangles.compress(solid[patch], axis=0)),
+        area[~solid].sum(),
+    )
     inward = (volume < 0)[patch[solid[patch]]]
     closed.triangles[inward] = closed.triangles[inward, ::-1]
     if not sheet_area:

@@ -9,3 +9,4 @@ def warm_up() -> None:
     for mode in "enclose", "inside":
         result = fit(corners, faces, 2, mode, quality="draft")
         _ = result.iou, result.coverage, result.max_error
+    fit(corners, faces)
