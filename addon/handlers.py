@@ -61,14 +61,14 @@ def _after_frame(scene: Any, depsgraph: Any = None) -> None:
 @persistent
 def _after_update(scene: Any, depsgraph: Any) -> None:
     global _is_rendering, _last_edit
-    if live.is_quiet(scene) or bpy.app.is_job_running("RENDER"):
+    if live.is_quiet(scene):
         return
     view.edited()
-    _is_rendering, _last_edit = False, time.monotonic()
+    _is_rendering, _last_edit = bpy.app.is_job_running("RENDER"), time.monotonic()
     if live.is_on(scene):
         live.notice(scene, depsgraph.updates, evaluated=True)
         # A script can assign the frame and update, which runs no frame handler.
-        shown_at = live.state_of(scene).shown_at
+        shown_at = None if _is_rendering else live.state_of(scene).shown_at
         if shown_at and shown_at != (scene.frame_current, scene.frame_subframe):
             _before_frame(scene)
             live.flush(scene)
@@ -95,15 +95,24 @@ def _data_replaced(*_: Any) -> None:
         live.note_range(scene)
 
 
+def _is_idle(windows: list[Any]) -> bool:
+    if bpy.app.is_job_running("RENDER") or time.monotonic() - _last_edit < _SETTLE:
+        return False
+    return not any(w.screen.is_animation_playing or w.modal_operators for w in windows)
+
+
+def _is_due(scene: Any) -> bool:
+    if not live.is_on(scene) or kernels.is_pending(live.part_for(scene)):
+        return False
+    # Visiting other frames would discard changes that the user has not keyed yet.
+    return live.is_outdated(scene) and not live.is_animated(scene)
+
+
 def _catch_up(scene: Any) -> bool:
     """Work toward the current frame after an edit. Says whether there is more to do."""
     state = live.state_of(scene)
-    # Visiting other frames would discard changes that the user has not keyed yet.
-    if not live.is_on(scene) or not live.is_outdated(scene) or live.is_animated(scene):
-        return False
-    if kernels.is_pending(live.part_for(scene)):
-        return False
     deadline = time.monotonic() + _SLICE
+    view.moved()
     live.note_range(scene)
     try:
         with live.quiet(scene), Stage(scene, live.layer_of(scene)) as stage:
@@ -117,7 +126,6 @@ def _catch_up(scene: Any) -> bool:
     except kernels.expected_errors():
         pass  # refresh meets it again, and reports it
     live.refresh(scene)
-    view.moved()
     return False
 
 
@@ -127,17 +135,11 @@ def _tick() -> float:
     status = kernels.status() or kernels.failure()
     is_news, _last_status = status != _last_status, status
     windows = _windows()
-    is_busy = bpy.app.is_job_running("RENDER") or time.monotonic() - _last_edit < _SETTLE
-    is_busy = is_busy or any(w.screen.is_animation_playing or w.modal_operators for w in windows)
-    scenes = (
-        []
-        if is_busy
-        else [s for s in {w.scene for w in windows} if live.is_on(s) and live.is_outdated(s)]
-    )
-    more = [_catch_up(scene) for scene in scenes]
+    scenes = {window.scene for window in windows} if _is_idle(windows) else ()
+    more = [_catch_up(scene) for scene in filter(_is_due, scenes)]
     if is_news:
         view.edited()
-    if is_news or any(more):
+    if is_news or more:
         for area in (area for window in windows for area in window.screen.areas):
             if area.type == "VIEW_3D":
                 area.tag_redraw()

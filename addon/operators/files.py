@@ -95,10 +95,14 @@ class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
         "this way",
     )
 
+    encoding: StringProperty(
+        name="Encoding",
+        description="The code page of a text file that is not Unicode, such as cp1251",
+    )
+
     def job(self, context: Any) -> Outcome:
-        return exchange.import_(
-            context, bpy.path.abspath(self.filepath), self.to_objects, self.as_instances
-        )
+        path = bpy.path.abspath(self.filepath)
+        return exchange.import_(context, path, self.to_objects, self.as_instances, self.encoding)
 
 
 def import_menu(menu: Any, _context: Any) -> None:

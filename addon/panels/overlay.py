@@ -11,7 +11,7 @@ from ..scene import view
 from ..scene.bulk import Array
 
 _FREE, _OVERLAPPING = (0.25, 0.8, 1.0), (1.0, 0.12, 0.1)
-_SEEN, _BEHIND = 0.9, 0.18  # opacity in plain sight, and behind a surface
+_SEEN, _BEHIND = 0.9, 0.08  # opacity in plain sight, and behind a surface
 _MOST_SEGMENTS = 1_500_000  # in all; rings get coarser as the ellipsoids get more
 
 _handle = None
@@ -43,7 +43,8 @@ def _batches(context: Any, shader: Any) -> list[tuple[Any, tuple[float, ...]]]:
 
 def _draw() -> None:
     context = bpy.context
-    if not (context.scene.ellipsim.show_overlay and context.space_data.overlay.show_overlays):
+    is_wanted = context.scene.ellipsim.show_overlay and context.space_data.overlay.show_overlays
+    if not (is_wanted and view.is_readable()):
         return
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
     batches = view.remembered(context, "batches", lambda: _batches(context, shader), a_frame=True)

@@ -186,7 +186,7 @@ class Settings(_SeparationSettings, bpy.types.PropertyGroup):
         **_SETTING,
     )
     cache_limit: IntProperty(
-        name="Cache Limit (MB)",
+        name="Cache (MB)",
         description="Memory for frames already found. Past it, the farthest are dropped and "
         "found again when needed",
         default=1024,

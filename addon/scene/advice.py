@@ -118,7 +118,8 @@ def _set_up(context: Any) -> list[str]:
 
 def warnings(context: Any) -> list[str]:
     found = [kernels.failure(), live.state_of(context.scene).error]
-    found += view.remembered(context, "warnings", lambda: _set_up(context))
+    if view.is_readable():
+        found += view.remembered(context, "warnings", lambda: _set_up(context))
     return list(dict.fromkeys(filter(None, found)))
 
 
@@ -138,4 +139,4 @@ def has_mesh_changed(context: Any, obj: Any) -> bool:
         evaluated = obj.evaluated_get(context.view_layer.depsgraph)
         return bool(meshes.from_object(evaluated).digest != fit.digest)
 
-    return view.remembered(context, ("changed", obj.session_uid), find)
+    return view.is_readable() and view.remembered(context, ("changed", obj.session_uid), find)

@@ -66,6 +66,16 @@ def _select(context: Any, objects: Sequence[Any]) -> None:
             context.view_layer.objects.active = obj
 
 
+def _activate(view_layer: Any, collection: Any) -> None:
+    """Make new objects go into this collection."""
+    waiting = [view_layer.layer_collection]
+    while waiting:
+        layer = waiting.pop()
+        waiting += layer.children
+        if layer.collection == collection and not layer.exclude:
+            view_layer.active_layer_collection = layer
+
+
 def _add_handles(context: Any, e: es.Ellipsoids, tags: Sequence[str]) -> list[Any]:
     settings, stage = context.scene.ellipsim, Stage(context.scene, context.view_layer)
     obj, made = settings.edited, []
@@ -143,8 +153,7 @@ def begin(context: Any) -> Outcome:
     scene.ellipsim.edited, scene.ellipsim.edit_collection = obj, collection
     stored.stamp(scene.ellipsim)
     _select(context, _add_handles(context, e, stored.tags_of(body))[:1])
-    layer = context.view_layer
-    layer.active_layer_collection = layer.layer_collection.children[collection.name]
+    _activate(context.view_layer, collection)
     return Outcome(f"Editing the ellipsoids of '{obj.name}'")
 
 
@@ -162,6 +171,8 @@ def cancel(context: Any) -> Outcome:
                 scene.collection.children.link(child)
         bpy.data.batch_remove([*gone, collection])
     _select(context, [obj] if obj else [])
+    if obj and obj.users_collection:
+        _activate(context.view_layer, obj.users_collection[0])
     return Outcome("Left the ellipsoids as they were")
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import warnings
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,16 @@ from .stage import Stage
 
 MOST_OBJECTS = 20_000  # more bodies than this come in as instances, or not at all
 _UNMEASURED = (0.0, 0.0, 0.0)
+
+
+@contextlib.contextmanager
+def _remarks() -> Iterator[list[str]]:
+    """The core's warnings, such as a guessed encoding, for the user to see."""
+    found: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield found
+    found += [str(warning.message) for warning in caught]
 
 
 def export(context: Any, path: str, only_selected: bool) -> Outcome:
@@ -48,8 +61,9 @@ def export(context: Any, path: str, only_selected: bool) -> Outcome:
     bodies = np.unique(
         np.where(is_instance, now.movers + len(cast.members), owners)[rows], return_inverse=True
     )[1]
-    es.save(path, now.ellipsoids[rows], bodies=bodies, names=names[rows], bones=bones[rows])
-    return Outcome(f"Exported {counted(len(rows), 'ellipsoid')}")
+    with _remarks() as remarks:
+        es.save(path, now.ellipsoids[rows], bodies=bodies, names=names[rows], bones=bones[rows])
+    return Outcome(f"Exported {counted(len(rows), 'ellipsoid')}", tuple(remarks))
 
 
 def _spheres(name: str, matrices: Array) -> Any:
@@ -108,10 +122,13 @@ def _new_object(context: Any, name: str, e: es.Ellipsoids, bones: list[str], sph
     _keep(context.scene, obj, local, bones)
 
 
-def import_(context: Any, path: str, to_objects: bool, as_instances: bool) -> Outcome:
+def import_(
+    context: Any, path: str, to_objects: bool, as_instances: bool, encoding: str
+) -> Outcome:
     """With `to_objects`, a body goes to the object of its name if there is one."""
-    scene, found = context.scene, es.load_bodies(path)
-    e, stem = found.ellipsoids, Path(path).stem
+    with _remarks() as remarks:
+        found = es.load_bodies(path, encoding=encoding or None)
+    scene, e, stem = context.scene, found.ellipsoids, Path(path).stem
     ids, counts = np.unique(found.bodies, return_counts=True)
     stored.check_versions([scene, *scene.objects])
     if as_instances or len(ids) > MOST_OBJECTS:
@@ -122,7 +139,7 @@ def import_(context: Any, path: str, to_objects: bool, as_instances: bool) -> Ou
             )
         with live.at_rest(scene):
             _as_instances(context, stem, e)
-        return Outcome(f"Imported {counted(len(e), 'ellipsoid')} as instances")
+        return Outcome(f"Imported {counted(len(e), 'ellipsoid')} as instances", tuple(remarks))
     groups = (
         np.split(np.argsort(found.bodies, kind="stable"), np.cumsum(counts)[:-1]) if len(e) else []
     )
@@ -149,4 +166,4 @@ def import_(context: Any, path: str, to_objects: bool, as_instances: bool) -> Ou
             )
         if not sphere.users:
             bpy.data.meshes.remove(sphere)
-    return Outcome(f"Imported {counted(len(groups), 'body', 'bodies')}")
+    return Outcome(f"Imported {counted(len(groups), 'body', 'bodies')}", tuple(remarks))

@@ -1,6 +1,6 @@
 """The node groups that play a table of motion: one moves instances, one deforms a mesh.
 
-A table is a mesh of loose points, one for each mover and frame; docs/formats.md has its attributes.
+A table is a mesh of loose points, one for each mover and frame; docs/baking.md has its attributes.
 """
 
 from typing import Any

@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+import bpy
 import numpy as np
 
 from .. import kernels
 from ..kernels import es
-from . import editing, live, motion, snapshot, stored
+from . import live, motion, snapshot, stored
 from .bulk import Array
 from .cast import Cast
 from .snapshot import Reader, Snapshot
@@ -35,6 +36,11 @@ def moved() -> None:
 def edited() -> None:
     _until_edit.clear()
     moved()
+
+
+def is_readable() -> bool:
+    """During a render, another thread changes frames under our feet."""
+    return not bpy.app.is_job_running("RENDER")
 
 
 def remembered(context: Any, name: object, find: Callable[[], T], *, a_frame: bool = False) -> T:
@@ -85,16 +91,16 @@ class Picture(NamedTuple):
 def _picture(context: Any) -> Picture:
     scene = context.scene
     reader = remembered(context, "reader", lambda: Reader(cast_of(context)))
-    now, handles = current(context, reader), editing.shown_matrices(editing.handles(scene))
-    if edited_object := scene.ellipsim.edited:
+    now = current(context, reader)
+    if edited_object := scene.ellipsim.edited:  # its handles draw themselves, with the selection
         owners = np.array([member.uid for member in reader.cast.members], dtype=int)
         now = _without(now, owners[now.keys >> snapshot.MEMBER_SHIFT] == edited_object.session_uid)
-    e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids) + len(handles), bool)
+    e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids), bool)
     if not kernels.is_pending("collision"):
         slack = _SLACK_SIMULATED if scene.ellipsim.mode == "SIMULATE" else _SLACK
         shrunk = es.Ellipsoids(e.centers, e.radii * (1 - slack), e.rotations)
         overlapping[es.overlapping_pairs(shrunk, bodies=bodies_of(reader.cast, now))] = True
-    return Picture(np.concatenate([e.matrices, handles]), overlapping)
+    return Picture(e.matrices, overlapping)
 
 
 def has_bodies(context: Any) -> bool:
@@ -110,9 +116,7 @@ def picture(context: Any) -> Picture | None:
     """None while there is nothing that can be drawn. The panel tells why."""
 
     def find() -> Picture | None:
-        if not (has_bodies(context) or context.scene.ellipsim.edited) or kernels.is_pending(
-            "fitting"
-        ):
+        if not has_bodies(context) or kernels.is_pending("fitting"):
             return None
         try:
             return _picture(context)

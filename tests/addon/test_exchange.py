@@ -102,3 +102,13 @@ def test_bad_files_are_refused_and_change_nothing(tmp_path):
     with pytest.raises(RuntimeError, match="99"):
         bpy.ops.ellipsim.import_file(filepath=str(path))
     assert inventory() == blocks
+
+
+def test_a_code_page_is_guessed_with_a_warning_or_given(tmp_path, capfd):
+    path, row = tmp_path / "typed.csv", "name;x;y;z;rx;ry;rz\n{};1,5;0;0;1;2;3\n"
+    path.write_bytes(row.format("Piñón").encode("cp1252"))
+    bpy.ops.ellipsim.import_file(filepath=str(path))
+    assert named("Piñón").location.x == 1.5 and "1252" in capfd.readouterr().out
+    path.write_bytes(row.format("Камень").encode("cp1251"))
+    bpy.ops.ellipsim.import_file(filepath=str(path), encoding="cp1251")
+    assert named("Камень").scale[:] == (1, 2, 3)

@@ -1,0 +1,68 @@
+import re
+import shlex
+
+import bpy
+import pytest
+
+from support.blender import (
+    addon,
+    ball,
+    floor,
+    intersecting,
+    scene,
+    warnings,
+)
+from support.docs import ROOT, blocks, pages_with_examples, run_examples
+
+SCRIPTING = ROOT / "docs" / "scripting.md"
+
+
+@pytest.mark.parametrize("page", pages_with_examples(in_blender=True), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page)
+    assert list(tmp_path.glob("*.blend"))
+
+
+def test_the_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ball(at=(0, 0, 2)), ball(at=(1, 0, 2)), floor()
+    scene().frame_end = 10
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "scene.blend"))
+    lines = "".join(blocks(SCRIPTING, "sh")).splitlines()
+    assert [addon("command").run(shlex.split(line)[4:]) for line in lines] == [0, 0, 0]
+
+
+def test_every_name_in_the_reference_exists():
+    operators, properties = (
+        SCRIPTING.read_text(encoding="utf-8").split("## Operators")[1].split("## Properties")
+    )
+    documented = set()
+    for names, arguments in re.findall(r"^\| (`.*?`) \|(.*)\|$", operators, re.M):
+        for name in re.findall(r"`(\w+)`", names):
+            documented.add(name)
+            known = getattr(bpy.ops.ellipsim, name).get_rna_type().properties.keys()
+            assert set(re.findall(r"`([a-z_]+)`", arguments)) <= set(known)
+    assert documented == set(dir(bpy.ops.ellipsim))
+    known = {
+        *scene().ellipsim.bl_rna.properties.keys(),
+        *ball().ellipsim.bl_rna.properties.keys(),
+        "tag",
+    }
+    assert set(re.findall(r"`([a-z_]+)`", properties)) <= known
+
+
+def test_the_rocks_example_separates():
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "assets" / "rocks.blend"))
+    meshes = [obj for obj in scene().objects if obj.type == "MESH"]
+    assert intersecting(meshes[:40]) > 10
+    bpy.ops.ellipsim.separate()
+    assert intersecting(meshes) == 0
+
+
+@pytest.mark.parametrize("name", ["crowd", "beans", "toys"])
+def test_the_other_examples_play_without_a_warning(name):
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "assets" / f"{name}.blend"))
+    scene().frame_set(30)
+    shown = addon("scene.live").state_of(scene()).shown
+    assert abs(shown.rows[:, 3:6] - shown.rows[:, :3]).max() > 0.1 and not warnings()
