@@ -12,16 +12,12 @@ from ..checks import Floats, InputError, Ints
 from ..ellipsoids import Ellipsoids, Rows, rows_of
 from ..geometry.solver import Solver
 from .bodies import Bodies, grouped
-from .broad_phase import box_pairs
 from .relaxation import Relaxation, checked_options, ramp
 from .resting import square_offsets, stalled_heaps
 from .scene import Effort, Options, Scene, new_scene
 from .separation import CLEARANCE, MAX_SWEEPS, Separation, outcome
 from .sides import Obstacle, checked_obstacles, new_walls
-
-# In one substep, two rows close in by at most this fraction of the sum of their least radii.
-_STRIDE = 0.2
-_MOST_SUBSTEPS = 128
+from .substeps import norms, substeps_for, swell_of
 
 # A body that goes further in one frame than this many times its reach has jumped, as at a cut.
 _JUMP = 50.0
@@ -43,10 +39,6 @@ def _effort(pull: float, sweep: int) -> Effort:
         steering=1.0 if sweep == 0 else 0.0,
         pull=pull,
     )
-
-
-def _norms(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def _aligned(quaternions: Floats, like: Floats) -> Floats:
@@ -72,12 +64,12 @@ def _kept(sizes: Floats, past: Floats | float, pull: float) -> Floats:
 
 
 def _pull_back(scene: Scene, pull: float, turning: bool) -> None:
-    sizes = _norms(scene.shifts)
+    sizes = norms(scene.shifts)
     kept = _kept(sizes, _PAST * scene.reach, pull)
     scene.shifts[:] *= kept
     scene.travelled[:] += sizes * (1 - kept[:, 0])
     if turning:
-        sines = _norms(scene.turns[:, 1:])
+        sines = norms(scene.turns[:, 1:])
         halves = np.arctan2(sines, scene.turns[:, 0])
         left = halves * _kept(halves, _PAST / 2, pull)[:, 0]
         scene.turns[:, 0] = np.cos(left)
@@ -85,38 +77,12 @@ def _pull_back(scene: Scene, pull: float, turning: bool) -> None:
         scene.travelled[:] += 2 * (halves - left) * scene.reach
 
 
-def _swell(start: Rows, end: Rows) -> Floats:
-    """(n,) a bound on how far each surface moves about its centre."""
-    # The angle is under π times the chord, also at the fastest point of a normalised blend.
-    turn = np.pi * _norms(end.rotations - start.rotations)
-    size = np.maximum(start.radii, end.radii).max(axis=1)
-    return turn * size + np.abs(end.radii - start.radii).max(axis=1)
-
-
-def _substeps(scene: Scene, now: Rows, moves: Floats, swell: Floats, margin: float) -> int:
-    """Enough that no two rows that meet in this frame can pass through each other."""
-    thinnest, size = now.radii.min(axis=1), now.radii.max(axis=1) + margin / 2
-    size = size + np.minimum(swell, np.abs(scene.radii - now.radii).max(axis=1))
-    moves = moves - np.median(moves, axis=0)  # a flock's common motion brings nothing together
-    if ((_norms(moves) + swell) / thinnest).max() <= _STRIDE:
-        return 1
-    ends = now.centers + moves
-    lows, highs = np.minimum(now.centers, ends), np.maximum(now.centers, ends)
-    i, j = box_pairs(lows - size[:, None], highs + size[:, None], scene.owner).T
-    line, move = now.centers[j] - now.centers[i], moves[j] - moves[i]
-    speed = _norms(move)
-    when = (-(line * move).sum(axis=1) / np.where(speed > 0, speed**2, 1.0)).clip(0, 1)
-    meeting = _norms(line + when[:, None] * move) < size[i] + size[j]
-    strides = (speed + swell[i] + swell[j]) / (_STRIDE * (thinnest[i] + thinnest[j]))
-    return math.ceil(min(strides[meeting].max(initial=1.0), _MOST_SUBSTEPS))
-
-
 def _place(scene: Scene, bodies: Bodies, start: Rows, end: Rows, fraction: float) -> None:
     """Put the rows at rest part of the way along their paths."""
     for array, first, last in zip(scene[:3], start, end, strict=True):
         array[:] = last - (1 - fraction) * (last - first)
     if fraction < 1:
-        scene.rotations[:] /= _norms(scene.rotations)[:, None]
+        scene.rotations[:] /= norms(scene.rotations)[:, None]
     scene.pivots[:] = bodies.mean(scene.centers, scene.radii)
 
 
@@ -130,8 +96,8 @@ def _hold(
     walls = new_walls(fixed, on_paths, bodies, rows) if fixed else None
     Relaxation(on_paths, options, walls).overlaps()
     held = (heaps >= 0) & np.isin(heaps, heaps[on_paths.strains > 0])
-    turn = np.pi * _norms(scene.turns - was.turns) * scene.reach
-    scene.travelled[:] += held * (_norms(scene.shifts - was.shifts) + turn)
+    turn = np.pi * norms(scene.turns - was.turns) * scene.reach
+    scene.travelled[:] += held * (norms(scene.shifts - was.shifts) + turn)
     scene.shifts[held], scene.turns[held] = was.shifts[held], was.turns[held]
     relaxation.neighbours.update()
 
@@ -180,17 +146,17 @@ def keep_apart(
     _take_up(scene, options, groups, start, before)
     start.rotations[:] = _aligned(start.rotations, end.rotations)
     drifts = groups.mean(end.centers - start.centers, end.radii)
-    jumped = _norms(drifts) > _JUMP * scene.reach
+    jumped = norms(drifts) > _JUMP * scene.reach
     drifts[jumped] = 0
     for first, last, was in zip(start, end, before, strict=True):
         first[jumped[groups.owner]] = was[jumped[groups.owner]] = last[jumped[groups.owner]]
 
     decay = dt / return_time if return_time else math.inf
-    moves, swell = end.centers - start.centers, _swell(start, end)
+    moves, swell = end.centers - start.centers, swell_of(start, end)
     homeward = math.expm1(-decay) * scene.shifts[groups.owner]
-    substeps = _substeps(scene, before, moves + homeward, swell, options.margin)
+    substeps = substeps_for(scene, before, moves + homeward, swell, options.margin, fixed)
     pull = -math.expm1(-decay / substeps)
-    travel = groups.combined(np.maximum, _norms(moves) + swell) / substeps
+    travel = groups.combined(np.maximum, norms(moves) + swell) / substeps
     scene.drifts[:] = drifts / substeps
     walls = new_walls(fixed, scene, groups, before) if fixed else None
     entry = scene._replace(shifts=scene.shifts.copy(), turns=scene.turns.copy())

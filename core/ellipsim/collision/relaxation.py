@@ -20,7 +20,8 @@ RESPONSES = ("inter_center", "normal")
 # The sweep's number, from zero, gives its effort.
 Schedule = Callable[[int], Effort]
 
-# Neighbours are sought again after 2, 4, 8 … sweeps, and then this often.
+# Neighbours are sought again after the first few sweeps, which move most, and then at an interval.
+_FIRST_UPDATE = 4
 _UPDATE_EVERY = 16
 
 
@@ -96,7 +97,7 @@ class Relaxation:
                 self._clear = sweep == 0 or not self.neighbours.update()
                 if self._clear:
                     break
-            elif sweep and (sweep & (sweep + 1) == 0 or (sweep + 1) % _UPDATE_EVERY == 0):
+            elif sweep + 1 == _FIRST_UPDATE or (sweep + 1) % _UPDATE_EVERY == 0:
                 self.neighbours.update()
         return self._clear
 
