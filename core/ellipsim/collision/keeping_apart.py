@@ -34,7 +34,7 @@ def _effort(pull: float, sweep: int) -> Effort:
         clearance=CLEARANCE + 3e-4 * ramp(sweep, 3, 30) + 0.004 * ramp(sweep, 60, 300),
         outward=2.0 * ramp(sweep, 100, 400),
         evenness=0.5 * ramp(sweep, 40, 200),
-        wobble=0.01 * ramp(sweep, 50, 100),
+        wobble=0.01 * ramp(sweep, 50, 100) + 0.6 * ramp(sweep, 300, 800),
         least_cosine=0.7,
         steering=1.0 if sweep == 0 else 0.0,
         pull=pull,

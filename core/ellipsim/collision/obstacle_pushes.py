@@ -21,6 +21,7 @@ from ..geometry.vectors import (
     smallest,
     square,
     sub,
+    times,
     unit,
     vec_at,
 )
@@ -34,8 +35,11 @@ _LOOKOUT = 0.25  # triangles are sought this far round a slot, as a fraction of 
 _TOUCHING = 1e-12  # a depth below this fraction of the least radius is rounding
 _TRIES = 3  # pushes for one slot in one sweep: enough for a corner
 
-# A surface that leans less than this towards the free axes cannot be left along them.
-_LEAST_SLOPE = 1e-3
+# A surface whose normal has a smaller part than this along the free axes is not pushed off: a
+# crowd with Z locked must not slide away down a gentle slope.
+_LEAST_SLOPE = 0.5
+
+ALL_FREE = (1.0, 1.0, 1.0)
 
 
 class Walls(NamedTuple):
@@ -47,9 +51,14 @@ class Walls(NamedTuple):
     due: Floats  # by slot: it is clear until its body has travelled further than this
 
 
+@inline
+def _can_leave(free: Vec, normal: Vec) -> bool:
+    return square(times(free, normal)) >= _LEAST_SLOPE**2 * square(normal)
+
+
 @kernel
 def deepest_triangle(
-    tree: TriangleTree, center: Vec, shape: Shape, lookout: float
+    tree: TriangleTree, center: Vec, shape: Shape, lookout: float, free: Vec
 ) -> tuple[float, Vec, int]:
     """Depth, normal and row of the deepest triangle. The depth is at least -lookout."""
     depth, normal, row = -lookout, (0.0, 0.0, 1.0), -1
@@ -58,8 +67,10 @@ def deepest_triangle(
     while leaf < len(tree.skip):
         for slot in range(tree.start[leaf], tree.start[leaf + 1]):
             if meet(box, box_at(tree.boxes, slot)):
-                found = triangle_touch(center, shape, triangle_at(tree, tree.order[slot]))
-                if found[0] > depth:
+                triangle = triangle_at(tree, tree.order[slot])
+                found = triangle_touch(center, shape, triangle)
+                # By the face: the edges within a level floor have normals that lean every way.
+                if found[0] > depth and _can_leave(free, area_vector(triangle)):
                     depth, normal, row = found[0], found[1], tree.order[slot]
         leaf = next_leaf(tree.nodes, tree.skip, leaf + 1, box)
     return depth, normal, row
@@ -67,7 +78,7 @@ def deepest_triangle(
 
 @inline
 def _worst(
-    walls: Walls, tree: TriangleTree, slot: int, center: Vec, shape: Shape, margin: float
+    walls: Walls, tree: TriangleTree, slot: int, center: Vec, shape: Shape, margin: float, free: Vec
 ) -> tuple[float, Vec, int]:
     """Depth, normal and triangle (or -1) of the contact that a slot has to leave first."""
     depth, normal, row = -math.inf, (0.0, 0.0, 1.0), -1
@@ -76,21 +87,21 @@ def _worst(
         move = sub(center, anchor)
         if square(move) > 0.0:
             row = first_hit(tree, anchor, move, 1.0 + 1e-9)[0]
-        if row >= 0:
+        if row >= 0 and _can_leave(free, area_vector(triangle_at(tree, row))):
             triangle = triangle_at(tree, row)
             normal = unit(area_vector(triangle))
             normal = scale(normal, -1.0 if dot(normal, move) > 0.0 else 1.0)
             depth = support(shape, normal) - dot(normal, sub(center, triangle[0]))
         else:
             lookout = margin + _LOOKOUT * smallest(shape[0])
-            depth, normal, row = deepest_triangle(tree, center, shape, lookout)
+            depth, normal, row = deepest_triangle(tree, center, shape, lookout, free)
             # A centre right on a triangle has no side, and would make a bad anchor.
             if depth < 0.5 * support(shape, normal):
                 put_vec(walls.anchors, slot, center)
     for k in range(len(walls.points)):
         up = vec_at(walls.normals, k)
         below = support(shape, up) - dot(up, sub(center, vec_at(walls.points, k)))
-        if below > depth:
+        if below > depth and _can_leave(free, up):
             depth, normal, row = below, up, -1
     return depth + margin, normal, row
 
@@ -118,10 +129,11 @@ def _steer(
 def _visit(
     scene: Scene, options: Options, effort: Effort, walls: Walls, tree: TriangleTree, slot: int
 ) -> bool:
-    """Push a slot out of one obstacle. Returns whether it was in one that it can leave."""
+    """Push a slot out of one obstacle. Returns whether it was in one."""
     body = scene.owner[slot]
     center, shape = posed(scene, slot, options.turning)
-    depth, normal, row = _worst(walls, tree, slot, center, shape, options.margin)
+    free = ALL_FREE if effort.counting else options.free
+    depth, normal, row = _worst(walls, tree, slot, center, shape, options.margin, free)
     thinnest = smallest(shape[0])
     if depth <= _TOUCHING * thinnest:
         walls.due[slot] = scene.travelled[body] - min(depth, 0.0)
@@ -130,11 +142,8 @@ def _visit(
         scene.strains[body] += depth
         return True
     direction = within(options.free, normal)
-    slope = dot(direction, normal)
-    if slope < _LEAST_SLOPE:
-        return False
-    distance = min(depth / slope, depth + scene.reach[body])
-    distance = max(distance, overshot(effort, distance, thinnest, center))
+    slope = max(dot(direction, normal), _LEAST_SLOPE)
+    distance = max(depth / slope, overshot(effort, depth / slope, thinnest, center))
     if options.turning:
         point = sub(center, support_point(shape, normal)) if options.along_normal else center
         turn, gain = leverage(scene, options, body, point, normal)
@@ -162,7 +171,9 @@ def push_off_walls(
     overlaps = 0
     for slot in range(begin, end):
         body = scene.owner[slot]
-        if scene.weights[body] > 0.0 and scene.travelled[body] > walls.due[slot]:
+        if scene.weights[body] > 0.0 and (
+            effort.counting or scene.travelled[body] > walls.due[slot]
+        ):
             for attempt in range(1 if effort.counting else _TRIES):
                 if not _visit(scene, options, effort, walls, tree, slot):
                     break

@@ -19,18 +19,10 @@ from ..geometry.vectors import (
     smallest,
     sub,
     unit,
-    vec_at,
 )
 from ..jit import inline, kernel
 from .scene import Effort, Options, Scene, leverage, overshot, posed, position, shift_by, turn_by
-from .steering import leaning, scattered, sidestep, within
-
-# Unit normal out of the first, contact point, the unit direction of the push, and its length.
-Push = tuple[Vec, Vec, Vec, float]
-
-# A slow body may sidestep this many times faster than its path closes in. Otherwise the pull to
-# its path would hold it in front of the other, to slip round all at once later.
-_EAGERNESS = 5.0
+from .steering import Push, dodge, is_compound, is_hooked, lag, leaning, scattered, within
 
 
 @inline
@@ -54,34 +46,11 @@ def _way_out(ratio: float, slope: float, curve: float) -> float:
 
 
 @inline
-def _is_compound(scene: Scene, a: int, b: int) -> bool:
-    return scene.first[a + 1] - scene.first[a] + scene.first[b + 1] - scene.first[b] > 2
-
-
-@inline
-def _steer(
-    scene: Scene, options: Options, effort: Effort, a: int, b: int, line: Vec, push: Push
-) -> tuple[Vec, float]:
-    """The direction and length of b's move sideways, where a is in the way of its path."""
-    normal, _, direction, depth = push
-    back = sub(vec_at(scene.shifts, a), vec_at(scene.shifts, b))
-    # Going back to the path counts only if the path lies beyond the other: else nothing is to gain.
-    beyond = min(max(-dot(back, normal) / dot(line, normal) - 1.5, 0.0), 1.0)
-    wish = scale(sub(vec_at(scene.drifts, b), vec_at(scene.drifts, a)), _EAGERNESS)
-    wish = add_scaled(wish, back, beyond * effort.pull)
-    blocked = min(-dot(wish, normal), depth * dot(direction, normal))
-    if not blocked > 0.0:
-        return direction, 0.0
-    away = sub(position(scene, b), position(scene, a)) if _is_compound(scene, a, b) else direction
-    return sidestep(options.free, wish, away), effort.steering * blocked
-
-
-@inline
 def _direction(
     scene: Scene, options: Options, effort: Effort, a: int, b: int, n: Vec, normal: Vec
 ) -> Vec:
     direction = normal if options.along_normal else leaning(n, normal, effort.least_cosine)
-    if effort.outward > 0.0 and _is_compound(scene, a, b):
+    if effort.outward > 0.0 and is_compound(scene, a, b):
         # Interlocked compounds push each other every way at once. This gives them one way out.
         line = within(options.free, sub(position(scene, b), position(scene, a)))
         direction = add_scaled(direction, line, effort.outward)
@@ -142,13 +111,15 @@ def _visit(
     if effort.counting:
         scene.strains[a] += distance - apart
         scene.strains[b] += distance - apart
-        return -1.0, True, iterations
+        return -math.inf, True, iterations
     normal, point, direction, depth = n, c1, n, distance - apart
     share = _share(scene, effort, a, b)
     bent = effort.wobble + effort.least_cosine > 0.0 or options.along_normal or options.locked
-    if bent or (effort.outward > 0.0 and _is_compound(scene, a, b)):
+    if bent or (effort.outward > 0.0 and is_compound(scene, a, b)):
         normal, arm = touch(first, space, u)
         direction = _direction(scene, options, effort, a, b, n, normal)
+        if effort.steering > 0.0 and is_hooked(scene, options, a, b, normal):
+            direction = within(options.free, lag(scene, a, b))
         slope = apart / distance**2 * dot(normal, direction) / dot(normal, n)
         curve = value(potential(scaled(first, second, direction)), u)
         depth = _way_out(apart / distance, slope, curve)
@@ -157,12 +128,12 @@ def _visit(
     push = normal, point, direction, overshot(effort, depth, min(thin1, thin2), c1)
     side, aside = n, 0.0
     if effort.steering > 0.0:
-        side, aside = _steer(scene, options, effort, a, b, scale(n, distance), push)
+        side, aside = dodge(scene, options, effort, (a, b), scale(n, distance), push)
     _part(scene, options, a, b, share, push)
     shift_by(scene, a, side, (share - 1.0) * aside)
     shift_by(scene, b, side, share * aside)
     parted = push[3] >= depth and aside == 0.0 and options.margin == 0.0 and not options.turning
-    return 0.0 if parted else -1.0, True, iterations
+    return 0.0 if parted else -math.inf, True, iterations
 
 
 @kernel

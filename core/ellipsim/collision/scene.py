@@ -72,7 +72,7 @@ class Effort(NamedTuple):
     clearance: float = 0.0  # and then by this fraction of it
     outward: float = 0.0  # how far the pushes between compounds lean to their line of centres
     evenness: float = 0.0  # how far unequal masses count as equal
-    wobble: float = 0.0  # radians off course, which upsets a perfect balance
+    wobble: float = 0.0  # radians off course, which upsets a balance and frees a wedged body
     least_cosine: float = 0.0  # between a push and the contact normal
     steering: float = 0.0  # the move sideways for each unit of blocked motion
     pull: float = 0.0  # the fraction of its shift that a body has just given back

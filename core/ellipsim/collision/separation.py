@@ -25,6 +25,9 @@ _NUDGE = 1e-6
 _PARTIAL_SWEEPS = 2
 _FEW_SWEEPS = 10  # with a limit below this, none is spent on partial pushes
 
+# This share of the sweeps, at the end, pushes exactly: overlaps that must remain are then shallow.
+_CALM = 0.03
+
 
 @dataclass(frozen=True)
 class Separation:
@@ -59,18 +62,19 @@ def _effort(sweep: int) -> Effort:
         clearance=CLEARANCE + 0.003 * ramp(sweep, 3, 20),
         outward=2.0 * ramp(sweep, 6, 30),
         evenness=0.5 * ramp(sweep, 40, 200),
-        wobble=0.01 * ramp(sweep, 50, 100),
+        wobble=0.01 * ramp(sweep, 50, 100) + 0.6 * ramp(sweep, 300, 800),
     )
 
 
 def _fan_out(scene: Scene, options: Options, bodies: Bodies) -> None:
     """Nudge three or more bodies at one place every which way, or they would part in a long row."""
-    keys = (scene.pivots * options.free * (1.0, 0.7548776662466927, 0.5698402909980532)).sum(axis=1)
+    x, y, z = scene.pivots.T
+    keys = x + 0.7548776662466927 * y + 0.5698402909980532 * z  # equal at one place, seldom at two
     ordered = np.sort(keys)
     if not (ordered[2:] == ordered[:-2]).any():
         return
-    order = np.lexsort((bodies.rows[bodies.first[:-1]], *(scene.pivots * options.free).T))
-    places = scene.pivots[order] * options.free
+    order = np.lexsort((bodies.rows[bodies.first[:-1]], x, y, z))
+    places = scene.pivots[order]
     piles = np.cumsum(np.append(True, (places[1:] != places[:-1]).any(axis=1)))
     piled = order[(np.bincount(piles)[piles] > 2) & ~bodies.pinned[order]]
     ways = np.random.default_rng(0).normal(size=(len(piled), 3)) * options.free
@@ -120,6 +124,8 @@ def separate(
     def schedule(sweep: int) -> Effort:
         if progress is not None:
             progress(sweep / max_sweeps)
+        if sweep >= max_sweeps - int(_CALM * max_sweeps):
+            return Effort(clearance=CLEARANCE)
         return _effort(sweep + _PARTIAL_SWEEPS * (max_sweeps < _FEW_SWEEPS))
 
     relaxation.run(schedule, max_sweeps)

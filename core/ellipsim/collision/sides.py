@@ -14,7 +14,7 @@ from ..geometry.vectors import add_scaled, dot, length, put_vec, scale, sub, uni
 from ..jit import kernel
 from .bodies import Bodies
 from .colliders import Plane, TriangleMesh, joined_tree, tree_of
-from .obstacle_pushes import Walls, deepest_triangle
+from .obstacle_pushes import ALL_FREE, Walls, deepest_triangle
 from .scene import Scene
 from .surface import area_vectors
 from .triangle_tree import TriangleTree, first_hit, nearest_triangle, triangle_at
@@ -90,7 +90,7 @@ def _anchor(
         slots, cut = range(scene.first[body], scene.first[body + 1]), container and not closed
         for slot in slots:
             center, shape = row_at(rows, slot)
-            cut = cut or wrong[slot] or deepest_triangle(tree, center, shape, 0.0)[2] >= 0
+            cut = cut or wrong[slot] or deepest_triangle(tree, center, shape, 0.0, ALL_FREE)[2] >= 0
         if not cut:
             continue
         home, reach = vec_at(homes, body), scene.reach[body]

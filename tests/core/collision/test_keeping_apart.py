@@ -70,6 +70,38 @@ def test_head_on_compounds(options, shape, locked):
         assert np.ptp(offsets[:, bodies == 0], axis=1).max() < 1e-12
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_compounds_that_catch_on_each_other_get_free(seed):
+    e, bodies = copies(animal(), [(-8, 0, 0), (8, 0, 0)], random_ellipsoids(2, seed).rotations)
+    paths = straight(e, np.outer(0.3 - 0.6 * bodies, (1, 0, 0)), 54)
+    _, offsets = played(paths, bodies=bodies, locked_axes=(False, False, True))
+    assert not offsets[-1].any()
+
+
+def test_linked_rings_slip_apart_once_their_paths_are_far_apart():
+    e, bodies = copies(ring(), [(0, 0, 0), (1.5, 0, 0)], [(1, 0, 0, 0), (1, 1, 0, 0)])
+    _, offsets = played(straight(e, np.outer(bodies, (0.3, 0, 0)), 50), bodies=bodies)
+    assert not offsets[-1].any()
+
+
+def test_fruit_pressed_into_a_bowl_stays_in_it():
+    e = es.Ellipsoids([(0, 0, -8.9), (0.1, 0, -3)], [(1, 1, 1), (3, 3, 3)])
+    bowl = es.TriangleMesh(*obstacles.bowl(10))
+    paths = straight(e, [(0, 0, 0), (0, 0, -0.2)], 19, 5)
+    frames, _ = played(paths, pinned=[False, True], obstacles=[bowl])
+    assert max(np.linalg.norm(frame.centers[0]) for frame in frames) < 9
+
+
+def test_a_rising_sheet_lifts_a_body():
+    vertices, triangles = obstacles.terrain()
+    path = now = spheres([(0, 0, 1.5)])
+    for height in np.arange(0, 5, 0.2):
+        ground = es.TriangleMesh(vertices + np.array([0, 0, height]), triangles)
+        now = es.keep_apart(path, path, now, dt=DT, obstacles=[ground]).ellipsoids
+    x, y, z = now.centers[0]
+    assert 0.9 < z - height - obstacles.hills(x, y) < 1.2
+
+
 def test_head_on_against_a_pinned_body():
     e = es.Ellipsoids([(-8, 0, 0), (0, 0, 0)], [(1, 1, 1), (2, 3, 3)])
     _, offsets = played(straight(e, [(0.2, 0, 0), (0, 0, 0)], 80), pinned=[False, True])

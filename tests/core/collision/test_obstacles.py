@@ -100,6 +100,15 @@ def test_overlapping_triangles_match_brute_force():
     assert es.overlapping_triangles(e, es.TriangleMesh([], [])).shape == (0, 2)
 
 
+def test_with_z_locked_a_floor_neither_pushes_nor_hides_a_wall():
+    vertices, triangles = obstacles.terrain()
+    floor = es.TriangleMesh(vertices * (1, 1, 0.2), triangles)
+    e, wall = spheres([(0.1, 0.3, 0.4), (9.1, 0.3, 0.4)]), es.Plane((10, 0, 0), (-1, 0, 0))
+    result = es.separate(e, obstacles=[floor, wall], locked_axes=(False, False, True))
+    np.testing.assert_allclose(result.ellipsoids.centers, [(0.1, 0.3, 0.4), (9, 0.3, 0.4)], 1e-6)
+    assert result.overlaps_left == 2
+
+
 def test_what_cannot_be_mended_is_reported():
     box, floor = es.TriangleMesh(*obstacles.cube(2), container=True), sheet()
     assert es.separate(random_ellipsoids(20, 6), obstacles=[box], max_sweeps=50).overlaps_left > 0

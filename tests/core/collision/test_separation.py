@@ -117,6 +117,11 @@ def test_the_margin_is_a_euclidean_gap(options, ratio):
     assert 0.5 - 1e-9 <= es.signed_distance(after[i], after[j]).distance.min() < 0.51
 
 
+def test_bodies_in_line_along_locked_axes_are_left_alone():
+    e = spheres(np.outer(np.arange(5), (2, 0, 0)))
+    np.testing.assert_array_equal(separated(e, locked_axes=(1, 1, 0)).centers, e.centers)
+
+
 def test_a_stacked_pair_with_a_locked_axis_ends_touching():
     after = separated(spheres([(0, 0, 0), (0, 0, 1.2)]), locked_axes=(False, False, True))
     np.testing.assert_allclose(after.centers, [(-0.8, 0, 0), (0.8, 0, 1.2)], atol=1e-5)
