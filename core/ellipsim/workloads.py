@@ -1,5 +1,8 @@
 """The seeded inputs of the benchmarks. Rotations are uniformly random throughout."""
 
+import itertools
+from collections.abc import Sequence
+
 import numpy as np
 
 from .checks import Floats
@@ -43,14 +46,36 @@ def leaves(count: int = 10_000, tilt: float | None = None, seed: int = 0) -> Ell
     return Ellipsoids(centers, (1, 1, 0.05), rotations)
 
 
+def _layers(count: int, side: int, pitch: float, lowest: float) -> Floats:
+    layer, y, x = np.unravel_index(np.arange(count), (count, side, side))
+    middle = (side - 1) / 2
+    return pitch * np.stack([x - middle, y - middle, layer], axis=1) + (0, 0, lowest)
+
+
+def _box(half: float) -> tuple[Floats, Floats]:
+    normals = np.array([(0, 0, 1), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)], dtype=float)
+    return -half * normals * (1, 1, 0), normals
+
+
 def pile(count: int = 4404, side: int = 14, seed: int = 0) -> tuple[Ellipsoids, Floats, Floats]:
     """Layers of side × side bodies, in metres; and the points and normals of a floor and walls."""
     rng = np.random.default_rng(seed)
     pitch = 0.25
-    layer, y, x = np.unravel_index(np.arange(count), (count, side, side))
-    middle = (side - 1) / 2
-    centers = pitch * np.stack([x - middle, y - middle, layer], axis=1) + (0, 0, 0.15)
+    centers = _layers(count, side, pitch, 0.15)
     centers += rng.uniform(-0.004, 0.004, (count, 3))
-    normals = np.array([(0, 0, 1), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)], dtype=float)
-    points = -(pitch * side / 2 + 0.02) * normals * (1, 1, 0)
-    return _randomly_turned(rng, centers, 0.04, 0.12), points, normals
+    return _randomly_turned(rng, centers, 0.04, 0.12), *_box(pitch * side / 2 + 0.02)
+
+
+def soft_pile(
+    shapes: Sequence[Ellipsoids], count: int = 180, side: int = 4, seed: int = 0
+) -> tuple[list[Ellipsoids], Floats, Floats]:
+    """Copies of fitted bodies in turn, each 0.6 m across, laid out as `pile` lays out its own."""
+    rng = np.random.default_rng(seed)
+    pitch, bodies = 0.6, []
+    places = _randomly_turned(rng, _layers(count, side, pitch, 0.35), 1, 1).matrices
+    for shape, place in zip(itertools.cycle(shapes), places):
+        arms = shape.centers - (shape.centers.min(axis=0) + shape.centers.max(axis=0)) / 2
+        factor = pitch / 2 / (np.linalg.norm(arms, axis=1) + shape.radii.max(axis=1)).max()
+        scaled = Ellipsoids(factor * arms, factor * shape.radii, shape.rotations)
+        bodies.append(scaled.transformed(place))
+    return bodies, *_box(pitch * side / 2 + 0.02)

@@ -130,7 +130,7 @@ def _response(contacts: Record, a: Inertia, b: Inertia, impulse: Vec) -> Vec:
 
 @inline
 def _tangent(n: Vec) -> Vec:
-    """A unit vector at right angles to n, without a branch (Duff et al. 2017)."""
+    """A unit vector at right angles to n, without a branch."""
     sign = where(n[2] < 0.0, -1.0, wide(1.0))
     k = -n[0] / (sign + n[2])
     return 1.0 + sign * n[0] * k, sign * n[1] * k, -sign * n[0]

@@ -127,8 +127,8 @@ def begin(
     """Weigh the contacts and apply their first guess. Says whether any of them may bounce."""
     for body in bodies:
         owner, free = owners[body.owner], body.inverse_mass > 0.0
-        body.falling, body.pushed = free and owner.trap < 0, False
-        set_vec(body.pull, gravity if body.falling else ZERO)
+        body.falling, body.pushed = 1.0 if free and owner.trap < 0 else 0.0, False
+        set_vec(body.pull, scale(gravity, body.falling))
         set_vec(body.twist, ZERO)
         store(body.free_velocity, load(body.velocity))
         if free and not body.falling:

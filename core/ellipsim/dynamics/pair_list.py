@@ -67,7 +67,8 @@ def _sift(parts: Table, ignored: Ints, pairs: Ints) -> int:
         p, q = parts[i], parts[j]
         wanted = ((p.groups & q.masks) != 0) & ((q.groups & p.masks) != 0)
         wanted &= not (p.pinned & q.pinned)
-        if p.ignored[0] < p.ignored[1] and j <= ignored[p.ignored[1] - 1]:
+        wanted &= (p.ignored_next >> min(j - i - 1, 63)) & 1 == 0
+        if j - i > 63 and p.ignored[0] < p.ignored[1] and j <= ignored[p.ignored[1] - 1]:
             for at in range(p.ignored[0], p.ignored[1]):
                 wanted &= ignored[at] != j
         pairs[count, 0], pairs[count, 1] = i, j

@@ -2,11 +2,11 @@
 
 import math
 
-from ..geometry.vectors import scale
+from ..geometry.vectors import Vec, add_scaled, cross, dot, scale
 from ..jit import inline, kernel
-from .contact import gap_after, inertias_at, kicked, moves_at
+from .contact import Inertia, Motion, gap_after, inertias_at, moves_at, spin_from
 from .records import Table
-from .wide import Wide, bits, count_bits
+from .wide import Wide, bits, count_bits, where
 from .wide_access import load, scatter
 
 # Overlap that is left alone, in smallest radii, so that resting contacts stay closed.
@@ -19,7 +19,15 @@ _VISIBLE = 0.05
 # own depth, in a second.
 _LEAST_RATE = 6.0
 
-_PASSES = 3
+_PASSES = 4
+
+# What one pass leaves is mostly a light body squeezed by heavy ones, which would take hundreds more
+# to move. So from then on, each free body takes at least this share of the correction.
+_LEAST_SHARE = 0.25
+
+# Turning gains less than the first order says, as the surface curves, and a flat body would flip to
+# and fro. So turns are eased by this many times the depth in smallest radii.
+_CURVING = 10.0
 
 
 @inline
@@ -27,12 +35,26 @@ def parting_speed(fall: float, size: Wide, depth: Wide) -> Wide:
     return max(math.sqrt(fall * size), _LEAST_RATE * max(size, depth))
 
 
+@inline
+def _give(inertia: Inertia, arm: Vec, normal: Vec, ease: Wide) -> tuple[Motion, Wide]:
+    """How a body moves under a unit push, and how far its point of contact does."""
+    moment = cross(arm, normal)
+    turn = scale(spin_from(inertia, moment), ease)
+    return (scale(normal, inertia[0]), turn), inertia[0] + dot(turn, moment)
+
+
+@inline
+def _move(bodies: Table, rows: Table, now: Motion, by: Motion, amount: Wide) -> None:
+    scatter(bodies, rows, "shift", add_scaled(now[0], by[0], amount))
+    scatter(bodies, rows, "turn", add_scaled(now[1], by[1], amount))
+
+
 @kernel
 def project(bodies: Table, batches: Table, contacts: Table, fall: float, duration: float) -> int:
     """Correct the shifts and turns. Returns how many contacts were still deep in the last pass."""
     deep = 0
-    for _ in range(_PASSES):
-        deep = large = 0
+    for sweep in range(_PASSES):
+        deep, large, least = 0, 0, _LEAST_SHARE if sweep else 0.0
         for k in range(len(batches)):
             batch, each = batches[k], contacts[k]
             a, b = moves_at(bodies, batch.a), moves_at(bodies, batch.b)
@@ -42,13 +64,13 @@ def project(bodies: Table, batches: Table, contacts: Table, fall: float, duratio
                 continue
             speed = parting_speed(fall, size, -load(each.gap))
             goal = min(-SLOP * size, load(each.gap) + speed * duration)
-            impulse = scale(load(each.normal), max(goal - gap, 0.0) * load(each.normal_mass))
-            a = kicked(a, inertias_at(bodies, batch.a), load(each.arm_a), scale(impulse, -1.0))
-            b = kicked(b, inertias_at(bodies, batch.b), load(each.arm_b), impulse)
-            scatter(bodies, batch.a, "shift", a[0])
-            scatter(bodies, batch.a, "turn", a[1])
-            scatter(bodies, batch.b, "shift", b[0])
-            scatter(bodies, batch.b, "turn", b[1])
+            normal, ease = load(each.normal), size / (size + _CURVING * max(-gap, 0.0))
+            by_a, p = _give(inertias_at(bodies, batch.a), load(each.arm_a), normal, ease)
+            by_b, q = _give(inertias_at(bodies, batch.b), load(each.arm_b), normal, ease)
+            share, lack = p / (p + q), max(goal - gap, 0.0)
+            share = where(p * q > 0.0, min(max(share, least), 1.0 - least), share)
+            _move(bodies, batch.a, a, by_a, where(p > 0.0, -lack * share / p, 0.0))
+            _move(bodies, batch.b, b, by_b, where(q > 0.0, lack * (1.0 - share) / q, 0.0))
             deep += count_bits(bits(gap < -_VISIBLE * size) & live)
             large |= bits(goal - gap > SLOP * size) & live
         if not large:

@@ -57,7 +57,6 @@ OWNER = _record(
     quiet=float,  # for how long it has been slow
     island=int,  # shared by owners that fell asleep together
     damping=float,  # of a soft body's deformation
-    spin=_VEC,  # of a soft body as a whole
     trap=int,  # the collider that it is on its way out of, or -1
     heading=_VEC,  # which way that is
     escape=float,  # and how fast
@@ -85,10 +84,12 @@ BODY = _lined(
     moments=_VEC,
     linear_damping=float,
     angular_damping=float,
+    falling=float,  # 1 if gravity acts on it
     owner=np.uint32,
     pinned=bool,
-    falling=bool,  # gravity acts on it
     pushed=bool,  # by a contact, in this substep
+    quiet_position=_VEC,  # its pose when its owner last stirred
+    quiet_rotation=_QUAT,
 )
 
 PART = _lined(
@@ -113,6 +114,7 @@ PART = _lined(
     groups=np.int64,
     masks=np.int64,
     ignored=(np.int64, 2),  # its range in the list of rows of its own soft body that it ignores
+    ignored_next=np.int64,  # of the next 63 rows, as bits
     clan=np.uint32,  # parts that share this never collide
 )
 
@@ -166,15 +168,26 @@ SURFACE = _lined(friction=float, restitution=float)
 PLANE = _record(point=_VEC, normal=_VEC, collider=int)
 
 # One shape-matching group for each soft particle: itself and its neighbours.
-GROUP = _record(
-    body=np.uint32,
-    members=(np.int64, 2),  # its range in the table of members
-    rotation=_QUAT,  # the group's last rotation, in the particle's frame
+GROUP = _lined(
+    rest=_VEC,  # the particle's place, from the middle of its body
+    weight=float,  # its weight in each group
+    rest_center=_VEC,  # of the group
+    inverse_weight=float,
+    origin=_VEC,  # a point in its body, which places are measured from
     frequency=float,  # of its body's fastest vibration, in radians per second
+    spin=_VEC,  # of its body as a whole
     gyration=float,  # the particle's Σ m·x² along any one axis, over its mass
+    place=_SLOT,  # the pose that the springs act on
+    rotation=_QUAT,
+    fit=_QUAT,  # the group's last rotation, in the particle's frame
     share=float,  # one over the number of groups that the particle is in
+    members=(np.int64, 2),  # its range in the list of members
+    body=np.uint32,
+    leads=bool,  # it is the first of its body
 )
-MEMBER = _record(group=np.uint32, weight=float, rest=_VEC)  # weights in a group sum to one
+
+# A 3 × 3 matrix by columns, and a vector in the fourth places.
+AFFINE = _lined(x=_QUAT, y=_QUAT, z=_QUAT)
 
 
 @inline

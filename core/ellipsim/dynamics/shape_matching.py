@@ -3,13 +3,14 @@
 Each particle and its neighbours form a group, whose rest shape is turned to fit them best. A spring
 pulls each particle to the mean of its places in those fits. No vibration is faster than the
 spring's own frequency, whatever the masses, so a tick below 1/frequency is stable.
-"""
 
-import math
+Both the fits and the means are sums over neighbours of one 3 × 4 matrix a particle.
+Everything else is done for eight particles at once.
+"""
 
 import numpy as np
 
-from ..checks import Floats
+from ..checks import Ints
 from ..geometry.vectors import (
     Mat,
     Quat,
@@ -23,33 +24,60 @@ from ..geometry.vectors import (
     cross,
     dot,
     length,
-    put_quat,
-    put_vec,
-    quat_at,
     rotation_matrix,
     scale,
     square,
     sub,
     turned,
-    vec_at,
 )
 from ..jit import inline, kernel
-from .motion import ZERO
-from .records import Record, Table, bump, quat, set_quat, set_vec, vec
+from .contact import moves_at
+from .records import Table
+from .wide import WIDTH, Wide, bits, where
+from .wide_access import gather, load, scatter, store
 
-# The longest time between two updates of the forces, times the frequency. Stability ends at 1.23.
-LONGEST_HOLD = 0.9
+# Springs act on the pose this much later, times the frequency. That damps fast vibration.
+_FORESIGHT = 0.7
+
+# The longest time between two updates of the forces, times the frequency. Stability ends at 1.42.
+LONGEST_HOLD = 1.15
 
 _MOST_TURNS = 4
 _CLOSE_TURN = 1e-2  # radians; Newton's method leaves about its square
 
-# Rows of a particle's scratch: its place and axes, then the sums of its goals for those.
-_PLACE, _AXES, _GOAL, _GOAL_AXES = 0, 1, 4, 5
+
+@inline
+def _get(table: Table, rows: Table) -> tuple[Mat, Vec]:
+    x, y, z = gather(table, rows, "x"), gather(table, rows, "y"), gather(table, rows, "z")
+    return (x[:3], y[:3], z[:3]), (x[3], y[3], z[3])
 
 
 @inline
-def _matrix_at(scratch: Floats, row: int) -> Mat:
-    return vec_at(scratch, row), vec_at(scratch, row + 1), vec_at(scratch, row + 2)
+def _put(table: Table, rows: Table, matrix: Mat, vector: Vec) -> None:
+    x, y, z = matrix
+    scatter(table, rows, "x", (x[0], x[1], x[2], vector[0]))
+    scatter(table, rows, "y", (y[0], y[1], y[2], vector[1]))
+    scatter(table, rows, "z", (z[0], z[1], z[2], vector[2]))
+
+
+@inline
+def _plus_outer(m: Mat, s: Wide, a: Vec, b: Vec) -> Mat:
+    """s·m + a·bᵀ"""
+    x, y = add_scaled(scale(m[0], s), a, b[0]), add_scaled(scale(m[1], s), a, b[1])
+    return x, y, add_scaled(scale(m[2], s), a, b[2])
+
+
+@kernel
+def _sum_neighbours(groups: Table, members: Ints, awake: Table, terms: Table, sums: Table) -> None:
+    for k in awake:
+        begin, end = groups[k].members[0], groups[k].members[1]
+        term = terms[np.uint64(members[begin])]
+        first, second = load(term.x), load(term.z)
+        for at in range(begin + 1, end):
+            term = terms[np.uint64(members[np.uint64(at)])]
+            first, second = first + load(term.x), second + load(term.z)
+        store(sums[k].x, first)
+        store(sums[k].z, second)
 
 
 @inline
@@ -64,142 +92,98 @@ def _best_rotation(moments: Mat, rotation: Quat) -> Quat:
         xy, xz, yz = -0.5 * (x[1] + y[0]), -0.5 * (x[2] + z[0]), -0.5 * (y[2] + z[1])
         a, b, c = (y[1] + z[2], xy, xz), (xy, x[0] + z[2], yz), (xz, yz, x[0] + y[1])
         adjugate = cross(b, c), cross(c, a), cross(a, b)
-        determinant = dot(a, adjugate[0])
-        if a[0] > 0.0 and adjugate[2][2] > 0.0 and determinant > 0.0:
-            turn = scale(apply(adjugate, torque), 1.0 / determinant)
-        else:  # far from the answer: go downhill
-            turn = scale(torque, 1.0 / (length(x) + length(y) + length(z)))
-        turn = scale(turn, 1.0 / max(1.0, length(turn)))
+        determinant, turn = dot(a, adjugate[0]), apply(adjugate, torque)
+        # Where the problem is not convex, far from the answer, just go downhill.
+        near = (a[0] > 0.0) & (adjugate[2][2] > 0.0) & (determinant > 0.0)
+        turn = (
+            where(near, turn[0], torque[0]),
+            where(near, turn[1], torque[1]),
+            where(near, turn[2], torque[2]),
+        )
+        divisor = where(near, determinant, length(x) + length(y) + length(z))
+        turn = scale(turn, 1.0 / max(divisor, length(turn)))
         rotation = turned(rotation, apply(axes, turn))
-        if square(turn) < _CLOSE_TURN**2:
+        if not bits(square(turn) > _CLOSE_TURN**2):
             break
     return rotation
 
 
 @inline
-def _moments(groups: Table, members: Table, own: int, scratch: Floats) -> tuple[Vec, Mat]:
-    """A group's centre, and Σ w·[ρ²R + (x − c)·x̄ᵀ]."""
-    origin = vec_at(scratch[own], _PLACE)
-    center = x = y = z = ZERO
-    for at in range(groups[own].members[0], groups[own].members[1]):
-        member = members[np.uint64(at)]
-        particle = scratch[member.group]
-        # The rest offsets sum to zero, so any origin gives the same moments.
-        offset = scale(sub(vec_at(particle, _PLACE), origin), member.weight)
-        axes, inner = _matrix_at(particle, _AXES), member.weight * groups[member.group].gyration
-        center = add(center, offset)
-        x = add_scaled(add_scaled(x, offset, member.rest[0]), axes[0], inner)
-        y = add_scaled(add_scaled(y, offset, member.rest[1]), axes[1], inner)
-        z = add_scaled(add_scaled(z, offset, member.rest[2]), axes[2], inner)
-    return add(origin, center), (x, y, z)
+def _pose(bodies: Table, groups: Table, rows: Table, own: Table, lag: float, terms: Table) -> None:
+    """Each particle's pose a little later, but for its whole body's spin; and its moments."""
+    time, spin = _FORESIGHT / gather(groups, rows, "frequency"), gather(groups, rows, "spin")
+    shift, turn = moves_at(bodies, own)
+    arm = add(sub(gather(bodies, own, "position"), gather(groups, rows, "origin")), shift)
+    place = add_scaled(arm, gather(bodies, own, "free_velocity"), time + lag)
+    place = add_scaled(place, cross(spin, arm), -time)
+    turn = add_scaled(add_scaled(turn, gather(bodies, own, "free_spin"), time + lag), spin, -time)
+    rotation, weight = turned(gather(bodies, own, "rotation"), turn), gather(groups, rows, "weight")
+    inner, moment = weight * gather(groups, rows, "gyration"), scale(place, weight)
+    moments = _plus_outer(rotation_matrix(rotation), inner, moment, gather(groups, rows, "rest"))
+    _put(terms, rows, moments, moment)
+    scatter(groups, rows, "place", place)
+    scatter(groups, rows, "rotation", rotation)
 
 
 @inline
-def _look_ahead(group: Record, body: Record, spin: Vec, arm: Vec, lag: float) -> tuple[Vec, Quat]:
-    """The pose a little later, but for the whole body's spin. Springs on it damp deformation."""
-    time = 1.0 / group.frequency
-    place = add_scaled(add(arm, vec(body.shift)), vec(body.free_velocity), time + lag)
-    turn = add_scaled(add_scaled(vec(body.turn), vec(body.free_spin), time + lag), spin, -time)
-    place = add_scaled(place, cross(spin, add(arm, vec(body.shift))), -time)
-    return place, turned(quat(body.rotation), turn)
+def _fit(groups: Table, rows: Table, sums: Table, terms: Table) -> None:
+    """Each group's rigid map from rest places to goals."""
+    (moments, moment), rest = _get(sums, rows), gather(groups, rows, "rest_center")
+    inverse, own = gather(groups, rows, "inverse_weight"), gather(groups, rows, "rotation")
+    moments = _plus_outer(moments, inverse, scale(moment, -inverse), rest)
+    rotation = _best_rotation(moments, compose(own, gather(groups, rows, "fit")))
+    axes = rotation_matrix(rotation)
+    _put(terms, rows, axes, sub(scale(moment, inverse), apply(axes, rest)))
+    scatter(groups, rows, "fit", compose(conjugate(own), rotation))
+
+
+@inline
+def _pull(bodies: Table, groups: Table, rows: Table, own: Table, sums: Table, gravity: Vec) -> None:
+    (axes, offset), share = _get(sums, rows), gather(groups, rows, "share")
+    frequency, free = gather(groups, rows, "frequency"), gather(bodies, own, "inverse_mass") > 0.0
+    spring = where(free, frequency * frequency, 0.0)
+    goal = scale(add(offset, apply(axes, gather(groups, rows, "rest"))), share)
+    stretch = sub(goal, gather(groups, rows, "place"))
+    x, y, z = rotation_matrix(gather(groups, rows, "rotation"))
+    twist = add(add(cross(x, axes[0]), cross(y, axes[1])), cross(z, axes[2]))
+    scatter(
+        bodies,
+        own,
+        "pull",
+        add_scaled(scale(gravity, gather(bodies, own, "falling")), stretch, spring),
+    )
+    scatter(bodies, own, "twist", scale(twist, 0.5 * spring * share))
 
 
 @kernel
 def pull_to_shape(
-    owners: Table,
     bodies: Table,
     groups: Table,
-    members: Table,
+    members: Ints,
+    awake: Table,
     gravity: Vec,
     lag: float,
-    scratch: Floats,
+    terms: Table,
+    sums: Table,
 ) -> None:
-    """Set each soft particle's pull and twist.
+    """Set the pull and twist of the particles of the listed groups.
 
-    lag: how old they will be, on average, when they are used. scratch: (groups, 10, 3).
+    lag: how old they will be, on average, when they are used. terms, sums: a scratch row a group.
     """
-    rotations = scratch.reshape(len(groups), 30)[:, 24:28]
-    owner, origin = np.uint32(0), ZERO
-    for k in range(len(groups)):
-        body = bodies[groups[k].body]
-        if body.owner != owner:
-            owner, origin = body.owner, vec(body.position)
-        arm = sub(vec(body.position), origin)
-        place, rotation = _look_ahead(groups[k], body, vec(owners[owner].spin), arm, lag)
-        put_vec(scratch[k], _PLACE, place)
-        put_quat(rotations, k, rotation)
-        for axis, direction in enumerate(rotation_matrix(rotation)):
-            put_vec(scratch[k], _AXES + axis, direction)
-        for row in range(_GOAL, _GOAL + 4):
-            put_vec(scratch[k], row, ZERO)
-    for k in range(len(groups)):
-        group, body = groups[k], bodies[groups[k].body]
-        if body.inverse_mass == 0.0 and not body.pinned:
+    own = np.empty(len(awake), np.uint32)
+    for k in range(len(awake)):
+        own[k] = groups[awake[k]].body
+    # A few bodies at a time, so that all five passes find them in the cache.
+    begin = 0
+    for end in range(WIDTH, len(awake) + 1, WIDTH):
+        if end < len(awake) and not groups[awake[end]].leads:
             continue
-        center, moments = _moments(groups, members, k, scratch)
-        own = quat_at(rotations, k)
-        rotation = _best_rotation(moments, compose(own, quat(group.rotation)))
-        set_quat(group.rotation, compose(conjugate(own), rotation))
-        axes = rotation_matrix(rotation)
-        for at in range(group.members[0], group.members[1]):
-            member = members[np.uint64(at)]
-            particle = scratch[member.group]
-            away = add(sub(center, vec_at(particle, _PLACE)), apply(axes, vec(member.rest)))
-            bump(particle[_GOAL], away, 1.0)
-            bump(particle[_GOAL_AXES], axes[0], 1.0)
-            bump(particle[_GOAL_AXES + 1], axes[1], 1.0)
-            bump(particle[_GOAL_AXES + 2], axes[2], 1.0)
-    for k in range(len(groups)):
-        group, body = groups[k], bodies[groups[k].body]
-        if body.inverse_mass > 0.0:
-            spring = group.frequency**2 * group.share
-            set_vec(
-                body.pull,
-                add_scaled(gravity if body.falling else ZERO, vec_at(scratch[k], _GOAL), spring),
-            )
-            (x, y, z), (p, q, r) = _matrix_at(scratch[k], _AXES), _matrix_at(scratch[k], _GOAL_AXES)
-            set_vec(
-                body.twist, scale(add(add(cross(x, p), cross(y, q)), cross(z, r)), 0.5 * spring)
-            )
-
-
-@inline
-def _calm_body(particles: Table, share: float) -> Vec:
-    """Returns the spin of the whole."""
-    origin, mass = vec(particles[0].position), 0.0
-    center = velocity = momentum = x = y = z = ZERO
-    for body in particles:
-        mass += body.mass
-        center = add_scaled(center, sub(vec(body.position), origin), body.mass)
-        velocity = add_scaled(velocity, vec(body.velocity), body.mass)
-    center, velocity = add_scaled(origin, center, 1.0 / mass), scale(velocity, 1.0 / mass)
-    for body in particles:
-        arm, part = sub(vec(body.position), center), body.mass / mass
-        own = body.moments[0] / mass
-        momentum = add_scaled(momentum, cross(arm, vec(body.velocity)), part)
-        momentum = add_scaled(momentum, vec(body.spin), own)
-        own += part * square(arm)
-        x = add_scaled(add(x, (own, 0.0, 0.0)), arm, -part * arm[0])
-        y = add_scaled(add(y, (0.0, own, 0.0)), arm, -part * arm[1])
-        z = add_scaled(add(z, (0.0, 0.0, own)), arm, -part * arm[2])
-    adjugate = cross(y, z), cross(z, x), cross(x, y)
-    spin = scale(apply(adjugate, momentum), 1.0 / dot(x, adjugate[0]))
-    for body in particles:
-        if body.inverse_mass > 0.0:
-            rigid = add(velocity, cross(spin, sub(vec(body.position), center)))
-            bump(body.velocity, sub(rigid, vec(body.velocity)), share)
-            bump(body.spin, sub(spin, vec(body.spin)), share)
-    return spin
-
-
-@kernel
-def calm(owners: Table, bodies: Table, groups: Table, duration: float) -> None:
-    """Damp each soft body's velocities towards the rigid motion that has the same momenta."""
-    first = 0
-    for k in range(len(groups)):
-        owner = bodies[groups[k].body].owner
-        if k + 1 == len(groups) or bodies[groups[k + 1].body].owner != owner:
-            share = 1.0 - math.exp(-owners[owner].damping * duration)
-            particles = bodies[groups[first].body : groups[k].body + 1]
-            set_vec(owners[owner].spin, _calm_body(particles, share))
-            first = k + 1
+        for k in range(begin, end, WIDTH):
+            _pose(bodies, groups, awake[k:], own[k:], lag, terms)
+        _sum_neighbours(groups, members, awake[begin:end], terms, sums)
+        for k in range(begin, end, WIDTH):
+            _fit(groups, awake[k:], sums, terms)
+        _sum_neighbours(groups, members, awake[begin:end], terms, sums)
+        for k in range(begin, end, WIDTH):
+            _pull(bodies, groups, awake[k:], own[k:], sums, gravity)
+        begin = end

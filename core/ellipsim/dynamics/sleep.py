@@ -5,20 +5,25 @@ import math
 import numpy as np
 
 from ..checks import Bools, Ints
-from ..geometry.vectors import length, square
+from ..geometry.vectors import compose, conjugate, length, square, sub
 from ..jit import inline, kernel
 from .motion import ZERO
-from .records import Table, set_vec, vec
+from .records import Record, Table, quat, set_quat, set_vec, vec
 from .wide import bits
 from .wide_access import load
 
-# An owner is quiet below this share of the speed √(g·r), and sleeps after this many times √(r/g).
-# Without gravity nothing sleeps: the slowest drift goes on for ever.
-_QUIET_SPEED = 0.02
+# An owner sleeps once no point of it has strayed by this share of its mean radius r, nor passed
+# this share of the speed √(g·r), for this many times √(r/g). Without gravity nothing sleeps.
+_STRAY = 0.05
+_QUIET_SPEED = 0.25
 _QUIET_TIME = 6.0
 
-# Bodies that overlap by more than this many smallest radii stay awake, to be parted.
-_PARTING = 0.05
+
+@inline
+def _strayed(body: Record) -> float:
+    _, x, y, z = compose(quat(body.rotation), conjugate(quat(body.quiet_rotation)))
+    shift = sub(vec(body.position), vec(body.quiet_position))
+    return length(shift) + 2.0 * length((x, y, z)) * body.reach
 
 
 @inline
@@ -42,13 +47,13 @@ def fall_asleep(
     for k, body in enumerate(bodies):
         owner = owners[body.owner]
         speed = length(vec(body.velocity)) + length(vec(body.spin)) * body.reach
-        if speed > (0.0 if body.pinned else _QUIET_SPEED * math.sqrt(fall * owner.size)):
+        limit = 0.0 if body.pinned else _QUIET_SPEED * math.sqrt(fall * owner.size)
+        if speed > limit or _strayed(body) > _STRAY * owner.size:
             owner.quiet = 0.0
         free[k] = body.owner if body.inverse_mass > 0.0 else -1 if speed > 0.0 else 0
     for k in range(len(batches)):
         batch, each = batches[k], contacts[k]
-        stirred = bits(load(each.gap) < -_PARTING * load(each.size))
-        stirred |= bits(square(load(each.drift)) > 0.0)
+        stirred = bits(square(load(each.drift)) > 0.0)
         for lane in range(batch.count):
             a, b = free[batch.a[lane]], free[batch.b[lane]]
             if stirred >> lane & 1 or min(a, b) < 0:
@@ -63,7 +68,10 @@ def fall_asleep(
     for k in range(1, len(owners)):
         if owners[k].awake and not restless[_root(parents, k)]:
             owners[k].awake, owners[k].island, slept = False, _root(parents, k), True
-    for body in bodies[: len(bodies) if slept else 0]:
+    for body in bodies:
+        if owners[body.owner].quiet == 0.0:
+            set_vec(body.quiet_position, vec(body.position))
+            set_quat(body.quiet_rotation, quat(body.rotation))
         if not owners[body.owner].awake:
             set_vec(body.velocity, ZERO)
             set_vec(body.spin, ZERO)

@@ -14,7 +14,7 @@ from ..geometry.vectors import length, square, sub, vec_at
 from ..jit import kernel
 from .nearest import nearest
 from .pair_contacts import solve_pair
-from .records import GROUP, MEMBER, Table
+from .records import GROUP, Table
 from .tables import Tables, new_bodies, new_owners, sums
 
 MOST_PARTICLES = 50_000  # linking takes time in the square of this
@@ -22,6 +22,7 @@ MOST_PARTICLES = 50_000  # linking takes time in the square of this
 # A particle links to those of its nearest that it would touch if both grew by this factor.
 _CANDIDATES = 10
 _NEAR = 1.3
+_FEWEST_LINKS = 5
 
 # The speed of sound at stiffness 0 and 1, in √(g·L), where L is the body's length.
 _SLOWEST_WAVE, _FASTEST_WAVE = 4.0, 64.0
@@ -78,7 +79,19 @@ def _links(e: Ellipsoids) -> Ints:
     pairs = pairs[(spacings <= _NEAR * np.maximum(spacings.min(axis=1, keepdims=True), 1)).ravel()]
     parents = np.zeros(count, np.int64)
     _span(np.array(e.centers), *_adjacency(pairs, count), np.full(count, np.inf), parents)
-    return np.concatenate([pairs, np.stack([rows, parents], axis=1)])
+    return _braced(np.concatenate([pairs, np.stack([rows, parents], axis=1)]), count)
+
+
+def _braced(pairs: Ints, count: int) -> Ints:
+    """Also link the particles of a chain, which would be limp, to their neighbours' neighbours."""
+    starts, others = _adjacency(pairs, count)
+    sizes = np.diff(starts)
+    rows = np.repeat(np.arange(count), sizes)
+    chained = sizes[rows] <= _FEWEST_LINKS
+    rows, via = rows[chained], others[chained]
+    reach = np.minimum(sizes[via], _CANDIDATES)
+    places = np.repeat(starts[via] - np.cumsum(reach) + reach, reach) + np.arange(reach.sum())
+    return np.concatenate([pairs, np.stack([np.repeat(rows, reach), others[places]], axis=1)])
 
 
 def _touching(e: Ellipsoids) -> Ints:
@@ -107,7 +120,7 @@ def soft_tables(
     wave = _SLOWEST_WAVE * (_FASTEST_WAVE / _SLOWEST_WAVE) ** stiffness
 
     # Each particle turns as a ball, whose body frame is the world's at rest.
-    bodies, groups, members = new_bodies(count), np.zeros(count, GROUP), np.zeros(len(arms), MEMBER)
+    bodies, groups = new_bodies(count), np.zeros(count, GROUP)
     shares = np.maximum(e.volumes, _LEAST_SHARE * e.volumes.mean())
     bodies["mass"], bodies["pinned"] = mass * shares / shares.sum(), pinned
     bodies["position"], bodies["reach"] = e.centers, e.radii.max(axis=1)
@@ -116,17 +129,22 @@ def soft_tables(
     parts["local_rotation"] = e.rotations
 
     groups["body"], groups["members"] = np.arange(count), np.c_[starts[:-1], starts[1:]]
-    groups["rotation"][:, 0], groups["share"] = 1, 1 / np.diff(starts)
+    groups["fit"][:, 0], groups["share"], groups["leads"][0] = 1, 1 / np.diff(starts), True
     groups["frequency"] = wave * math.sqrt(fall * 2 * (spread + sizes.mean())) / spacing
-    weights = (shares * groups["share"])[others]
-    weights /= np.bincount(group, weights)[group]
-    members["group"], members["weight"] = others, weights
-    members["rest"] = arms - sums(group, arms * weights[:, None], count)[group]
+    # With these weights, the springs keep both momenta.
+    rest, weights = e.centers - e.centers.mean(axis=0), shares / shares.sum() * groups["share"]
+    totals = sums(group, weights[others], count)
+    groups["rest"], groups["weight"], groups["inverse_weight"] = rest, weights, 1 / totals
+    groups["rest_center"] = sums(group, (rest * weights[:, None])[others], count) / totals[:, None]
 
     owners = new_owners(1)
     owners["size"], owners["anchored"] = sizes.mean(), pinned.any()
     if not self_collision:
-        return Tables(owners, bodies, parts, groups, members)
+        return Tables(owners, bodies, parts, groups, others)
     starts, ignored = _adjacency(np.concatenate([links, _touching(e)]), count)
     parts["clan"], parts["ignored"] = np.arange(count), np.c_[starts[:-1], starts[1:]]
-    return Tables(owners, bodies, parts, groups, members, ignored)
+    rows = np.repeat(np.arange(count), np.diff(starts))
+    ahead = ignored - rows - 1
+    near = (ahead >= 0) & (ahead < 63)
+    np.add.at(parts["ignored_next"], rows[near], 1 << ahead[near])
+    return Tables(owners, bodies, parts, groups, others, ignored)

@@ -12,10 +12,13 @@ from .hits import hold_back
 from .motion import advance, place
 from .pace import Pace
 from .projection import project
+from .records import AFFINE, new_table
 from .scenery import Scenery
-from .shape_matching import calm, pull_to_shape
+from .shape_matching import pull_to_shape
 from .sleep import fall_asleep, wake
 from .tables import Tables
+from .wide import WIDTH
+from .wobble import calm
 
 MOST_SUBSTEPS = 1000
 
@@ -51,7 +54,7 @@ class Stepper:
         """Call this when there are new bodies."""
         self._detector.adopt(tables)
         self._pace.adopt(tables)
-        self._scratch = np.empty((len(tables.groups), 10, 3))
+        self._scratch = [new_table(len(tables.groups), AFFINE) for _ in range(2)]
 
     def _solve(self, tables: Tables, duration: float, holds: int, ticks: int) -> int:
         """holds: how often elastic forces are updated. ticks: how many follow each time."""
@@ -59,19 +62,18 @@ class Stepper:
         found, gravity = self._detector, self._gravity
         system = bodies, found.batches, found.contacts
         tick, spare = duration / (holds * ticks), np.empty(len(found.batches) + 1, np.int64)
-        lively = impulses.begin(owners, *system, gravity, duration)
+        awake = np.empty(len(groups) + WIDTH, np.uint32)
+        awake = awake[: calm(owners, bodies, groups, duration, awake) if len(groups) else 0]
+        lively, lag = impulses.begin(owners, *system, gravity, duration), 0.5 * (ticks - 1) * tick
         for hold in range(holds):
-            if len(groups):
-                lag = 0.5 * (ticks - 1) * tick
-                pull_to_shape(owners, bodies, groups, members, gravity, lag, self._scratch)
+            if len(awake):
+                pull_to_shape(bodies, groups, members, awake, gravity, lag, *self._scratch)
             impulses.run_ticks(*system, tick, hold * ticks, ticks, spare)
         impulses.end(owners, bodies, gravity, duration, tick)
         found.remember(tick)
         self._pace.note(impulses.mean_strain(found.contacts, tick), tick)
         if lively:
             impulses.bounce(*system, tick, spare)
-        if len(groups):
-            calm(owners, bodies, groups, duration)
         return project(*system, self._fall, duration)
 
     def step(self, tables: Tables, scenery: Scenery, dt: float) -> Stats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import LARGEST_LENGTH, Floats, Ints
 from ..ellipsoids import Ellipsoids
-from .records import BODY, GROUP, MEMBER, OWNER, PART, Table, stacked
+from .records import BODY, GROUP, OWNER, PART, Table, stacked
 
 # Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
 _BALL_ROLLING, _UNEVEN_ROLLING = 0.005, 0.05
@@ -20,7 +20,7 @@ class Tables(NamedTuple):
     bodies: Table
     parts: Table
     groups: Table = np.zeros(0, GROUP)
-    members: Table = np.zeros(0, MEMBER)
+    members: Ints = np.zeros(0, np.int64)
     ignored: Ints = np.zeros(0, np.int64)
 
 
@@ -117,6 +117,6 @@ def joined(sets: Sequence[Tables]) -> Tables:
     moved("parts", "ignored", "ignored")
     moved("groups", "body", "bodies")
     moved("groups", "members", "members")
-    moved("members", "group", "groups")
+    moved("members", None, "groups")
     moved("ignored", None, "parts")
     return whole

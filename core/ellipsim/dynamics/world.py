@@ -122,7 +122,7 @@ class World:
         mass: float | None = None,
         friction: float = _FRICTION,
         restitution: float = 0.0,
-        damping: float = 2.0,
+        damping: float = 5.0,
         velocity: ArrayLike | None = None,
         angular_velocity: ArrayLike | None = None,
         pinned: ArrayLike | None = None,
@@ -144,7 +144,7 @@ class World:
         damping = checks.as_number("damping", damping, 0)
         by_density = densities(density, 1)[0] * e.volumes.sum()
         mass = checks.as_number("mass", 0 if mass is None else mass, 0) or by_density
-        parts = new_parts(e, np.zeros(count, np.int64), friction, restitution, 0, groups, masks)
+        parts = new_parts(e, np.zeros(count, np.int64), friction, restitution, None, groups, masks)
         fixed, labels = flags("pinned", pinned, count), as_names("name", name, 1)
         linear = vectors("velocity", velocity, 1)
         spin = vectors("angular_velocity", angular_velocity, 1)
