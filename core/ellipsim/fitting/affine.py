@@ -62,8 +62,10 @@ def root(squares: Floats) -> Floats:
 def principal_box(points: Floats) -> tuple[Floats, Floats, Floats]:
     """The middle, unit axes (columns) and half sides of a box round the points, longest first."""
     offsets = points - points[0]
-    spread = offsets - np.ones(len(points)) @ offsets / len(points)
-    axes = np.linalg.eigh(spread.T @ spread)[1]
+    spread = offsets.T.copy()
+    spread -= spread.mean(axis=1, keepdims=True)
+    # BLAS would round these long sums differently for each number of threads.
+    axes = np.linalg.eigh(np.einsum("in,jn->ij", spread, spread))[1]
     low, high = bounds(offsets @ axes)
     order = np.argsort(low - high, kind="stable")
     return points[0] + axes @ (low + high) / 2, axes[:, order], (high - low)[order] / 2

@@ -43,7 +43,8 @@ def _solve(forms: Floats) -> Floats:
             break
         curvature = _ENTRIES @ (inverse @ _BASIS @ inverse).reshape(10, 16).T
         ratio, aim = weights / slack, centring * gap / len(forms) / slack
-        step = np.linalg.solve(curvature + (forms.T * ratio) @ forms, gradient - aim @ forms)
+        pull = np.einsum("n,ni->i", aim, forms)
+        step = np.linalg.solve(curvature + (forms.T * ratio) @ forms, gradient - pull)
         slack_step = -(forms @ step)
         weight_step = aim - weights - ratio * slack_step
         # Within the unit ball of its own curvature, H stays positive definite.

@@ -74,12 +74,16 @@ class Fit:
         probes = np.vstack([np.eye(3), -np.eye(3), directions(_ELLIPSOID_SAMPLES)])
         skin = applied(self._maps, probes).reshape(-1, 3)
         skin = skin[~contains(occupancy_of(*self._rays), skin)]
-        return max(_farthest(triangle_tree(*self._mesh), skin), self._farthest_uncovered())
+        return max(_farthest(triangle_tree(*self._boundary), skin), self._farthest_uncovered())
+
+    @functools.cached_property
+    def _boundary(self) -> Mesh:
+        return self._solid().boundary
 
     @functools.cached_property
     def _rays(self) -> tuple[Grid, Spans]:
-        boundary = self._solid().boundary
-        return enough_rays(boundary, int(_RAYS * self._effort), np.random.default_rng(_MEASURING))
+        rng = np.random.default_rng(_MEASURING)
+        return enough_rays(self._boundary, int(_RAYS * self._effort), rng)
 
     @functools.cached_property
     def _surface(self) -> Floats:

@@ -22,7 +22,7 @@ class Effort(NamedTuple):
     polish: int  # steps
 
 
-EFFORTS = {"draft": Effort(6, 120), "normal": Effort(48, 300), "best": Effort(240, 900)}
+EFFORTS = {"draft": Effort(6, 120), "normal": Effort(24, 240), "best": Effort(160, 900)}
 
 _SETTLE = Pace(100, 0.1, 0.01, 64)
 _SPREAD = Pace(30, 0.08, 0.04, 64)
