@@ -268,7 +268,7 @@ def refine(context: Any) -> Job[Outcome]:
     with live.at_rest(scene):
         stage = Stage(scene, layer)
         stage.update()
-        mesh, keywords = conversion.mesh_of(stage, obj), dict(options.keywords(), initial=start)
+        mesh, keywords = conversion.mesh_of(stage, obj), options.keywords() | {"initial": start}
         found = yield from jobs.on_thread(
             "Refining",
             lambda progress: es.fit(mesh.vertices, mesh.triangles, **keywords, progress=progress),

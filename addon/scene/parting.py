@@ -83,6 +83,13 @@ class Parting:
             places = bulk.find(keys, now.keys)
             places = np.where(places >= 0, places, len(keys) + np.arange(len(places)))
             history = [es.Ellipsoids.concatenate([past, path])[places] for past in history]
-        keywords = dict(self._keywords(now), dt=dt, return_time=return_time)
-        found = es.keep_apart(path, history[0], history[1], self._solver, **keywords)
+        found = es.keep_apart(
+            path,
+            history[0],
+            history[1],
+            self._solver,
+            dt=dt,
+            return_time=return_time,
+            **self._keywords(now),
+        )
         return self._finish(now, path, found, began)

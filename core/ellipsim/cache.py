@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -44,7 +45,8 @@ def cache_root() -> Path | None:
 @functools.cache
 def _content_key(module: Path) -> str:
     source = module.read_bytes()
-    digest = hashlib.sha256(source + numba.__version__.encode())
+    # Numba pickles dtypes, and NumPy 1 cannot read those of NumPy 2.
+    digest = hashlib.sha256(source + f"{numba.__version__} {np.__version__[0]}".encode())
     for dots, dotted, names in _RELATIVE_IMPORT.findall(source):
         base = module.parents[len(dots) - 1].joinpath(*dotted.decode().split("."))
         siblings = [base / name for name in re.findall(r"\w+", names.decode())]

@@ -13,7 +13,7 @@ from measure import best_time, report, threads
 import ellipsim as es
 from ellipsim import workloads
 
-ROUNDS = 7
+ROUNDS = 25
 
 
 def build_peer(folder: str) -> Callable[..., int]:
@@ -48,6 +48,7 @@ def main() -> None:
         "peer": lambda: best_time(lambda: peer(count, *arrays, 1e-8, theirs), 1),
         "newton": lambda: time_ours(es.Solver()),
         "two threads": lambda: time_ours(es.Solver(), 2),
+        "one step": lambda: time_ours(es.Solver(max_iterations=1)),
         "fixed_point": lambda: time_ours(es.Solver("fixed_point")),
         "loose newton": lambda: time_ours(loose["newton"]),
         "loose fixed_point": lambda: time_ours(loose["fixed_point"]),
@@ -63,6 +64,7 @@ def main() -> None:
     )
     report("speed against C++", f"{ns['peer'] / ns['newton']:.1f}×")
     report("two threads against one", f"{ns['newton'] / ns['two threads']:.2f}×")
+    report("cut to one iteration", f"{ns['one step']:.1f} ns")
     report("largest difference from C++", f"{np.abs(ours.distance / theirs - 1).max():.1e}")
     thinnest = np.minimum(a.radii, b.radii).min(axis=1)
     for method, solver in loose.items():

@@ -18,7 +18,7 @@ _RAY_SLACK = 1.0 + 1e-9
 
 
 class TriangleTree(NamedTuple):
-    """A mesh, then the fields of a BoxTree: Numba cannot pass nested tuples to parallel loops.
+    """A mesh, then the fields of a BoxTree.
 
     Queries answer with row numbers of `triangles`.
     """

@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 from .. import checks
 from ..checks import Bools, Floats
 from ..ellipsoids import Ellipsoids, Rows, paired_count, read_only, rows_of
-from ..jit import kernel, parallel, prange
+from ..jit import kernel
 from . import lanes
 from .lanes import LANES
 from .pair import COLD, approach
 from .potential import scaled, touch
 from .shape import row_at
 from .solver import FIXED_POINT, NEWTON, Rule, Solver, rule_of
+from .threads import over_rows
 from .vectors import add_scaled, put_vec, sub, unit
 
-_CHUNK = 64 * LANES  # pairs that share one scratch array
+_GRAIN = 16384  # pairs that are worth a thread
+_SLOW_GRAIN = 4096  # the same, for the methods that take one pair at a time
 
 
 class _Results(NamedTuple):
@@ -26,6 +28,14 @@ class _Results(NamedTuple):
     u: Floats
     iterations: NDArray[np.int32]
     converged: Bools
+
+
+def _new_results(count: int) -> _Results:
+    # One block: a large one gets large pages, and so takes far fewer faults to fill.
+    block = np.empty(21 * count, np.uint8)
+    distance, u = block[: 16 * count].view(float).reshape(2, count)
+    iterations, converged = block[16 * count : 20 * count], block[20 * count :]
+    return _Results(distance, u, iterations.view(np.int32), converged.view(bool))
 
 
 @kernel
@@ -65,23 +75,18 @@ def _solve_singly(
         out.distance[i], out.u[i], out.iterations[i], out.converged[i] = found
 
 
-@parallel
-def _solve_all(a: Rows, b: Rows, warm: Floats, rule: Rule, out: _Results) -> None:
-    count = len(out.u)
-    for chunk in prange((count + _CHUNK - 1) // _CHUNK):
-        begin = np.int64(chunk) * _CHUNK
-        if rule.method == NEWTON or rule.method == FIXED_POINT:
-            _solve_in_lanes(a, b, warm, rule, out, begin, min(begin + _CHUNK, count))
-        else:
-            _solve_singly(a, b, warm, rule, out, begin, min(begin + _CHUNK, count))
-
-
-@parallel
-def _touch_all(
-    a: Rows, b: Rows, u: Floats, distance: Floats, points: Floats, normals: Floats
+@kernel
+def _touch_rows(
+    a: Rows,
+    b: Rows,
+    u: Floats,
+    distance: Floats,
+    points: Floats,
+    normals: Floats,
+    begin: int,
+    end: int,
 ) -> None:
-    for index in prange(len(u)):
-        i = np.int64(index)
+    for i in range(begin, end):
         (c1, first), (c2, second) = row_at(a, i), row_at(b, i)
         normal, arm = touch(first, scaled(first, second, unit(sub(c2, c1))), u[i])
         put_vec(points, i, add_scaled(c1, arm, distance[i]))
@@ -91,7 +96,7 @@ def _touch_all(
 def points_and_normals(a: Rows, b: Rows, u: Floats, distance: Floats) -> tuple[Floats, Floats]:
     """Contact points and normals for a solved u, with the centres `distance` apart."""
     points, normals = np.empty((len(u), 3)), np.empty((len(u), 3))
-    _touch_all(a, b, u, distance, points, normals)
+    over_rows(_touch_rows, len(u), _GRAIN, a, b, u, distance, points, normals)
     return points, normals
 
 
@@ -136,8 +141,9 @@ def closest_approach(
     count = paired_count(a=a, b=b)
     warm = np.empty(0) if u is None else checks.as_values("u", u, count)
     checks.require("u", (warm >= 0) & (warm <= 1), "must be from 0 to 1", warm)
-    out = _Results(
-        np.empty(count), np.empty(count), np.empty(count, np.int32), np.empty(count, bool)
-    )
-    _solve_all(first, second, warm, rule, out)
+    out = _new_results(count)
+    if rule.method in (NEWTON, FIXED_POINT):
+        over_rows(_solve_in_lanes, count, _GRAIN, first, second, warm, rule, out)
+    else:
+        over_rows(_solve_singly, count, _SLOW_GRAIN, first, second, warm, rule, out)
     return Approach(first, second, out)

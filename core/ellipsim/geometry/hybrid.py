@@ -82,12 +82,13 @@ def step(s: Potential, search: Search, goal: Goal, newton: bool, by_x: bool) -> 
 
 
 @inline
-def plain_step(s: Potential, u: float, eps_u: float) -> tuple[float, bool]:
+def plain_step(s: Potential, u: float, goal: Goal, by_x: bool) -> tuple[float, bool]:
     """A Newton step without the bookkeeping, and whether it was taken.
 
     It is left to `step` if it would end the search, or go more than part of the way to 0 or 1.
     """
     first, second, slope, bottom = scaled_slopes(s, u)
     change = (first - second) * bottom / slope
-    taken = (abs(change) >= eps_u) & (abs(change) <= _PROGRESS * (u * (1.0 - u)))
+    ends = (abs(change) < goal[0]) | (by_x & points_agree(goal, first, second))
+    taken = (not ends) & (abs(change) <= _PROGRESS * (u * (1.0 - u)))
     return u - (change if taken else 0.0), taken

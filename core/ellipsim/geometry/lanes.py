@@ -9,8 +9,9 @@ import numpy as np
 
 from ..checks import Floats
 from ..ellipsoids import Rows
-from ..jit import inline, kernel, prefetch
+from ..jit import inline, kernel
 from .hybrid import goal_of, new_search, plain_step, step
+from .memory import BLOCK, prefetch, transposer
 from .potential import Potential, clamped, distance_at, first_guess, potential, scaled
 from .shape import Shape
 from .solver import NEWTON, Rule
@@ -30,7 +31,9 @@ _ROWS = 34
 _STRAGGLERS = LANES // 4
 
 # Nearly every pair takes this many Newton steps before the one that ends its search.
-_PLAIN_STEPS = 2
+_PLAIN_STEPS, _PLAIN_STEPS_BY_X = 2, 1
+
+_spread_three, _spread_four = transposer(3, _STRIDE), transposer(4, _STRIDE)
 
 
 @kernel
@@ -69,14 +72,19 @@ def _get_potential(scratch: Floats, lane: int) -> Potential:
 @inline
 def load(scratch: Floats, row: int, rows: Rows, start: int) -> None:
     """Fill FIRST or SECOND from consecutive rows. Past the end, the last row repeats."""
-    centers, radii, rotations = rows.centers.flat, rows.radii.flat, rows.rotations.flat
+    if start + LANES <= len(rows.centers):
+        for lane in range(0, LANES, BLOCK):
+            _spread_three(scratch, row * _STRIDE + lane, rows.centers, start + lane)
+            _spread_three(scratch, (row + 3) * _STRIDE + lane, rows.radii, start + lane)
+            _spread_four(scratch, (row + 6) * _STRIDE + lane, rows.rotations, start + lane)
+        return
     for lane in range(LANES):
         i = min(start + lane, len(rows.centers) - 1)
         for k in range(3):
-            put(scratch, row + k, lane, centers[3 * i + k])
-            put(scratch, row + 3 + k, lane, radii[3 * i + k])
+            put(scratch, row + k, lane, rows.centers[i, k])
+            put(scratch, row + 3 + k, lane, rows.radii[i, k])
         for k in range(4):
-            put(scratch, row + 6 + k, lane, rotations[4 * i + k])
+            put(scratch, row + 6 + k, lane, rows.rotations[i, k])
 
 
 @inline
@@ -139,11 +147,13 @@ def _is_busy(scratch: Floats, lane: int) -> bool:
 @inline
 def _iterate(scratch: Floats, rule: Rule, newton: bool, by_x: bool) -> None:
     remaining, taken = LANES, 0
-    while newton and not by_x and taken < min(_PLAIN_STEPS, rule.max_iterations - 1):
+    plain = 0 if not newton else _PLAIN_STEPS_BY_X if by_x else _PLAIN_STEPS
+    while taken < min(plain, rule.max_iterations - 1):
         taken += 1
         for lane in range(LANES):
             s, count = _get_potential(scratch, lane), get(scratch, ITERATIONS, lane)
-            u, moved = plain_step(s, get(scratch, U, lane), rule.eps_u)
+            goal = rule.eps_u, get(scratch, _SPREAD, lane)
+            u, moved = plain_step(s, get(scratch, U, lane), goal, by_x)
             put(scratch, U, lane, u)
             put(scratch, ITERATIONS, lane, count + (1.0 if moved else 0.0))
     while remaining > _STRAGGLERS and taken < rule.max_iterations:
