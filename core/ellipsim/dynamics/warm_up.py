@@ -6,13 +6,15 @@ from .world import World
 
 
 def warm_up() -> None:
-    """Step a tiny world in which bodies bounce, deform, leave a solid, sleep and wake."""
+    """Step a tiny world in which bodies collide, bounce, deform, leave a solid, sleep and wake."""
     radii = 0.1, 0.1, 0.1
     world = World()
     world.add_plane((0, 0, 0), (0, 0, 1))
     corners = [(4, 0, 0), (8, 0, 0), (4, 4, 0), (4, 0, 4)]
     solid = world.add_mesh(corners, [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)])
-    world.add_rigid(Ellipsoids([(0, 0, 0.1), (1, 0, 1), (4.5, 1, 1)], radii), restitution=0.5)
+    # Only when few bodies move is the list of pairs mended, so most of them lie still.
+    world.add_rigid(Ellipsoids([(-1 - k, 0, 0.1) for k in range(20)], radii))
+    world.add_rigid(Ellipsoids([(-1, 0, 0.3), (1, 0, 1), (4.5, 1, 1)], radii), restitution=0.5)
     soft = Ellipsoids([(2, 0, 0.1), (2.1, 0, 0.1)], radii)
     world.add_soft(soft)
     for _ in range(3):

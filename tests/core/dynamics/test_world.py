@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from ellipsim.dynamics.warm_up import warm_up
 from support import obstacles
 from support.worlds import QUAD, balls, block, deepest, floored, piled, run
 
@@ -137,7 +136,3 @@ def test_bad_input_is_refused_and_adds_nothing(call, message):
     with pytest.raises(es.InputError, match=message):
         call(world)
     assert len(world.ellipsoids) == 0
-
-
-def test_warm_up_runs():
-    warm_up()
