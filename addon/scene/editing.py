@@ -268,10 +268,12 @@ def refine(context: Any) -> Job[Outcome]:
     with live.at_rest(scene):
         stage = Stage(scene, layer)
         stage.update()
-        mesh, keywords = conversion.mesh_of(stage, obj), options.keywords() | {"initial": start}
+        mesh, keywords = conversion.mesh_of(stage, obj), options.keywords()
         found = yield from jobs.on_thread(
             "Refining",
-            lambda progress: es.fit(mesh.vertices, mesh.triangles, **keywords, progress=progress),
+            lambda progress: es.fit(
+                mesh.vertices, mesh.triangles, **keywords, initial=start, progress=progress
+            ),
         )
         fitted = Fitted.of(found, options.mode)
         if edited:
