@@ -43,7 +43,7 @@ def installed(python: Path, extension: Path) -> Iterator[dict[str, str]]:
 
 
 def run_script(script: Path, *arguments: str) -> int:
-    blender = default_blender()
+    blender = os.environ.get("ELLIPSIM_BLENDER") or default_blender()
     python, (extension,) = blender_environment(blender), build([this_platform()], blender)
     with installed(python, extension) as variables:
         variables["PYTHONPATH"] = os.pathsep.join(

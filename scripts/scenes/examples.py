@@ -1,6 +1,8 @@
 """Write the example scenes and their picture into assets/. Runs inside Blender:
 
-python3 scripts/scratch_blender.py scripts/scenes/examples.py
+ELLIPSIM_BLENDER=4.2 python3 scripts/scratch_blender.py scripts/scenes/examples.py
+
+The oldest Blender writes them, so that every later one can open them.
 """
 
 import math
@@ -113,6 +115,7 @@ def toys(rng: np.random.Generator) -> int:
 
 
 def main() -> None:
+    ASSETS.mkdir(exist_ok=True)
     bpy.context.preferences.filepaths.save_version = 0
     bpy.context.preferences.filepaths.file_preview_type = "NONE"
     with tempfile.TemporaryDirectory() as folder:

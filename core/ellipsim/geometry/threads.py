@@ -14,7 +14,7 @@ import numba
 
 T = TypeVar("T")
 
-_PIECES_A_THREAD = 32  # enough to even out the load
+_MOST_PIECES = 128  # fixed, so that the thread count cannot change how rows are grouped
 
 
 @functools.cache
@@ -58,9 +58,7 @@ def in_parallel(work: Callable[[int], T], pieces: int, *, worthwhile: bool = Tru
 
 def over_rows(kernel: Callable[..., None], count: int, grain: int, *arguments: Any) -> None:
     """kernel(*arguments, begin, end) over `count` rows, in pieces of at least `grain` rows."""
-    pieces = max(count // grain, 1)
-    if pieces > 1:
-        pieces = min(pieces, _PIECES_A_THREAD * numba.get_num_threads())
+    pieces = min(max(count // grain, 1), _MOST_PIECES)
     in_parallel(
         lambda k: kernel(*arguments, k * count // pieces, (k + 1) * count // pieces), pieces
     )
