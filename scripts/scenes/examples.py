@@ -116,15 +116,11 @@ def toys(rng: np.random.Generator) -> int:
 
 def main() -> None:
     ASSETS.mkdir(exist_ok=True)
-    bpy.context.preferences.filepaths.save_version = 0
-    bpy.context.preferences.filepaths.file_preview_type = "NONE"
     with tempfile.TemporaryDirectory() as folder:
         pictures = []
         for make in (rocks, crowd, beans, toys):
             frame = make(np.random.default_rng(0))
-            bpy.ops.wm.save_as_mainfile(
-                filepath=str(ASSETS / f"{make.__name__}.blend"), compress=True
-            )
+            studio.save(ASSETS / f"{make.__name__}.blend")
             if make is rocks:
                 bpy.ops.ellipsim.separate()
             pictures.append(Path(folder, f"{make.__name__}.png"))

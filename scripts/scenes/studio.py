@@ -122,3 +122,13 @@ def render(path: Path, frame: int) -> None:
     scene.frame_set(frame)
     bpy.ops.render.render()
     bpy.data.images["Render Result"].save_render(str(path))
+
+
+def save(path: Path) -> None:
+    """Small, with no backup beside it, and with no path of this machine in it."""
+    preferences = bpy.context.preferences.filepaths
+    preferences.save_version, preferences.file_preview_type = 0, "NONE"
+    for area in (area for screen in bpy.data.screens for area in screen.areas):
+        if area.type == "FILE_BROWSER" and area.spaces.active.params:
+            area.spaces.active.params.directory = b"//"
+    bpy.ops.wm.save_as_mainfile(filepath=str(path), compress=True)

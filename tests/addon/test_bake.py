@@ -328,12 +328,19 @@ def test_baked_rigid_bodies_export_to_gltf(tmp_path):
     names = "Keyed", "Child"
     expected = [poses_at(frame, map(named, names))[:, :3, 3] for frame in (7, 24)]
     select(*map(named, (*names, "Stand")))
-    bpy.ops.export_scene.gltf(
-        filepath=str(tmp_path / "scene.glb"),
-        use_selection=True,
-        export_animation_mode="SCENE",
-        export_anim_scene_split_object=False,
-    )
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "scene.blend"))
+    code = f"""
+        import atexit
+        bpy.ops.wm.open_mainfile(filepath={str(tmp_path / "scene.blend")!r})
+        result = bpy.ops.export_scene.gltf(
+            filepath={str(tmp_path / "scene.glb")!r},
+            use_selection=True,
+            export_animation_mode="SCENE",
+            export_anim_scene_split_object=False,
+        )
+        atexit.register(os._exit, 0)  # bpy 4.2 crashes at exit after any glTF export
+    """
+    assert in_fresh_blender(code, with_addon=False) == {"FINISHED"}
     new_file()
     bpy.ops.import_scene.gltf(filepath=str(tmp_path / "scene.glb"))
     np.testing.assert_allclose(

@@ -20,6 +20,7 @@ SCRIPTING = ROOT / "docs" / "scripting.md"
 @pytest.mark.parametrize("page", pages_with_examples(in_blender=True), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PWD", str(tmp_path))  # Blender trusts this over the process
     run_examples(page)
     assert list(tmp_path.glob("*.blend"))
 
@@ -63,6 +64,6 @@ def test_the_rocks_example_separates():
 @pytest.mark.parametrize("name", ["crowd", "beans", "toys"])
 def test_the_other_examples_play_without_a_warning(name):
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "assets" / f"{name}.blend"))
-    scene().frame_set(30)
+    scene().frame_set(55)
     shown = addon("scene.live").state_of(scene()).shown
     assert abs(shown.rows[:, 3:6] - shown.rows[:, :3]).max() > 0.1 and not warnings()
