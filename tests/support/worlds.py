@@ -40,13 +40,19 @@ def piled(count=150, side=4, scale=1.0, shift=0.0, **options):
     return world
 
 
-def deepest(e):
-    """The worst overlap along a line of centres, in smallest radii, over all pairs."""
+def depths(e, bodies=None):
+    """The overlaps along lines of centres, in smallest radii, between bodies; a zero if none."""
     i, j = np.triu_indices(len(e), 1)
-    lack = es.closest_approach(e[i], e[j]).distance - np.linalg.norm(
-        e.centers[i] - e.centers[j], axis=1
-    )
-    return (lack / np.minimum(e.radii[i], e.radii[j]).min(axis=1)).max()
+    spans, reach = np.linalg.norm(e.centers[i] - e.centers[j], axis=1), e.radii.max(axis=1)
+    near = (spans < reach[i] + reach[j]) & (bodies is None or bodies[i] != bodies[j])
+    a, b = e[i[near]], e[j[near]]
+    lack = es.closest_approach(a, b).distance - spans[near]
+    lack /= np.minimum(a.radii, b.radii).min(axis=1)
+    return lack[lack > 0] if (lack > 0).any() else np.zeros(1)
+
+
+def deepest(e, bodies=None):
+    return depths(e, bodies).max()
 
 
 def strain(e, rest):

@@ -4,9 +4,11 @@ import numpy as np
 
 from ..checks import Ints
 from ..jit import inline, kernel
+from .fetching import fetch
 from .records import Record, Table
 from .wide import WIDTH, lowest_bit
 
+_AHEAD = 16  # pairs between a fetch and its use
 _OPEN = 63  # batches being filled: one bit each in a body's mask
 
 
@@ -29,7 +31,10 @@ def deal(parts: Table, pairs: Ints, chosen: Ints, walls: bool, taken: Ints, out:
     filling, count = np.empty(_OPEN, np.int64), 0
     for place in range(_OPEN):
         filling[place] = -1
-    for source in chosen:
+    for at, source in enumerate(chosen):
+        coming = np.uint64(chosen[np.uint64(min(at + _AHEAD, len(chosen) - 1))])
+        fetch(parts, pairs[coming, 0], "body", "body")
+        fetch(parts, pairs[coming, 1], "body", "body")
         i, j = pairs[np.uint64(source), 0], pairs[np.uint64(source), 1]
         p, q = parts[np.uint64(i)], parts[np.uint64(i if walls else j)]
         a, b = p.body, np.uint32(0) if walls else q.body

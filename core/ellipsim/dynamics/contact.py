@@ -18,6 +18,7 @@ from ..geometry.vectors import (
     unrotate,
 )
 from ..jit import inline
+from .fetching import fetch_at
 from .records import Record, Table
 from .wide import Wide, where, wide
 from .wide_access import gather, load, store
@@ -47,6 +48,14 @@ def moves_at(bodies: Table, rows: Table) -> Motion:
 @inline
 def inertias_at(bodies: Table, rows: Table) -> Inertia:
     return gather(bodies, rows, "inverse_mass"), gather(bodies, rows, "inverse_inertia")
+
+
+@inline
+def fetch_bodies(bodies: Table, batches: Table, k: int) -> None:
+    """What the solver needs of the bodies of a batch shortly after the k-th."""
+    coming = batches[min(k + 2, len(batches) - 1)]
+    fetch_at(bodies, coming.a, "velocity", "shift")
+    fetch_at(bodies, coming.b, "velocity", "shift")
 
 
 @inline

@@ -15,11 +15,12 @@ from .pair_contacts import touch_pairs
 from .pair_list import PairList
 from .records import BATCH, CONTACTS, FORCE, HIT, Table, new_table, stacked
 from .scenery import MeshSet, Scenery
+from .slabs import cut
 from .sleep import mark_sleepers
 from .tables import Tables
 from .wall_contacts import touch_walls
 
-_BATCHES_A_PIECE = 1500  # less work than this does not pay for a thread
+Batches = tuple[Table, Table]  # and their contacts
 
 _SPARE_HIT = new_table(1, HIT)
 _SPARE_HIT["normal"] = 0, 0, 1
@@ -41,7 +42,10 @@ def _mesh_hits(tables: Tables, meshes: MeshSet, time: float, duration: float) ->
 
 
 class Detector:
-    """After `search` and `fill`, holds `batches` and `contacts`: those of pairs, then of hits."""
+    """After `search` and `fill`, holds `slabs`, `batches` and `contacts`.
+
+    Each slab's batches begin at its place in `starts`: first those of pairs, then those of hits.
+    """
 
     def __init__(self, rule: Rule, inter_center: bool, fall: float) -> None:
         self._rule, self._inter_center, self._fall = rule, inter_center, fall
@@ -94,31 +98,54 @@ class Detector:
 
     def fill(self, tables: Tables, scenery: Scenery, duration: float, tick: float) -> None:
         """Make contacts of what the last search found."""
-        bodies, parts, pairs = tables.bodies, tables.parts, self._list.pairs
+        bodies, parts = tables.bodies, tables.parts
         hit = self._list_walls(parts)
         self.solved = len(self._close)
-        if len(self._batch_store) < self.solved + len(hit):
-            self._batch_store = new_table(2 * (self.solved + len(hit)), BATCH)
-        store = self._batch_store
-        self._split = split = deal(parts, pairs, self._close, False, self._taken, store)
-        count = split + deal(parts, self._walls[0], hit, True, self._taken, store[split:])
+        self.slabs = cut(tables, self._list.pairs, self._close, self._walls[0], hit)
+        self._deal(parts, self.solved + len(hit))
+        walls = self._walls[2], self._hits, scenery.surfaces, duration, tick
+
+        def touch(slab: int) -> int:
+            batches, contacts = self._halves(slab)[1]
+            touch_walls(bodies, parts, batches, contacts, *walls)
+            return self.touch_pairs(tables, slab, duration, tick)
+
+        self.iterations = sum(in_parallel(touch, len(self._splits)))
+
+    def touch_pairs(self, tables: Tables, slab: int, duration: float, tick: float) -> int:
+        """Measure a slab's pairs as they stand. Returns the solver's iterations."""
+        options = self._list.forces, self._rule, self._inter_center, duration, tick
+        batches, contacts = self._halves(slab)[0]
+        return touch_pairs(tables.bodies, tables.parts, batches, contacts, *options)
+
+    def _deal(self, parts: Table, most: int) -> None:
+        if len(self._batch_store) < most:
+            self._batch_store = new_table(2 * most, BATCH)
+        slabs, store, marks = self.slabs, self._batch_store, [0]
+        for slab in range(len(slabs.pair_starts) - 1):
+            for ends, rows, starts, walls in (
+                (self._list.pairs, slabs.pairs, slabs.pair_starts, False),
+                (self._walls[0], slabs.hits, slabs.hit_starts, True),
+            ):
+                chosen, out = rows[starts[slab] : starts[slab + 1]], store[marks[-1] :]
+                marks.append(marks[-1] + deal(parts, ends, chosen, walls, self._taken, out))
+        self.starts, self._splits, count = np.array(marks[::2], np.int64), marks[1::2], marks[-1]
         if len(self._contact_store) < count:
             self._contact_store = new_table(2 * count, CONTACTS)
         self.batches, self.contacts = store[:count], self._contact_store[:count]
 
-        pieces = max(split // _BATCHES_A_PIECE, 1)
-        options = self._list.forces, self._rule, self._inter_center, duration, tick
+    def _between(self, begin: int, end: int) -> Batches:
+        return self.batches[begin:end], self.contacts[begin:end]
 
-        def piece(k: int) -> int:
-            span = slice(k * split // pieces, (k + 1) * split // pieces)
-            return touch_pairs(bodies, parts, self.batches[span], self.contacts[span], *options)
+    def _halves(self, slab: int) -> tuple[Batches, Batches]:
+        begin, split, end = self.starts[slab], self._splits[slab], self.starts[slab + 1]
+        return self._between(begin, split), self._between(split, end)
 
-        self.iterations = sum(in_parallel(piece, pieces))
-        walls = self.batches[split:], self.contacts[split:], self._walls[2]
-        touch_walls(bodies, parts, *walls, self._hits, scenery.surfaces, duration, tick)
+    def of(self, slab: int) -> Batches:
+        return self._between(self.starts[slab], self.starts[slab + 1])
 
-    def remember(self, tick: float) -> None:
-        """Keep the solved forces for the next substep."""
-        split = self._split
-        remember(self.batches[:split], self.contacts[:split], self._list.forces, tick)
-        remember(self.batches[split:], self.contacts[split:], self._walls[2], tick)
+    def remember(self, slab: int, tick: float) -> None:
+        """Keep a slab's solved forces for the next substep."""
+        of_pairs, of_hits = self._halves(slab)
+        remember(*of_pairs, self._list.forces, tick)
+        remember(*of_hits, self._walls[2], tick)

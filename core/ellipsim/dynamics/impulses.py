@@ -14,6 +14,7 @@ from ..jit import inline, kernel
 from .contact import (
     Inertia,
     Motion,
+    fetch_bodies,
     gap_after,
     inertias_at,
     kicked,
@@ -24,9 +25,11 @@ from .contact import (
     velocities_at,
     weigh,
 )
+from .fetching import fetch
 from .motion import ZERO
 from .projection import SLOP
 from .records import Record, Table, bump, set_vec, vec
+from .schedule import MOVE, SOLVE
 from .wide import WIDTH, Wide, bits, count_bits, where, wide
 from .wide_access import gather, load, scatter, store
 
@@ -35,7 +38,9 @@ from .wide_access import gather, load, scatter, store
 _UNSETTLED, _SETTLED = 1e-3, 1e-5
 _MOST_PASSES = 64
 _ALLOWANCE = 300  # extra solves a tick
-_SMALL = _ALLOWANCE // 4
+_SMALL = 4  # a world is small if that is enough for this many passes
+
+_AHEAD = 8  # bodies between a fetch and its use
 
 # Slower than a fall through this many smallest radii, or through one substep, nothing bounces.
 _LEAST_DROP = 0.02
@@ -95,14 +100,20 @@ def _solve(batch: Record, contacts: Record, bodies: Table, rate: float, toleranc
 
 @kernel
 def _relax(
-    bodies: Table, batches: Table, contacts: Table, tick: float, time: float, unsettled: Ints
+    bodies: Table,
+    batches: Table,
+    contacts: Table,
+    tick: float,
+    time: float,
+    allowance: int,
+    unsettled: Ints,
 ) -> None:
     """One pass over all batches, then more over those that changed most.
 
     time: how far the substep has come, or negative if the contacts' room is already set.
     """
     count = len(batches)
-    small = count <= _SMALL
+    small = count * _SMALL <= allowance
     for sweep in range(_MOST_PASSES):
         tolerance, changed = _SETTLED if sweep or small else _UNSETTLED, 0
         listing, listed = sweep == 0 and not small, sweep > 0 and not small
@@ -111,20 +122,19 @@ def _relax(
             batch, each = batches[k], contacts[k]
             if listing:
                 unsettled[np.uint64(changed)] = at
+                fetch(contacts, at + 2, "normal", "struck")
+                fetch_bodies(bodies, batches, at)
             if sweep == 0 and time > 0.0:
                 a, b = moves_at(bodies, batch.a), moves_at(bodies, batch.b)
                 _set_room(each, gap_after(each, a, b, time))
             changed += _solve(batch, each, bodies, 1.0 / tick, tolerance)
         count = changed if listing else count
-        if changed == 0 or (sweep + 1) * count > _ALLOWANCE:
+        if changed == 0 or (sweep + 1) * count > allowance:
             break
 
 
 @kernel
-def begin(
-    owners: Table, bodies: Table, batches: Table, contacts: Table, gravity: Vec, duration: float
-) -> bool:
-    """Weigh the contacts and apply their first guess. Says whether any of them may bounce."""
+def begin(owners: Table, bodies: Table, gravity: Vec, duration: float) -> None:
     for body in bodies:
         owner, free = owners[body.owner], body.inverse_mass > 0.0
         body.falling, body.pushed = 1.0 if free and owner.trap < 0 else 0.0, False
@@ -133,9 +143,16 @@ def begin(
         store(body.free_velocity, load(body.velocity))
         if free and not body.falling:
             bump(body.shift, vec(owner.heading), owner.escape * duration)
+
+
+@kernel
+def guess(bodies: Table, batches: Table, contacts: Table, gravity: Vec, duration: float) -> bool:
+    """Weigh the contacts and apply their first guess. Says whether any of them may bounce."""
     lively = False
     for k in range(len(batches)):
         batch, each = batches[k], contacts[k]
+        fetch(contacts, k + 2, "normal", "closing")
+        fetch_bodies(bodies, batches, k)
         on_a, on_b = inertias_at(bodies, batch.a), inertias_at(bodies, batch.b)
         weigh(each, on_a, on_b)
         _set_room(each, load(each.gap))
@@ -151,34 +168,60 @@ def begin(
     return lively
 
 
+@inline
+def _accelerate(body: Record, tick: float) -> None:
+    gain = load(body.pull) * tick
+    store(body.velocity, load(body.velocity) + gain)
+    store(body.free_velocity, load(body.free_velocity) + gain)
+
+
+@inline
+def _move(body: Record, tick: float, following: float) -> None:
+    # Repeat what the contacts did to this velocity: that is the next tick's warm start.
+    velocity = load(body.velocity)
+    change, free = velocity - load(body.free_velocity), velocity + load(body.pull) * following
+    body.pushed |= bits(change * change > 0.0) != 0
+    store(body.shift, load(body.shift) + velocity * tick)
+    store(body.free_velocity, free)
+    store(body.velocity, free + change)
+
+
 @kernel
 def run_ticks(
-    bodies: Table, batches: Table, contacts: Table, tick: float, first: int, count: int, spare: Ints
+    bodies: Table,
+    batches: Table,
+    contacts: Table,
+    slabs: tuple[Ints, Ints, Ints],
+    tick: float,
+    first: int,
+    count: int,
+    jobs: Ints,
 ) -> None:
-    """Advance velocities, shifts and turns. The true velocities end up in the `free` fields."""
-    for body in bodies:
-        gain = load(body.pull) * tick
-        store(body.velocity, load(body.velocity) + gain)
-        store(body.free_velocity, load(body.free_velocity) + gain)
-    for index in range(first, first + count):
-        _relax(bodies, batches, contacts, tick, index * tick, spare)
-        following = tick if index + 1 < first + count else 0.0
-        for body in bodies:
-            # Repeat what the contacts did to this velocity: that is the next tick's warm start.
-            velocity = load(body.velocity)
-            change, free = (
-                velocity - load(body.free_velocity),
-                velocity + load(body.pull) * following,
-            )
-            body.pushed |= bits(change * change > 0.0) != 0
-            store(body.shift, load(body.shift) + velocity * tick)
-            store(body.free_velocity, free)
-            store(body.velocity, free + change)
+    """Advance velocities, shifts and turns. The true velocities end up in the `free` fields.
+
+    slabs: the bodies in order of slab, where each slab's start, and where its batches do.
+    first, count: how many ticks the substep has had, and how many the jobs are part of.
+    """
+    (rows, body_starts, starts), spare = slabs, np.empty(len(batches) + 1, np.int64)
+    for job in range(len(jobs)):
+        kind, slab, index = jobs[job, 0], jobs[job, 1], jobs[job, 2]
+        if kind == SOLVE:
+            low, high, time = starts[slab], starts[slab + 1], (first + index) * tick
+            allowance = _ALLOWANCE * (high - low + 1) // (len(batches) + 1)
+            _relax(bodies, batches[low:high], contacts[low:high], tick, time, allowance, spare)
+            continue
+        for at in range(body_starts[slab], body_starts[slab + 1]):
+            fetch(bodies, rows[np.uint64(min(at + _AHEAD, len(rows) - 1))], "velocity", "pull")
+            body = bodies[np.uint64(rows[np.uint64(at)])]
+            if kind == MOVE:
+                _move(body, tick, tick if index + 1 < count else 0.0)
+            else:
+                _accelerate(body, tick)
 
 
 @kernel
-def mean_strain(contacts: Table, tick: float) -> float:
-    """How far the loaded contacts give under their load, in smallest radii: it goes with tick²."""
+def strains(contacts: Table, tick: float) -> tuple[float, int]:
+    """How far the loaded contacts give in all, in smallest radii, and how many they are."""
     strain, count, lanes = wide(0.0), 0, np.empty(WIDTH)
     for each in contacts:
         loaded = load(each.push) > 0.0
@@ -189,7 +232,7 @@ def mean_strain(contacts: Table, tick: float) -> float:
     total = 0.0
     for lane in range(WIDTH):
         total += lanes[lane]
-    return total / max(count, 1)
+    return total, count
 
 
 @kernel
@@ -223,9 +266,9 @@ def _note_closing(
 
 
 @kernel
-def bounce(bodies: Table, batches: Table, contacts: Table, tick: float, spare: Ints) -> None:
+def bounce(bodies: Table, batches: Table, contacts: Table, tick: float) -> None:
     """Newton's restitution, as one more solve. Its impulses are not carried to the next substep."""
-    struck, nothing = 0, wide(0.0)
+    struck, nothing, spare = 0, wide(0.0), np.empty(len(batches) + 1, np.int64)
     for each in contacts:
         speed = where(load(each.struck) > 0.0, load(each.restitution) * load(each.closing), 0.0)
         struck |= bits(speed > 0.0)
@@ -234,4 +277,4 @@ def bounce(bodies: Table, batches: Table, contacts: Table, tick: float, spare: I
         store(each.drag, (nothing, nothing, nothing))
         store(each.torque, (nothing, nothing, nothing))
     for _ in range(2 if struck else 0):
-        _relax(bodies, batches, contacts, tick, -1.0, spare)
+        _relax(bodies, batches, contacts, tick, -1.0, _ALLOWANCE, spare)

@@ -60,8 +60,11 @@ def _weigh(body: Record, free: bool) -> None:
 
 
 @kernel
-def place(owners: Table, bodies: Table, parts: Table) -> int:
-    """Bring the parts and the inverse masses up to date. Returns a row that is lost, or -1."""
+def place(owners: Table, bodies: Table, parts: Table, time: float) -> int:
+    """Bring the parts and the inverse masses up to date. Returns a row that is lost, or -1.
+
+    time: for how long pinned rows have grown since the last call.
+    """
     for body in bodies:
         _weigh(body, owners[body.owner].awake and not body.pinned)
     lost = -1
@@ -74,7 +77,9 @@ def place(owners: Table, bodies: Table, parts: Table) -> int:
         set_vec(part.lever, arm)
         set_vec(part.velocity, add(vec(body.velocity), cross(vec(body.spin), arm)))
         part.dynamic = body.inverse_mass > 0.0
-        part.swelling = length(vec(part.growth)) if part.pinned else 0.0
+        if part.pinned:
+            part.swelling = length(vec(part.growth))
+            bump(part.radii, vec(part.growth), time)
         pace = square(vec(part.velocity)) + square(vec(body.spin)) + part.swelling
         part.spin = length(vec(body.spin))
         part.moving = 1.0 if part.dynamic or pace > 0.0 else 0.0
@@ -140,9 +145,9 @@ def _turn(body: Record, loaded: bool, duration: float) -> None:
 
 
 @kernel
-def advance(owners: Table, bodies: Table, parts: Table, duration: float) -> None:
-    """Apply the substep's shifts and turns, then damping."""
-    for body in bodies:
+def advance(owners: Table, bodies: Table, duration: float, begin: int, end: int) -> None:
+    """Apply the substep's shifts and turns to some bodies, then damping."""
+    for body in bodies[begin:end]:
         if body.inverse_mass > 0.0 or body.pinned:
             bump(body.position, vec(body.shift), 1.0)
             _turn(body, owners[body.owner].loaded, duration)
@@ -152,6 +157,3 @@ def advance(owners: Table, bodies: Table, parts: Table, duration: float) -> None
             slowed = scale(vec(body.velocity), math.exp(-body.linear_damping * duration))
             set_vec(body.velocity, slowed)
             set_vec(body.spin, scale(vec(body.spin), math.exp(-body.angular_damping * duration)))
-    for part in parts:
-        if part.pinned:
-            bump(part.radii, vec(part.growth), duration)

@@ -24,6 +24,9 @@ _FAST, _BRISK, _SHARE = 1.0, 0.1, 0.02
 _SWING = 2.0
 _MOST_SPLITS = 8
 
+# A turn by this many radians in a substep can leave a visible overlap. A share of the parts may.
+_WHIRL, _WHIRLING = 0.1, 0.002
+
 _TICKS = 4  # in an automatic substep of the usual length
 
 # Contacts give under a load. Ticks are shortened until they give this many smallest radii, on
@@ -54,6 +57,11 @@ def _splits(parts: Table, time: float) -> float:
         splits -= 1
         swinging += counts[splits - 1]
     return float(splits)
+
+
+def is_whirling(parts: Table, duration: float) -> bool:
+    """Whether enough parts turn so far in this time that they leave overlap."""
+    return bool(np.count_nonzero(parts["spin"] > _WHIRL / duration) > _WHIRLING * len(parts))
 
 
 class Pace:

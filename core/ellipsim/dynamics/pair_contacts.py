@@ -24,6 +24,7 @@ from ..geometry.vectors import (
 )
 from ..jit import inline, kernel
 from .contact import curvature, middle_radius, mix, set_rocking, shapes_at, thinnest
+from .fetching import fetch_at
 from .forces import recall
 from .records import Record, Table, shape_of, vec
 from .wide import WIDTH, Wide, bits, lowest_bit, where, wide
@@ -219,6 +220,10 @@ def touch_pairs(
     for first in range(0, len(batches), _BATCHES):
         for k in range(_BATCHES):
             batch = batches[min(first + k, len(batches) - 1)]
+            coming = batches[min(first + k + _BATCHES, len(batches) - 1)]
+            fetch_at(parts, coming.first, "center", "spin")
+            fetch_at(parts, coming.second, "center", "spin")
+            fetch_at(forces, coming.source, "push", "push")
             _put_parts(scratch, lanes.FIRST, k * WIDTH, parts, batch.first)
             _put_parts(scratch, lanes.SECOND, k * WIDTH, parts, batch.second)
             u = gather(forces, batch.source, "u")

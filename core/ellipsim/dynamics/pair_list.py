@@ -6,9 +6,11 @@ from ..checks import Bools, Floats, Ints
 from ..collision.box_tree import refitted
 from ..collision.broad_phase import pair_tree, tree_pairs
 from ..geometry.shape import half_extents, support
+from ..geometry.threads import in_parallel
 from ..geometry.vectors import Vec, add, dot, largest, length, put_vec, scale, smallest, sub
 from ..jit import inline, kernel
 from .contact import shapes_at
+from .fetching import fetch
 from .forces import hand_on
 from .records import FORCE, Record, Table, new_table, shape_of, stacked, vec
 from .tables import Tables
@@ -23,6 +25,9 @@ _SKIN = 0.1
 
 # If more than this share of the parts have left their boxes, a new list is quicker than mending.
 _MENDABLE = 0.2
+
+_PAIRS_A_PIECE = 30_000  # less work than this does not pay for a thread
+_AHEAD = 32  # pairs between a fetch and its use
 
 _NO_NORMALS = np.empty((0, 3))
 
@@ -93,14 +98,17 @@ def _set_aside(pairs: Ints, forces: Table, left: Bools) -> int:
 
 
 @kernel
-def _close_pairs(parts: Table, pairs: Ints, duration: float, out: Ints) -> int:
+def _close_pairs(parts: Table, pairs: Ints, begin: int, duration: float, out: Ints) -> int:
     """List the moving pairs that the plane across their line of centres does not keep apart."""
     count, ends = 0, np.empty((2, WIDTH), np.uint32)
     i, j = ends[0], ends[1]
-    for start in range(0, len(pairs), WIDTH):
+    for start in range(begin, len(pairs), WIDTH):
         for lane in range(WIDTH):
             k = np.uint64(min(start + lane, len(pairs) - 1))
             i[lane], j[lane] = pairs[k, 0], pairs[k, 1]
+            k = np.uint64(min(start + lane + _AHEAD, len(pairs) - 1))
+            fetch(parts, pairs[k, 0], "center", "velocity")
+            fetch(parts, pairs[k, 1], "center", "velocity")
         offset = sub(gather(parts, j, "center"), gather(parts, i, "center"))
         margin = gather(parts, i, "margin") + gather(parts, j, "margin")
         # Either may be stopped by a blow, while the other comes on.
@@ -169,5 +177,12 @@ class PairList:
     def close(self, tables: Tables, duration: float, fall: float) -> Ints:
         """The rows of `pairs` that may touch within `duration`."""
         self._update(tables, duration, fall)
-        out = np.empty(len(self.pairs) + 1, np.int64)
-        return out[: _close_pairs(tables.parts, self.pairs, duration, out)]
+        count = len(self.pairs)
+        pieces = max(count // _PAIRS_A_PIECE, 1)
+
+        def piece(k: int) -> Ints:
+            begin, end = k * count // pieces, (k + 1) * count // pieces
+            out = np.empty(end - begin + 1, np.int64)
+            return out[: _close_pairs(tables.parts, self.pairs[:end], begin, duration, out)]
+
+        return np.concatenate(in_parallel(piece, pieces))

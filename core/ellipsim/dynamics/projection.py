@@ -4,10 +4,11 @@ import math
 
 from ..geometry.vectors import Vec, add_scaled, cross, dot, scale
 from ..jit import inline, kernel
-from .contact import Inertia, Motion, gap_after, inertias_at, moves_at, spin_from
-from .records import Table
+from .contact import Inertia, Motion, fetch_bodies, gap_after, inertias_at, moves_at, spin_from
+from .fetching import fetch
+from .records import Record, Table
 from .wide import Wide, bits, count_bits, where
-from .wide_access import load, scatter
+from .wide_access import load, scatter, store
 
 # Overlap that is left alone, in smallest radii, so that resting contacts stay closed.
 SLOP = 0.005
@@ -17,7 +18,7 @@ _VISIBLE = 0.05
 
 # Old overlap goes at the speed √(g·r), and covers at least this many smallest radii, or times its
 # own depth, in a second.
-_LEAST_RATE = 6.0
+_LEAST_RATE = 5.0
 
 _PASSES = 4
 
@@ -49,21 +50,46 @@ def _move(bodies: Table, rows: Table, now: Motion, by: Motion, amount: Wide) -> 
     scatter(bodies, rows, "turn", add_scaled(now[1], by[1], amount))
 
 
+@inline
+def _goal(contacts: Record, fall: float, duration: float) -> Wide:
+    """The least gap at the end of the substep."""
+    gap, size = load(contacts.gap), load(contacts.size)
+    return min(-SLOP * size, gap + parting_speed(fall, size, -gap) * duration)
+
+
+@kernel
+def carry_over(
+    bodies: Table, batches: Table, contacts: Table, fall: float, duration: float
+) -> None:
+    """Take the contacts to the end of the substep, for one more projection to the same goals."""
+    for k in range(len(batches)):
+        batch, each = batches[k], contacts[k]
+        fetch_bodies(bodies, batches, k)
+        a, b = moves_at(bodies, batch.a), moves_at(bodies, batch.b)
+        store(each.room, _goal(each, fall, duration))
+        store(each.gap, gap_after(each, a, b, duration))
+
+
 @kernel
 def project(bodies: Table, batches: Table, contacts: Table, fall: float, duration: float) -> int:
-    """Correct the shifts and turns. Returns how many contacts were still deep in the last pass."""
+    """Correct the shifts and turns. Returns how many contacts were still deep in the last pass.
+
+    A duration of zero follows `carry_over`.
+    """
     deep = 0
     for sweep in range(_PASSES):
         deep, large, least = 0, 0, _LEAST_SHARE if sweep else 0.0
         for k in range(len(batches)):
             batch, each = batches[k], contacts[k]
+            if sweep == 0:
+                fetch(contacts, k + 2, "normal", "torque")
+                fetch_bodies(bodies, batches, k)
             a, b = moves_at(bodies, batch.a), moves_at(bodies, batch.b)
             gap, size = gap_after(each, a, b, duration), load(each.size)
             live = (1 << batch.count) - 1
             if not bits(gap < -SLOP * size) & live:
                 continue
-            speed = parting_speed(fall, size, -load(each.gap))
-            goal = min(-SLOP * size, load(each.gap) + speed * duration)
+            goal = _goal(each, fall, duration) if duration > 0.0 else load(each.room)
             normal, ease = load(each.normal), size / (size + _CURVING * max(-gap, 0.0))
             by_a, p = _give(inertias_at(bodies, batch.a), load(each.arm_a), normal, ease)
             by_b, q = _give(inertias_at(bodies, batch.b), load(each.arm_b), normal, ease)

@@ -23,7 +23,7 @@ _VEC, _QUAT = (np.float64, 3), (np.float64, 4)
 _SLOT = np.dtype(_VEC)  # a vector with a spare fourth number, which `scatter` may overwrite
 _LANES, _LANE_VECS, _INDICES = (np.float64, WIDTH), (np.float64, (3, WIDTH)), (np.uint32, WIDTH)
 
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
@@ -35,14 +35,14 @@ def _lined(**fields: Any) -> np.dtype[Any]:
     listed: dict[str, Any] = {}
     for name, kind in fields.items():
         listed |= {name: kind, f"_{name}": float} if kind is _SLOT else {name: kind}
-    spare = -_record(**listed).itemsize % _CACHE_LINE // 8
+    spare = -_record(**listed).itemsize % CACHE_LINE // 8
     return _record(**listed, **{f"_{k}": float for k in range(spare)})
 
 
 def new_table(count: int, record: np.dtype[Any]) -> Table:
     """Zeroed records that start on a cache line."""
-    raw = np.zeros(count * record.itemsize + _CACHE_LINE, np.uint8)
-    return np.ndarray(count, record, raw.data, -raw.ctypes.data % _CACHE_LINE)
+    raw = np.zeros(count * record.itemsize + CACHE_LINE, np.uint8)
+    return np.ndarray(count, record, raw.data, -raw.ctypes.data % CACHE_LINE)
 
 
 def stacked(tables: Sequence[Table]) -> Table:
@@ -71,7 +71,9 @@ BODY = _lined(
     spin=_SLOT,
     inverse_mass=float,  # zero while pinned or asleep
     inverse_inertia=(np.float64, 6),  # xx, yy, zz, xy, xz, yz in the world frame
-    mass=float,
+    owner=np.uint32,
+    pinned=bool,
+    pushed=bool,  # by a contact, in this substep
     shift=_SLOT,  # the move so far in this substep
     turn=_SLOT,  # likewise, as a rotation vector
     free_velocity=_SLOT,  # what the velocity would be without this tick's contacts
@@ -85,9 +87,7 @@ BODY = _lined(
     linear_damping=float,
     angular_damping=float,
     falling=float,  # 1 if gravity acts on it
-    owner=np.uint32,
-    pinned=bool,
-    pushed=bool,  # by a contact, in this substep
+    mass=float,
     quiet_position=_VEC,  # its pose when its owner last stirred
     quiet_rotation=_QUAT,
 )

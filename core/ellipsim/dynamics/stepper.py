@@ -1,19 +1,23 @@
 """One step of a world: substeps find contacts, and the ticks within each solve them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats
+from ..collision.triangle_tree import TriangleTree
 from ..geometry.solver import Rule
+from ..geometry.threads import over_rows
 from . import impulses
 from .detection import Detector
 from .hits import hold_back
 from .motion import advance, place
-from .pace import Pace
-from .projection import project
-from .records import AFFINE, new_table
+from .pace import Pace, is_whirling
+from .projection import carry_over, project
+from .records import AFFINE, Table, new_table
 from .scenery import Scenery
+from .schedule import each_slab, run_jobs
 from .shape_matching import pull_to_shape
 from .sleep import fall_asleep, wake
 from .tables import Tables
@@ -21,6 +25,8 @@ from .wide import WIDTH
 from .wobble import calm
 
 MOST_SUBSTEPS = 1000
+
+_BODIES_A_PIECE = 5000  # less work than this does not pay for a thread
 
 
 class Stats(NamedTuple):
@@ -60,21 +66,39 @@ class Stepper:
         """holds: how often elastic forces are updated. ticks: how many follow each time."""
         owners, bodies, _, groups, members, _ = tables
         found, gravity = self._detector, self._gravity
-        system = bodies, found.batches, found.contacts
-        tick, spare = duration / (holds * ticks), np.empty(len(found.batches) + 1, np.int64)
+        tick, slabs = duration / (holds * ticks), len(found.starts) - 1
         awake = np.empty(len(groups) + WIDTH, np.uint32)
         awake = awake[: calm(owners, bodies, groups, duration, awake) if len(groups) else 0]
-        lively, lag = impulses.begin(owners, *system, gravity, duration), 0.5 * (ticks - 1) * tick
+        impulses.begin(owners, bodies, gravity, duration)
+        lively = each_slab(lambda k: impulses.guess(bodies, *found.of(k), gravity, duration), slabs)
+        lag = 0.5 * (ticks - 1) * tick
         for hold in range(holds):
             if len(awake):
                 pull_to_shape(bodies, groups, members, awake, gravity, lag, *self._scratch)
-            impulses.run_ticks(*system, tick, hold * ticks, ticks, spare)
+            self._run_ticks(bodies, tick, hold * ticks, ticks)
         impulses.end(owners, bodies, gravity, duration, tick)
-        found.remember(tick)
-        self._pace.note(impulses.mean_strain(found.contacts, tick), tick)
-        if lively:
-            impulses.bounce(*system, tick, spare)
-        return project(*system, self._fall, duration)
+
+        def finish(slab: int) -> tuple[float, int, int]:
+            batches, contacts = found.of(slab)
+            deep = project(bodies, batches, contacts, self._fall, duration)
+            found.remember(slab, tick)
+            return *impulses.strains(contacts, tick), deep
+
+        strain, loaded, deep = map(sum, zip(*each_slab(finish, slabs), strict=True))
+        self._pace.note(strain / max(loaded, 1), tick)
+        if any(lively):
+            impulses.bounce(bodies, found.batches, found.contacts, tick)
+        return int(deep)
+
+    def _run_ticks(self, bodies: Table, tick: float, first: int, count: int) -> None:
+        found = self._detector
+        slabs = found.slabs.bodies, found.slabs.body_starts, found.starts
+        system = bodies, found.batches, found.contacts, slabs
+        run_jobs(partial(impulses.run_ticks, *system, tick, first, count), len(slabs[2]) - 1, count)
+
+    def _mend(self, tables: Tables, slab: int) -> int:
+        self._detector.touch_pairs(tables, slab, 0.0, 0.0)
+        return project(tables.bodies, *self._detector.of(slab), self._fall, 0.0)
 
     def step(self, tables: Tables, scenery: Scenery, dt: float) -> Stats:
         meshes, found = scenery.begin(dt), self._detector
@@ -95,19 +119,30 @@ class Stepper:
             holds, ticks = self._pace.ticks(duration)
             found.fill(tables, scenery, duration, duration / (holds * ticks))
             deep = self._solve(tables, duration, holds, ticks)
-            starts = tables.parts["center"].copy() if still else np.empty((0, 3))
-            advance(*tables[:3], duration)
-            _place(tables)
-            for tree in still:
-                if hold_back(*tables[:3], starts, tree):
-                    _place(tables)
+            if substep + 1 < count or not (found.solved and is_whirling(tables.parts, duration)):
+                _move(tables, still, duration)
+                continue
+            # The contacts took the turns for straight moves. Mend that in the pose that is seen.
+            carry_over(tables.bodies, found.batches, found.contacts, self._fall, duration)
+            _move(tables, still, duration)
+            deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
+            _move(tables, still, 0.0)
         if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
             _place(tables)
         awake = int(np.count_nonzero(tables.parts["dynamic"]))
         return Stats(found.solved, found.iterations / max(found.solved, 1), deep, count, awake)
 
 
-def _place(tables: Tables) -> None:
-    lost = place(*tables[:3])
+def _move(tables: Tables, still: list[TriangleTree], duration: float) -> None:
+    starts = tables.parts["center"].copy() if still else np.empty((0, 3))
+    over_rows(advance, len(tables.bodies), _BODIES_A_PIECE, *tables[:2], duration)
+    _place(tables, duration)
+    for tree in still:
+        if hold_back(*tables[:3], starts, tree):
+            _place(tables)
+
+
+def _place(tables: Tables, time: float = 0.0) -> None:
+    lost = place(*tables[:3], time)
     if lost >= 0:
         raise LostRow(lost)

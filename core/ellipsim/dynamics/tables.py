@@ -12,7 +12,7 @@ from ..ellipsoids import Ellipsoids
 from .records import BODY, GROUP, OWNER, PART, Table, stacked
 
 # Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
-_BALL_ROLLING, _UNEVEN_ROLLING = 0.005, 0.05
+_BALL_ROLLING, _UNEVEN_ROLLING = 0.01, 0.045
 
 
 class Tables(NamedTuple):

@@ -1,6 +1,7 @@
 """Compiles every kernel of this package."""
 
 from ..ellipsoids import Ellipsoids
+from . import slabs
 from .skin import Skin
 from .world import World
 
@@ -15,10 +16,12 @@ def warm_up() -> None:
     # Only when few bodies move is the list of pairs mended, so most of them lie still.
     world.add_rigid(Ellipsoids([(-1 - k, 0, 0.1) for k in range(20)], radii))
     world.add_rigid(Ellipsoids([(-1, 0, 0.3), (1, 0, 1), (4.5, 1, 1)], radii), restitution=0.5)
+    world.add_rigid(Ellipsoids([(0, 5, 0.1), (0, 5.2, 0.1)], radii), angular_velocities=(0, 0, 99))
     soft = Ellipsoids([(2, 0, 0.1), (2.1, 0, 0.1)], radii)
     world.add_soft(soft)
     for _ in range(3):
         world.step(0.5)
     world.move_mesh(solid, [(x + 1, y, z) for x, y, z in corners])
     world.step(0.01)
+    slabs.warm_up()
     Skin(corners, soft).deform(soft)

@@ -10,11 +10,11 @@ from .wide import VECTOR, WIDE, WIDTH, shuffle, typed
 _QUAD = ir.VectorType(ir.DoubleType(), 4)
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+def data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-def _address(builder: Any, start: Any, offset: int, kind: Any) -> Any:
+def address(builder: Any, start: Any, offset: int, kind: Any) -> Any:
     byte = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [cgutils.intp_t(offset)])
     return builder.bitcast(byte, kind.as_pointer())
 
@@ -25,10 +25,10 @@ def load(_typing: Any, field: Any) -> Any:
     result = WIDE if field.ndim == 1 else types.UniTuple(WIDE, field.shape[0])
 
     def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        start = _data(context, builder, field, given[0])
+        start = data(context, builder, field, given[0])
         count = 1 if field.ndim == 1 else field.shape[0]
         rows = [
-            builder.load(_address(builder, start, 64 * k, VECTOR), align=8) for k in range(count)
+            builder.load(address(builder, start, 64 * k, VECTOR), align=8) for k in range(count)
         ]
         return rows[0] if field.ndim == 1 else context.make_tuple(builder, result, rows)
 
@@ -40,16 +40,16 @@ def store(_typing: Any, field: Any, value: Any) -> Any:
     """The reverse of `load`."""
 
     def emit(context: Any, builder: Any, _signature: Any, given: Any) -> None:
-        start = _data(context, builder, field, given[0])
+        start = data(context, builder, field, given[0])
         rows = [given[1]] if value == WIDE else cgutils.unpack_tuple(builder, given[1])
         for k, row in enumerate(rows):
-            builder.store(row, _address(builder, start, 64 * k, VECTOR), align=8)
+            builder.store(row, address(builder, start, 64 * k, VECTOR), align=8)
 
     return types.void(field, value), emit
 
 
 def _element(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-    start = builder.gep(_data(context, builder, signature.args[0], given[0]), [given[1]])
+    start = builder.gep(data(context, builder, signature.args[0], given[0]), [given[1]])
     return builder.bitcast(start, VECTOR.as_pointer())
 
 
@@ -77,9 +77,9 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     return [shuffle(builder, x, y, order) for order in (lows, highs) for x, y in mixed]
 
 
-def _records(context: Any, builder: Any, signature: Any, given: Any) -> list[Any]:
+def records_at(context: Any, builder: Any, signature: Any, given: Any) -> list[Any]:
     """The addresses of the eight records that the first two arguments name."""
-    table, indices = (_data(context, builder, signature.args[k], given[k]) for k in (0, 1))
+    table, indices = (data(context, builder, signature.args[k], given[k]) for k in (0, 1))
     loaded = (builder.load(builder.gep(indices, [cgutils.intp_t(k)])) for k in range(WIDTH))
     return [builder.gep(table, [builder.zext(index, cgutils.intp_t)]) for index in loaded]
 
@@ -100,9 +100,9 @@ def gather(_typing: Any, table: Any, indices: Any, name: Any) -> Any:
     result = WIDE if count == 1 else types.UniTuple(WIDE, count)
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        records, columns = _records(context, builder, signature, given), []
+        records, columns = records_at(context, builder, signature, given), []
         for quad in range(first // 4, (first + count + 3) // 4):
-            rows = [builder.load(_address(builder, r, 32 * quad, _QUAD), align=8) for r in records]
+            rows = [builder.load(address(builder, r, 32 * quad, _QUAD), align=8) for r in records]
             joined = [shuffle(builder, rows[k], rows[k + 4], list(range(WIDTH))) for k in range(4)]
             columns += _transposed(builder, joined)
         columns = columns[first % 4 :][:count]
@@ -119,11 +119,11 @@ def scatter(_typing: Any, table: Any, indices: Any, name: Any, values: Any) -> A
     offset = table.dtype.offset(name.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        records = _records(context, builder, signature, given)
+        records = records_at(context, builder, signature, given)
         columns = [*cgutils.unpack_tuple(builder, given[3]), VECTOR(None)][:4]
         for k, row in enumerate(_transposed(builder, columns)):
             for half in (0, 4):
                 quad = shuffle(builder, row, row, list(range(half, half + 4)))
-                builder.store(quad, _address(builder, records[k + half], offset, _QUAD), align=8)
+                builder.store(quad, address(builder, records[k + half], offset, _QUAD), align=8)
 
     return types.void(table, indices, name, values), emit

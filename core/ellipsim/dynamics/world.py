@@ -84,7 +84,7 @@ class World:
         Each option is one value for all, or one a row. A compound takes its first row's.
         masses: of whole bodies; 0 takes it from the density. Dampings are rates a second.
         rolling_friction: the largest torque against rolling, over normal force and middle radius.
-            None takes it from the shape: 0.005 for a ball, up to 0.055 for a disc or a needle.
+            None takes it from the shape: 0.01 for a ball, up to 0.055 for a disc or a needle.
         velocities, angular_velocities: (n, 3), of the centre of mass, and in radians a second.
         pinned: pushes, is never pushed, and moves only by `move_pinned`.
         groups, masks: bit fields. Two bodies collide if each has a group in the other's mask.

@@ -24,7 +24,9 @@ def _use_everything():
         for response in "normal", "inter_center":
             solver = es.Solver(method, eps_u=None, eps_x=1)
             run(piled(12, 2, solver=solver, response=response, substeps=np.int32(3)), 0.5)
-    run(piled(9000, 40), 0.4)
+    large = floored()
+    large.add_rigid(block((80, 60, 3), at=(0, 0, 0.15)))
+    run(large, 0.1)
     for gravity in (0, 0, 0), (0, 0, -10):
         for e in balls([0, 0, 0.5]), block(at=(0, 0, 0.5)), block((9, 9, 2), at=(0, 0, 0.5))[::2]:
             world = floored(gravity=gravity)

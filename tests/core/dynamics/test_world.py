@@ -8,7 +8,7 @@ import pytest
 
 import ellipsim as es
 from support import obstacles
-from support.worlds import QUAD, balls, block, deepest, floored, piled, run
+from support.worlds import QUAD, balls, block, deepest, depths, floored, piled, run
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (0.01, 0), (100, 0), (1, 1e5)])
@@ -27,6 +27,11 @@ def test_a_pile_comes_to_rest_alike_at_any_scale(scale, shift):
 def test_a_fall_into_a_pile_is_the_same_at_any_scale(scale):
     expected = run(piled(), 0.5).centers
     np.testing.assert_allclose(run(piled(scale=scale), 0.5).centers / scale, expected, atol=1e-3)
+
+
+def test_overlap_stays_small_while_a_pile_tumbles_down():
+    world = piled(400, 4)
+    assert max(np.percentile(depths(run(world, 1 / 24)), 99) for _ in range(30)) < 0.05
 
 
 def test_a_pile_is_quiet_without_sleep():
