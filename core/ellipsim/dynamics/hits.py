@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Ints
-from ..collision.triangle_tree import TriangleTree, first_hit, triangle_at, triangles_in_box
+from ..collision.triangle_tree import TriangleTree, triangle_at, triangles_in_box
 from ..geometry.shape import support
 from ..geometry.triangle import Triangle, area_vector, triangle_touch
 from ..geometry.vectors import (
     Vec,
-    add,
     add_scaled,
     apply,
     cross,
@@ -28,7 +27,7 @@ from ..jit import inline, kernel
 from .motion import ZERO
 from .pair_contacts import GLANCING, MOST_ADVANCES
 from .pair_list import swept_box
-from .records import Record, Table, bump, set_vec, shape_of, vec
+from .records import Record, Table, set_vec, shape_of, vec
 
 ROWS = 256  # parts in one piece of work
 
@@ -72,7 +71,7 @@ def touch_planes(parts: Table, planes: Table, duration: float, out: Table) -> in
 
 
 @inline
-def _moved(triangle: Triangle, velocities: Triangle, time: float) -> Triangle:
+def moved(triangle: Triangle, velocities: Triangle, time: float) -> Triangle:
     (a, b, c), (p, q, r) = triangle, velocities
     return add_scaled(a, p, time), add_scaled(b, q, time), add_scaled(c, r, time)
 
@@ -99,7 +98,7 @@ def _meet_triangle(
     """
     time, shape = 0.0, shape_of(part)
     for attempt in range(MOST_ADVANCES):
-        there = _moved(triangle, velocities, time)
+        there = moved(triangle, velocities, time)
         center = add_scaled(vec(part.center), vec(part.velocity), time)
         depth, normal, point = triangle_touch(center, shape, there)
         drift = apply(velocities, _weights(there, point))
@@ -121,7 +120,7 @@ def _meet_triangle(
 
 
 @inline
-def _corner_velocities(tree: TriangleTree, sheet: Sheet, triangle: int) -> Triangle:
+def corner_velocities(tree: TriangleTree, sheet: Sheet, triangle: int) -> Triangle:
     if len(sheet.velocities) == 0:
         return ZERO, ZERO, ZERO
     a, b, c = tree.triangles[triangle, 0], tree.triangles[triangle, 1], tree.triangles[triangle, 2]
@@ -170,8 +169,8 @@ def touch_mesh(
         for k in range(near):
             triangle = triangles[count] = triangles[k]
             if sheet.colliders[triangle] != owners[bodies[part.body].owner].trap:
-                velocities = _corner_velocities(tree, sheet, triangle)
-                corners = _moved(triangle_at(tree, triangle), velocities, sheet.time)
+                velocities = corner_velocities(tree, sheet, triangle)
+                corners = moved(triangle_at(tree, triangle), velocities, sheet.time)
                 count += _meet_triangle(part, corners, velocities, sheet.duration, sides, count)
         for _ in range(_MOST_SIDES):
             best = _take_first(sides, triangles, count, _COPLANAR * smallest(vec(part.radii)))
@@ -185,28 +184,3 @@ def touch_mesh(
                 set_vec(hit.drift, vec_at(sides[best], 3))
             written += 1
     return written
-
-
-@kernel
-def hold_back(
-    owners: Table, bodies: Table, parts: Table, starts: Floats, tree: TriangleTree
-) -> bool:
-    """Take back any move that carried a centre through a fixed triangle. Says if there was one.
-
-    Contacts foresee a body's own motion, but not where a blow within the substep sends it.
-    """
-    held = False
-    for row, part in enumerate(parts):
-        if part.dynamic and owners[bodies[part.body].owner].trap < 0:
-            body = bodies[part.body]
-            # `shift` holds what was taken back for the body's other parts.
-            start = vec_at(starts, row)
-            move = sub(add(vec(part.center), vec(body.shift)), start)
-            triangle, time = first_hit(tree, start, move, 1.0)
-            if triangle >= 0 and time > 0.0:
-                bump(body.position, move, 0.5 * time - 1.0)
-                bump(body.shift, move, 0.5 * time - 1.0)
-                held = True
-    for body in bodies:
-        set_vec(body.shift, ZERO)
-    return held

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..collision.triangle_tree import TriangleTree
 from ..geometry.solver import Rule
 from ..geometry.threads import over_rows
 from . import impulses
+from .crossings import hold_back, sweep_along
 from .detection import Detector
-from .hits import hold_back
+from .hits import Sheet
 from .motion import advance, place
 from .pace import Pace, is_whirling
 from .projection import carry_over, project
 from .records import AFFINE, Table, new_table
-from .scenery import Scenery
+from .scenery import MeshSet, Scenery
 from .schedule import each_slab, run_jobs
 from .shape_matching import pull_to_shape
 from .sleep import fall_asleep, wake
@@ -102,11 +102,11 @@ class Stepper:
 
     def step(self, tables: Tables, scenery: Scenery, dt: float) -> Stats:
         meshes, found = scenery.begin(dt), self._detector
-        still = [each.tree for each in meshes if not len(each.velocities)]
+        driven = any(len(each.velocities) for each in meshes)
         _place(tables)
-        if not tables.parts["moving"].any() and len(still) == len(meshes):
+        if not tables.parts["moving"].any() and not driven:
             return Stats()
-        count = min(self._pace.substeps(tables, dt, len(still) < len(meshes)), MOST_SUBSTEPS)
+        count = min(self._pace.substeps(tables, dt, driven), MOST_SUBSTEPS)
         duration, deep = dt / count, 0
         for substep in range(count):
             # Each round but the last wakes an island, which may be near another.
@@ -120,25 +120,32 @@ class Stepper:
             found.fill(tables, scenery, duration, duration / (holds * ticks))
             deep = self._solve(tables, duration, holds, ticks)
             if substep + 1 < count or not (found.solved and is_whirling(tables.parts, duration)):
-                _move(tables, still, duration)
+                _move(tables, meshes, substep * duration, duration)
                 continue
             # The contacts took the turns for straight moves. Mend that in the pose that is seen.
             carry_over(tables.bodies, found.batches, found.contacts, self._fall, duration)
-            _move(tables, still, duration)
+            _move(tables, meshes, substep * duration, duration)
             deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
-            _move(tables, still, 0.0)
+            _move(tables, meshes, dt, 0.0)
         if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
             _place(tables)
         awake = int(np.count_nonzero(tables.parts["dynamic"]))
         return Stats(found.solved, found.iterations / max(found.solved, 1), deep, count, awake)
 
 
-def _move(tables: Tables, still: list[TriangleTree], duration: float) -> None:
-    starts = tables.parts["center"].copy() if still else np.empty((0, 3))
+def _move(tables: Tables, meshes: list[MeshSet], time: float, duration: float) -> None:
+    """time: how far the step had come before."""
+    starts = tables.parts["center"].copy() if meshes else np.empty((0, 3))
     over_rows(advance, len(tables.bodies), _BODIES_A_PIECE, *tables[:2], duration)
     _place(tables, duration)
-    for tree in still:
-        if hold_back(*tables[:3], starts, tree):
+    system = tables.owners, tables.bodies, tables.parts, starts
+    for each in reversed(meshes):  # fixed ones last: in a squeeze, they hold
+        if len(each.velocities):
+            sheet = Sheet(each.colliders, each.velocities, time, duration)
+            crossed = sweep_along(*system, each.tree, sheet)
+        else:
+            crossed = hold_back(*system, each.tree)
+        if crossed:
             _place(tables)
 
 

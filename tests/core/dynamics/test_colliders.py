@@ -5,7 +5,7 @@ import pytest
 
 import ellipsim as es
 from support import obstacles
-from support.worlds import QUAD, G, balls, block, floored, run
+from support.worlds import QUAD, G, balls, block, floored, run, strain
 
 PUCK = es.Ellipsoids((0, 0, 0.03), (0.2, 0.2, 0.03))
 
@@ -77,6 +77,41 @@ def test_containers_hold_their_bodies(mesh):
     e = run(world, 10)
     assert (np.linalg.norm(e.centers, axis=1) + 0.9 * e.radii.min(axis=1)).max() < 1
     assert np.abs(world.velocities).max() < 0.02
+
+
+@pytest.mark.parametrize("soft", [False, True])
+def test_nothing_leaves_a_room_that_is_shaken_hard(soft):
+    vertices, triangles = obstacles.ball(1.2, 24)
+    world = es.World()
+    room = world.add_mesh(vertices, triangles[:, ::-1])
+    world.add_soft(block((4, 4, 4), 0.02)) if soft else world.add_rigid(beans(45))
+    for frame in range(1, 97):
+        shift = 0.7 * np.sin(np.pi * frame / 4) * np.array([1, 0, 1])
+        world.move_mesh(room, vertices + shift)
+        assert np.linalg.norm(run(world, 1 / 24).centers - shift, axis=1).max() < 1.2
+
+
+def test_a_press_keeps_a_soft_body_beneath_it_and_lets_it_go():
+    world, rest = es.World(), block(at=(0, 0, 0.15))
+    world.add_mesh(*QUAD)
+    press = world.add_mesh(QUAD[0] + (0, 0, 0.5), QUAD[1])
+    world.add_soft(rest, stiffness=1)
+    for height in np.r_[np.linspace(0.5, 0.06, 24), np.linspace(0.06, 1, 24)]:
+        world.move_mesh(press, QUAD[0] + (0, 0, height))
+        heights = run(world, 1 / 24).centers[:, 2]
+        assert 0 < heights.min() <= heights.max() < height
+    assert strain(run(world, 3), rest) < 0.02
+
+
+@pytest.mark.parametrize("scale", [0.001, 1, 1000])
+@pytest.mark.parametrize("radii", [(0.12, 0.07, 0.05), (0.1, 0.097, 0.095), (0.1, 0.1, 0.1)])
+def test_beans_in_a_bowl_are_asleep_within_six_seconds(radii, scale):
+    vertices, triangles = obstacles.bowl(scale)
+    world, e = es.World((0, 0, -G * scale)), beans(36)
+    world.add_mesh(vertices, triangles)
+    world.add_rigid(es.Ellipsoids(e.centers * scale, np.multiply(radii, scale), e.rotations))
+    assert np.linalg.norm(run(world, 6).centers, axis=1).max() < scale
+    assert world.stats.awake == 0
 
 
 @pytest.mark.parametrize("start", [(0, 0, 0.8), (0.7, 0, 0), (0, 0, 0), (0, 0.1, -0.8), (0, 0, 1)])
