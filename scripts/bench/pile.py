@@ -11,6 +11,7 @@ from piles import FPS, depths, escaped
 import ellipsim as es
 from ellipsim import workloads
 from ellipsim.checks import Floats
+from ellipsim.dynamics.world import RESPONSES
 
 FRAMES = 72
 Scene = tuple[es.Ellipsoids, Floats, Floats]
@@ -67,55 +68,74 @@ def theirs(scene: Scene) -> Callable[[], es.Ellipsoids]:
     return frame
 
 
-def play(label: str, frame: Callable[[], es.Ellipsoids], scene: Scene) -> float:
-    """Report time and quality, and return the seconds a frame."""
+def play(label: str, frame: Callable[[], es.Ellipsoids], scene: Scene, every: int = 1) -> float:
+    """Report time and quality, and return the seconds a frame. Depth is taken `every` frames."""
     start = time.perf_counter()
     frames = [frame() for _ in range(FRAMES)]
     seconds = (time.perf_counter() - start) / FRAMES
-    last, worst = depths(frames[-1]), max(np.percentile(depths(e), 99) for e in frames[5::6])
+    out = max(escaped(e, *scene[1:]) for e in frames)
+    report(label, f"{1e3 * seconds:.1f} ms a frame, {out} ever out of the box")
+    last, worst = depths(frames[-1]), max(np.percentile(depths(e), 99) for e in frames[::every])
     report(
-        label, f"{1e3 * seconds:.1f} ms a frame, {escaped(frames[-1], *scene[1:])} out of the box"
-    )
-    report(
-        "  depth: 99th percentile, worst; 99th in the fall",
+        "  depth: 99th percentile, worst; 99th in any frame",
         f"{np.percentile(last, 99):.1%}, {last.max():.1%}; {worst:.1%}",
     )
     return seconds
 
 
-def compare(count: int, side: int) -> float:
+def time_ours(scene: Scene, every: int = 1) -> tuple[float, float]:
+    """The seconds a frame on all threads, and on one."""
+    with threads(1):
+        single = play("Ellipsim, one thread", ours(scene), scene, every)
+    return play("Ellipsim", ours(scene), scene, every), single
+
+
+def compare(count: int, side: int) -> tuple[float, float]:
     scene = workloads.pile(count, side)
     print(f"Pile: {count:,} rigid ellipsoids, {FRAMES} frames at {FPS} fps")
     peer = play("MuJoCo", theirs(scene), scene)
-    with threads(1):
-        single = play("Ellipsim, one thread", ours(scene), scene)
-    seconds = play("Ellipsim", ours(scene), scene)
+    seconds, single = time_ours(scene)
     report("speed against MuJoCo; on one thread", f"{peer / seconds:.1f}×; {peer / single:.1f}×")
-    play("Ellipsim, inter-center response", ours(scene, "inter_center"), scene)
-    return seconds
+    return seconds, single
 
 
-def rest(response: str, sleep: bool) -> None:
-    world = world_of(workloads.pile(), response, sleep)
-    for _ in range(10 * FPS):
+def rest(scene: Scene, response: str, sleep: bool) -> None:
+    """Report how a pile lies after ten seconds."""
+    world, asleep = world_of(scene, response, sleep), "awake"
+    for frame in range(1, 10 * FPS + 1):
         world.step(1 / FPS)
-    before = world.ellipsoids
+        if asleep == "awake" and not world.stats.awake:
+            asleep = f"asleep at {frame / FPS:.1f} s"
+    e = world.ellipsoids
     world.step(1 / FPS)
-    move = np.abs(world.ellipsoids.matrices - before.matrices).max()
-    figure = f"largest move in a frame {1e3 * move:.3f} mm, {world.stats.awake} awake"
-    report(f"after 10 s, {response}, sleep {'on' if sleep else 'off'}", figure)
+    move = np.abs(world.ellipsoids.matrices - e.matrices).max()
+    figures = (
+        f"{asleep}, largest move in a frame {1e3 * move:.3f} mm, "
+        f"depth {np.percentile(depths(e), 99):.1%}, mean height {e.centers[:, 2].mean():.3f} m"
+    )
+    report(f"  after 10 s, sleep {'on' if sleep else 'off'}", figures)
+
+
+def responses(title: str, scene: Scene) -> None:
+    print(f"The two responses: {title}")
+    for response in RESPONSES:
+        play(response, ours(scene, response), scene)
+        rest(scene, response, sleep=True)
+        rest(scene, response, sleep=False)
 
 
 def main() -> None:
-    ours(workloads.pile(8, 2))()
+    es.warm_up("dynamics")
     compare(500, 7)
-    seconds = compare(4404, 14)
-    rest("normal", sleep=True)
-    rest("normal", sleep=False)
-    rest("inter_center", sleep=True)
-    large = workloads.pile(44_040, 44)  # as deep, on ten times the floor
-    ratio = play("Ellipsim, 44,040 bodies", ours(large), large) / seconds
-    report("ten times the bodies", f"{ratio:.1f}× the time")
+    seconds, single = compare(4404, 14)
+    print("Ten times the bodies: 44,040, as deep on ten times the floor")
+    large, large_single = time_ours(workloads.pile(44_040, 44), every=6)
+    ratios = f"{large / seconds:.1f}×; {large_single / single:.1f}×"
+    report("time against 4,404; both on one thread", ratios)
+    responses("4,404 bodies", workloads.pile())
+    e, points, normals = workloads.pile(500, 7)
+    discs = es.Ellipsoids(e.centers, (0.12, 0.12, 0.015), e.rotations)
+    responses("500 discs of radii 0.12, 0.12, 0.015 m", (discs, points, normals))
 
 
 if __name__ == "__main__":

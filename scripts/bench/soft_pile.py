@@ -52,6 +52,8 @@ def play(scene: Scene, ids: Ints, sleep: bool) -> list[es.Ellipsoids]:
     report(label, f"{sum(times):.1f} s; the slowest second took {max(times):.2f} s")
     depth, speed = depths(poses[-1], ids), np.linalg.norm(world.velocities, axis=1).max()
     report("  depth: 99th percentile, worst", f"{np.percentile(depth, 99):.1%}, {depth.max():.1%}")
+    worst = [np.percentile(depths(e, ids), 99) for e in poses]
+    report("  99th percentile after 1 s; at most, from 2 s on", f"{worst[0]:.1%}; {max(worst[1:]):.1%}")
     out = max(escaped(e, *scene[1:]) for e in poses)
     report("  out of the box; top speed at the end", f"{out}; {1e3 * speed:.2f} mm/s")
     return poses
@@ -80,10 +82,11 @@ def time_solver(a: es.Ellipsoids, b: es.Ellipsoids, solver: es.Solver, label: st
 def main() -> None:
     scene = workloads.soft_pile(fitted())
     ids = np.repeat(np.arange(len(scene[0])), [len(body) for body in scene[0]])
-    world_of(scene, sleep=True).step(1 / FPS)
+    es.warm_up("dynamics")
     print(f"Soft pile: {len(scene[0])} bodies, {len(ids):,} ellipsoids, {FPS} fps")
     play(scene, ids, sleep=True)
-    a, b = close_pairs(play(scene, ids, sleep=False), ids)
+    poses = play(scene, ids, sleep=False)
+    a, b = close_pairs(poses[:5] + poses[9::10], ids)  # the pile hardly changes once it lies
     print(
         f"Its {len(a):,} pairs, from a cold start: most and mean iterations; ns on 1, all threads"
     )
