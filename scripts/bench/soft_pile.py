@@ -53,7 +53,9 @@ def play(scene: Scene, ids: Ints, sleep: bool) -> list[es.Ellipsoids]:
     depth, speed = depths(poses[-1], ids), np.linalg.norm(world.velocities, axis=1).max()
     report("  depth: 99th percentile, worst", f"{np.percentile(depth, 99):.1%}, {depth.max():.1%}")
     worst = [np.percentile(depths(e, ids), 99) for e in poses]
-    report("  99th percentile after 1 s; at most, from 2 s on", f"{worst[0]:.1%}; {max(worst[1:]):.1%}")
+    report(
+        "  99th percentile after 1 s; at most, from 2 s on", f"{worst[0]:.1%}; {max(worst[1:]):.1%}"
+    )
     out = max(escaped(e, *scene[1:]) for e in poses)
     report("  out of the box; top speed at the end", f"{out}; {1e3 * speed:.2f} mm/s")
     return poses

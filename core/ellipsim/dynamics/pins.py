@@ -21,7 +21,8 @@ def set_off(tables: Tables, rows: Ints, goal: Rows, dt: float) -> Ints:
     spin = turn[:, 1:] * np.where(sine > _STILL, angle / np.maximum(sine, _STILL), 0)[:, None]
     shift, growth = goal.centers - parts["center"][rows], goal.radii - radii
     shift[np.abs(shift) < _STILL * radii] = growth[np.abs(growth) < _STILL * radii] = 0
-    bodies["velocity"][body], bodies["spin"][body] = shift / dt, spin / dt
+    # Adding zero leaves no −0, whose sign two threads that share a still body could race for.
+    bodies["velocity"][body], bodies["spin"][body] = shift / dt + 0.0, spin / dt + 0.0
     parts["growth"][rows] = growth / dt
     return bodies["owner"][body[np.hstack([shift, spin, growth]).any(axis=1)]]
 

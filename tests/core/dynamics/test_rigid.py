@@ -116,6 +116,15 @@ def test_a_tilted_ellipsoid_ends_on_its_flat_side(radii):
     assert abs(e.matrices[0, 2, 2]) / radii[2] > 0.995
 
 
+@pytest.mark.parametrize("radii", [(0.1, 0.1, 0.1), (0.1, 0.099, 0.098), (0.11, 0.09, 0.09)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ball_or_nearly_one_soon_lies_still_where_it_fell(radii, seed):
+    world = floored()
+    world.add_rigid(es.Ellipsoids((0, 0, 0.3), radii, np.random.default_rng(seed).normal(size=4)))
+    assert np.abs(run(world, 8).centers[0, :2]).max() < 0.15
+    assert world.stats.awake == 0
+
+
 def test_free_tumbling_keeps_angular_momentum_and_energy():
     world = es.World((0, 0, 0))
     world.add_rigid(es.Ellipsoids((0, 0, 0), (0.3, 0.2, 0.1)), angular_velocities=(0.1, 8, 0.1))

@@ -6,8 +6,9 @@ import numba
 import numpy as np
 import pytest
 
+import ellipsim as es
 from ellipsim.dynamics import schedule, slabs
-from support.worlds import block, deepest, piled, run
+from support.worlds import QUAD, balls, block, deepest, piled, run
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 16, 33])
@@ -46,3 +47,20 @@ def test_a_pile_in_slabs_is_as_good_and_the_same_on_any_threads(monkeypatch):
     assert single.matrices.tobytes() == several.matrices.tobytes()
     assert single.centers[:, 2].mean() == pytest.approx(whole.centers[:, 2].mean(), rel=0.02)
     assert deepest(single[np.flatnonzero(np.abs(single.centers[:2700, 1] - 2) < 0.5)]) < 0.05
+
+
+def test_slabs_cope_with_sleepers_bounces_meshes_and_a_plough(monkeypatch):
+    monkeypatch.setattr(slabs, "_FEWEST_CONTACTS", 1)
+    monkeypatch.setattr(slabs, "_CONTACTS_A_SLAB", 1)
+    world = es.World()
+    world.add_mesh(9 * QUAD[0], QUAD[1])
+    world.add_rigid(block((60, 2, 1), at=(0, 0, 0.3)), restitution=0.5)
+    world.add_rigid(balls([-3.5, 0, 0.05]), pinned=True)
+    before = run(world, 3)
+    assert world.stats.awake == 0
+    for frame in range(1, 49):
+        world.move_pinned(balls([(-3.5 + frame / 48, 0, 0.05)] * 121))
+        assert deepest(run(world, 1 / 24)) < 0.1
+        assert np.abs(world.velocities).max() < 3
+    assert np.abs(world.ellipsoids.centers - before.centers)[:2].max() > 0.05
+    np.testing.assert_allclose(run(world, 1).centers[:, 2], 0.05, atol=0.01)
