@@ -129,10 +129,14 @@ def _turn(body: Record, loaded: bool, duration: float) -> None:
     if smallest(moments) < largest(moments) and not body.pinned:
         spin = unrotate(before, vec(body.spin))
         momentum = rotate(before, times(moments, spin))
-        if not loaded:
+        if not loaded and square(spin) > 0.0:
             turn = add_scaled(turn, vec(body.spin), -duration)  # what parts an overlap
             after = compose(rotation_by(turn), _tumbled(before, moments, momentum, duration))
-        elif square(turn) > _SMALL_TURN and largest(moments) > _SLENDER * smallest(moments):
+        elif (
+            loaded
+            and square(turn) > _SMALL_TURN
+            and largest(moments) > _SLENDER * smallest(moments)
+        ):
             after = unit_quat(_swung(before, moments, turn))
         local = unrotate(after, momentum)
         new_spin = times(local, reciprocal(moments))

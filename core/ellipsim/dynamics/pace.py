@@ -16,16 +16,17 @@ _BY_MEAN, _BY_SMALLEST = 0.125, 0.2
 _LONGEST_SUBSTEP = 1 / 90
 
 # It is twice as long if, in that time, no part moves the first number of its smallest radii, and
-# only a share of them moves the second.
-_FAST, _BRISK, _SHARE = 1.0, 0.1, 0.02
+# only a share of them moves the second; and four times as long if only that share moves the third.
+_FAST, _BRISK, _SLOW, _SHARE = 2.0, 0.3, 0.1, 0.02
 
 # It is shortened, up to a limit, while more than that share swing their rims by more than this many
 # smallest radii. Contacts foresee straight moves, but not turns.
 _SWING = 2.0
 _MOST_SPLITS = 8
 
-# A turn by this many radians in a substep can leave a visible overlap. A share of the parts may.
-_WHIRL, _WHIRLING = 0.1, 0.002
+# A turn by this many radians in a substep can leave a visible overlap. This many parts for each
+# contact may.
+_WHIRL, _WHIRLING = 0.1, 0.005
 
 _TICKS = 4  # in an automatic substep of the usual length
 
@@ -40,17 +41,21 @@ _MOST_TICKS = 1000
 
 @kernel
 def _splits(parts: Table, time: float) -> float:
-    """Into how many pieces to cut a usual substep: a half if all is calm."""
-    brisk, fast, counts = 0, False, np.empty(_MOST_SPLITS, np.int64)
+    """Into how many pieces to cut a usual substep: a half or a quarter if all is calm."""
+    brisk, astir, fastest, counts = 0, 0, 0.0, np.empty(_MOST_SPLITS, np.int64)
     for k in range(_MOST_SPLITS):
         counts[k] = 0
     for part in parts:
         thin, long = smallest(vec(part.radii)), largest(vec(part.radii))
         speed = length(vec(part.velocity)) + part.spin * long + part.swelling
-        fast |= 2.0 * time * speed > (0.0 if part.pinned else _FAST * thin)
-        brisk += 2.0 * time * speed > _BRISK * thin
+        move = math.inf if part.pinned and speed > 0.0 else time * speed / thin
+        fastest = max(fastest, move)
+        brisk += 2.0 * move > _BRISK
+        astir += 4.0 * move > _SLOW
         counts[int(min(time * part.spin * (long - thin) / (_SWING * thin), _MOST_SPLITS - 1))] += 1
-    if not fast and brisk <= _SHARE * len(parts):
+    if 4.0 * fastest <= _FAST and astir <= _SHARE * len(parts):
+        return 0.25
+    if 2.0 * fastest <= _FAST and brisk <= _SHARE * len(parts):
         return 0.5
     splits, swinging = _MOST_SPLITS, counts[_MOST_SPLITS - 1]
     while splits > 1 and swinging <= _SHARE * len(parts):
@@ -59,9 +64,9 @@ def _splits(parts: Table, time: float) -> float:
     return float(splits)
 
 
-def is_whirling(parts: Table, duration: float) -> bool:
+def is_whirling(parts: Table, duration: float, contacts: int) -> bool:
     """Whether enough parts turn so far in this time that they leave overlap."""
-    return bool(np.count_nonzero(parts["spin"] > _WHIRL / duration) > _WHIRLING * len(parts))
+    return bool(np.count_nonzero(parts["spin"] > _WHIRL / duration) > _WHIRLING * contacts > 0)
 
 
 class Pace:

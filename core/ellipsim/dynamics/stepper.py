@@ -119,7 +119,7 @@ class Stepper:
             holds, ticks = self._pace.ticks(duration)
             found.fill(tables, scenery, duration, duration / (holds * ticks))
             deep = self._solve(tables, duration, holds, ticks)
-            if substep + 1 < count or not (found.solved and is_whirling(tables.parts, duration)):
+            if substep + 1 < count or not is_whirling(tables.parts, duration, found.solved):
                 _move(tables, meshes, substep * duration, duration)
                 continue
             # The contacts took the turns for straight moves. Mend that in the pose that is seen.
