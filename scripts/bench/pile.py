@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import mujoco
 import numpy as np
@@ -14,7 +15,9 @@ from ellipsim.checks import Floats
 from ellipsim.dynamics.world import RESPONSES
 
 FRAMES = 72
+RUNS = 5  # of a pile that takes only a second, and so feels every hiccup of the machine
 Scene = tuple[es.Ellipsoids, Floats, Floats]
+Frame = Callable[[], es.Ellipsoids]  # advances one frame
 
 
 def world_of(scene: Scene, response: str = "normal", sleep: bool = True) -> es.World:
@@ -25,8 +28,7 @@ def world_of(scene: Scene, response: str = "normal", sleep: bool = True) -> es.W
     return world
 
 
-def ours(scene: Scene, response: str = "normal") -> Callable[[], es.Ellipsoids]:
-    """A function that advances one frame."""
+def ours(scene: Scene, response: str = "normal") -> Frame:
     world = world_of(scene, response)
 
     def frame() -> es.Ellipsoids:
@@ -36,7 +38,7 @@ def ours(scene: Scene, response: str = "normal") -> Callable[[], es.Ellipsoids]:
     return frame
 
 
-def theirs(scene: Scene) -> Callable[[], es.Ellipsoids]:
+def theirs(scene: Scene) -> Frame:
     """Conjugate gradients with 30 iterations and 10 steps a frame, at our friction."""
     e, points, normals = scene
 
@@ -68,11 +70,16 @@ def theirs(scene: Scene) -> Callable[[], es.Ellipsoids]:
     return frame
 
 
-def play(label: str, frame: Callable[[], es.Ellipsoids], scene: Scene, every: int = 1) -> float:
-    """Report time and quality, and return the seconds a frame. Depth is taken `every` frames."""
-    start = time.perf_counter()
-    frames = [frame() for _ in range(FRAMES)]
-    seconds = (time.perf_counter() - start) / FRAMES
+def play(
+    label: str, start: Callable[[], Frame], scene: Scene, runs: int = RUNS, every: int = 1
+) -> float:
+    """Report the median time of some runs and the depth `every` frames. Returns seconds a frame."""
+    times = []
+    for _ in range(runs):
+        frame, began = start(), time.perf_counter()
+        frames = [frame() for _ in range(FRAMES)]
+        times.append((time.perf_counter() - began) / FRAMES)
+    seconds = float(np.median(times))
     out = max(escaped(e, *scene[1:]) for e in frames)
     report(label, f"{1e3 * seconds:.1f} ms a frame, {out} ever out of the box")
     last, worst = depths(frames[-1]), max(np.percentile(depths(e), 99) for e in frames[::every])
@@ -83,17 +90,17 @@ def play(label: str, frame: Callable[[], es.Ellipsoids], scene: Scene, every: in
     return seconds
 
 
-def time_ours(scene: Scene, every: int = 1) -> tuple[float, float]:
+def time_ours(scene: Scene, runs: int = RUNS, every: int = 1) -> tuple[float, float]:
     """The seconds a frame on all threads, and on one."""
     with threads(1):
-        single = play("Ellipsim, one thread", ours(scene), scene, every)
-    return play("Ellipsim", ours(scene), scene, every), single
+        single = play("Ellipsim, one thread", partial(ours, scene), scene, runs, every)
+    return play("Ellipsim", partial(ours, scene), scene, runs, every), single
 
 
 def compare(count: int, side: int) -> tuple[float, float]:
     scene = workloads.pile(count, side)
     print(f"Pile: {count:,} rigid ellipsoids, {FRAMES} frames at {FPS} fps")
-    peer = play("MuJoCo", theirs(scene), scene)
+    peer = play("MuJoCo", partial(theirs, scene), scene, runs=1)
     seconds, single = time_ours(scene)
     report("speed against MuJoCo; on one thread", f"{peer / seconds:.1f}×; {peer / single:.1f}×")
     return seconds, single
@@ -119,7 +126,7 @@ def rest(scene: Scene, response: str, sleep: bool) -> None:
 def responses(title: str, scene: Scene) -> None:
     print(f"The two responses: {title}")
     for response in RESPONSES:
-        play(response, ours(scene, response), scene)
+        play(response, partial(ours, scene, response), scene)
         rest(scene, response, sleep=True)
         rest(scene, response, sleep=False)
 
@@ -129,7 +136,7 @@ def main() -> None:
     compare(500, 7)
     seconds, single = compare(4404, 14)
     print("Ten times the bodies: 44,040, as deep on ten times the floor")
-    large, large_single = time_ours(workloads.pile(44_040, 44), every=6)
+    large, large_single = time_ours(workloads.pile(44_040, 44), runs=1, every=6)
     ratios = f"{large / seconds:.1f}×; {large_single / single:.1f}×"
     report("time against 4,404; both on one thread", ratios)
     responses("4,404 bodies", workloads.pile())

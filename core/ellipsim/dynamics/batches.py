@@ -23,6 +23,19 @@ def _close(batch: Record, place: int, taken: Ints, spare: int) -> None:
 
 
 @kernel
+def loaded_first(chosen: Ints, forces: Table) -> Ints:
+    """The rows that bore a load, then the others. A batch of the others is mostly passed over."""
+    out, others = np.empty(len(chosen) + 1, np.int64), np.empty(len(chosen) + 1, np.int64)
+    count = 0
+    for at, source in enumerate(chosen):
+        out[np.uint64(count)] = others[np.uint64(at - count)] = source
+        count += forces[np.uint64(source)].push > 0.0
+    for at in range(count, len(chosen)):
+        out[at] = others[at - count]
+    return out[:-1]
+
+
+@kernel
 def deal(parts: Table, pairs: Ints, chosen: Ints, walls: bool, taken: Ints, out: Table) -> int:
     """Batch the chosen pairs, keeping near to their order. Returns the number of batches.
 

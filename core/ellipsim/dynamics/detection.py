@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Bools, Ints
 from ..geometry.solver import Rule
 from ..geometry.threads import in_parallel
-from .batches import deal
+from .batches import deal, loaded_first
 from .forces import Listing, hand_on, remember
 from .hits import ROWS, Sheet, touch_mesh, touch_planes
 from .pair_contacts import touch_pairs
@@ -123,11 +123,12 @@ class Detector:
             self._batch_store = new_table(2 * most, BATCH)
         slabs, store, marks = self.slabs, self._batch_store, [0]
         for slab in range(len(slabs.pair_starts) - 1):
-            for ends, rows, starts, walls in (
-                (self._list.pairs, slabs.pairs, slabs.pair_starts, False),
-                (self._walls[0], slabs.hits, slabs.hit_starts, True),
+            for ends, forces, rows, starts, walls in (
+                (self._list.pairs, self._list.forces, slabs.pairs, slabs.pair_starts, False),
+                (self._walls[0], self._walls[2], slabs.hits, slabs.hit_starts, True),
             ):
-                chosen, out = rows[starts[slab] : starts[slab + 1]], store[marks[-1] :]
+                chosen = loaded_first(rows[starts[slab] : starts[slab + 1]], forces)
+                out = store[marks[-1] :]
                 marks.append(marks[-1] + deal(parts, ends, chosen, walls, self._taken, out))
         self.starts, self._splits, count = np.array(marks[::2], np.int64), marks[1::2], marks[-1]
         if len(self._contact_store) < count:

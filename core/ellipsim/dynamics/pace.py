@@ -19,6 +19,9 @@ _LONGEST_SUBSTEP = 1 / 90
 # only a share of them moves the second; and four times as long if only that share moves the third.
 _FAST, _BRISK, _SLOW, _SHARE = 2.0, 0.3, 0.1, 0.02
 
+# A large pile always has a straggler, so this share of the parts may move twice as far as fast.
+_STRAGGLERS = 5e-4
+
 # It is shortened, up to a limit, while more than that share swing their rims by more than this many
 # smallest radii. Contacts foresee straight moves, but not turns.
 _SWING = 2.0
@@ -43,6 +46,7 @@ _MOST_TICKS = 1000
 def _splits(parts: Table, time: float) -> float:
     """Into how many pieces to cut a usual substep: a half or a quarter if all is calm."""
     brisk, astir, fastest, counts = 0, 0, 0.0, np.empty(_MOST_SPLITS, np.int64)
+    fast_by_two = fast_by_four = 0
     for k in range(_MOST_SPLITS):
         counts[k] = 0
     for part in parts:
@@ -50,15 +54,18 @@ def _splits(parts: Table, time: float) -> float:
         speed = length(vec(part.velocity)) + part.spin * long + part.swelling
         move = math.inf if part.pinned and speed > 0.0 else time * speed / thin
         fastest = max(fastest, move)
+        fast_by_two += 2.0 * move > _FAST
+        fast_by_four += 4.0 * move > _FAST
         brisk += 2.0 * move > _BRISK
         astir += 4.0 * move > _SLOW
         counts[int(min(time * part.spin * (long - thin) / (_SWING * thin), _MOST_SPLITS - 1))] += 1
-    if 4.0 * fastest <= _FAST and astir <= _SHARE * len(parts):
+    few, stragglers = _SHARE * len(parts), _STRAGGLERS * len(parts)
+    if astir <= few and fast_by_four <= stragglers and 2.0 * fastest <= _FAST:
         return 0.25
-    if 2.0 * fastest <= _FAST and brisk <= _SHARE * len(parts):
+    if brisk <= few and fast_by_two <= stragglers and fastest <= _FAST:
         return 0.5
     splits, swinging = _MOST_SPLITS, counts[_MOST_SPLITS - 1]
-    while splits > 1 and swinging <= _SHARE * len(parts):
+    while splits > 1 and swinging <= few:
         splits -= 1
         swinging += counts[splits - 1]
     return float(splits)

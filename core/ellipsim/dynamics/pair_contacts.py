@@ -37,6 +37,10 @@ _BATCHES = LANES // WIDTH  # in one block of the pair solver
 GLANCING = 0.5
 MOST_ADVANCES = 6
 
+# Rolling friction goes by the larger free part, or a ball would roll more freely on gravel than on
+# a floor; but by no more than this many times the smaller, or a grain would stick to a boulder.
+_ROLLING_REACH = 3.0
+
 _MISS = 1e100  # in place of a gap: they will pass each other
 
 # Rows of the second scratch array: each pair's geometry.
@@ -183,7 +187,7 @@ def _swelling(parts: Table, rows: Table, arm: Vec) -> Vec:
 
 
 @inline
-def _fill(parts: Table, batch: Record, contacts: Record, found: Geometry) -> None:
+def _fill(bodies: Table, parts: Table, batch: Record, contacts: Record, found: Geometry) -> None:
     (gap, normal, first, second), i, j = found, batch.first, batch.second
     arms = add(first, gather(parts, i, "lever")), add(second, gather(parts, j, "lever"))
     p, q = gather(parts, i, "radii"), gather(parts, j, "radii")
@@ -200,7 +204,13 @@ def _fill(parts: Table, batch: Record, contacts: Record, found: Geometry) -> Non
     store(contacts.arm_b, arms[1])
     store(contacts.drift, drift)
     store(contacts.size, min(thinnest(p), thinnest(q)))
-    store(contacts.rolling, rolling * min(middle_radius(p), middle_radius(q)))
+    r, s = middle_radius(p), middle_radius(q)
+    free = (
+        gather(bodies, batch.a, "inverse_mass") > 0.0,
+        gather(bodies, batch.b, "inverse_mass") > 0.0,
+    )
+    radius = max(where(free[0], r, 0.0), where(free[1], s, 0.0))
+    store(contacts.rolling, rolling * min(radius, _ROLLING_REACH * min(r, s)))
 
 
 @kernel
@@ -240,7 +250,7 @@ def touch_pairs(
                 _get_vec(touches, _FIRST_ARM, start),
                 _get_vec(touches, _SECOND_ARM, start),
             )
-            _fill(parts, batch, each, _along_centers(found) if inter_center else found)
+            _fill(bodies, parts, batch, each, _along_centers(found) if inter_center else found)
             spin = sub(gather(bodies, batch.a, "spin"), gather(bodies, batch.b, "spin"))
             p, g = curvature(shapes_at(parts, batch.first), found[1], spin)
             q, h = curvature(shapes_at(parts, batch.second), found[1], spin)

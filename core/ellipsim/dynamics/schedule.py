@@ -22,7 +22,7 @@ T = TypeVar("T")
 # A job is a row of kind, slab and tick.
 ACCELERATE, SOLVE, MOVE = range(3)
 
-_TICKS_A_WAVE = 8  # more would not fit the cache, and would leave more to the middle
+_TICKS_A_WAVE = 4  # more would not fit the cache, and would leave more to the middle
 
 Stage = list[Ints]  # lists of jobs that can run at the same time
 
