@@ -1,4 +1,4 @@
-"""No centre passes through a mesh.
+"""No centre passes through a mesh or a plane.
 
 Contacts foresee a body's own motion, but not where a blow or a squeeze within the substep sends it.
 """
@@ -29,7 +29,7 @@ from .records import Table, bump, set_vec, vec
 # The moment of crossing is exact only if the triangle does not turn, so it counts as a bit larger.
 _OVERHANG = 0.02
 
-_CLEARANCE = 0.25  # in smallest radii: how far in front of a triangle a centre is put back
+_CLEARANCE = 0.25  # in smallest radii: how far in front of a surface a centre is put back
 _MOST_ROUNDS = 4  # in a corner, the push from one side can lead through the other
 
 
@@ -53,6 +53,27 @@ def hold_back(
     for body in bodies:
         set_vec(body.shift, ZERO)
     return held
+
+
+@kernel
+def keep_in_front(bodies: Table, parts: Table, starts: Floats, planes: Table) -> bool:
+    """Push centres that crossed a plane back in front of it. Says if there were any."""
+    pushed = False
+    for row, part in enumerate(parts):
+        for plane in planes:
+            point, normal = vec(plane.point), vec(plane.normal)
+            if dot(sub(vec(part.center), point), normal) >= 0.0 or not part.dynamic:
+                continue
+            body, first = bodies[part.body], dot(sub(vec_at(starts, row), point), normal)
+            last = dot(sub(add(vec(part.center), vec(body.shift)), point), normal)
+            if first > 0.0 > last:
+                back = min(first, _CLEARANCE * smallest(vec(part.radii))) - last
+                bump(body.position, normal, back)
+                bump(body.shift, normal, back)
+                pushed = True
+    for row in range(len(bodies) if pushed else 0):
+        set_vec(bodies[row].shift, ZERO)
+    return pushed
 
 
 @inline

@@ -9,7 +9,7 @@ from ..checks import Floats
 from ..geometry.solver import Rule
 from ..geometry.threads import over_rows
 from . import impulses
-from .crossings import hold_back, sweep_along
+from .crossings import hold_back, keep_in_front, sweep_along
 from .detection import Detector
 from .hits import Sheet
 from .motion import advance, place
@@ -120,22 +120,24 @@ class Stepper:
             found.fill(tables, scenery, duration, duration / (holds * ticks))
             deep = self._solve(tables, duration, holds, ticks)
             if substep + 1 < count or not is_whirling(tables.parts, duration, found.solved):
-                _move(tables, meshes, substep * duration, duration)
+                _move(tables, scenery.planes, meshes, substep * duration, duration)
                 continue
             # The contacts took the turns for straight moves. Mend that in the pose that is seen.
             carry_over(tables.bodies, found.batches, found.contacts, self._fall, duration)
-            _move(tables, meshes, substep * duration, duration)
+            _move(tables, scenery.planes, meshes, substep * duration, duration)
             deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
-            _move(tables, meshes, dt, 0.0)
+            _move(tables, scenery.planes, meshes, dt, 0.0)
         if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
             _place(tables)
         awake = int(np.count_nonzero(tables.parts["dynamic"]))
         return Stats(found.solved, found.iterations / max(found.solved, 1), deep, count, awake)
 
 
-def _move(tables: Tables, meshes: list[MeshSet], time: float, duration: float) -> None:
+def _move(
+    tables: Tables, planes: Table, meshes: list[MeshSet], time: float, duration: float
+) -> None:
     """time: how far the step had come before."""
-    starts = tables.parts["center"].copy() if meshes else np.empty((0, 3))
+    starts = tables.parts["center"].copy()
     over_rows(advance, len(tables.bodies), _BODIES_A_PIECE, *tables[:2], duration)
     _place(tables, duration)
     system = tables.owners, tables.bodies, tables.parts, starts
@@ -147,6 +149,8 @@ def _move(tables: Tables, meshes: list[MeshSet], time: float, duration: float) -
             crossed = hold_back(*system, each.tree)
         if crossed:
             _place(tables)
+    if keep_in_front(tables.bodies, tables.parts, starts, planes):
+        _place(tables)
 
 
 def _place(tables: Tables, time: float = 0.0) -> None:

@@ -41,12 +41,14 @@ def test_a_fast_body_does_not_pass_a_thin_plate(speed, kind, soft):
     assert run(world, 0.25).centers[: 8 if soft else 1, 2].min() > 0
 
 
-def test_a_body_that_is_struck_hard_does_not_pass_a_plate():
+@pytest.mark.parametrize("kind", ["mesh", "plane"])
+def test_a_body_that_is_struck_hard_does_not_pass_a_plate(kind):
     world = es.World((0, 0, 0))
-    world.add_mesh(*QUAD)
+    world.add_mesh(*QUAD) if kind == "mesh" else world.add_plane((0, 0, 0), (0, 0, 1))
     pair = balls([(0, 0, 0.06), (0, 0, 0.3)], 0.01)
     world.add_rigid(pair, velocities=[(0, 0, 0), (0, 0, -50)], masses=[1, 10])
-    assert run(world, 0.5).centers[:, 2].min() > 0.009
+    assert min(run(world, 0.01, 100).centers[:, 2].min() for _ in range(5)) > 0
+    assert run(world, 0.45).centers[:, 2].min() > 0.009
 
 
 def test_a_fast_plate_does_not_pass_a_body():
