@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 
 import mujoco
 import numpy as np
@@ -15,9 +14,12 @@ from ellipsim.checks import Floats
 from ellipsim.dynamics.world import RESPONSES
 
 FRAMES = 72
-RUNS = 5  # of a pile that takes only a second, and so feels every hiccup of the machine
+# A machine's speed drifts, so MuJoCo's one run is cut into pieces, with a run of ours after each.
+ROUNDS = 8
+
 Scene = tuple[es.Ellipsoids, Floats, Floats]
 Frame = Callable[[], es.Ellipsoids]  # advances one frame
+Run = tuple[float, list[es.Ellipsoids]]  # the seconds a frame, and the frames
 
 
 def world_of(scene: Scene, response: str = "normal", sleep: bool = True) -> es.World:
@@ -70,38 +72,46 @@ def theirs(scene: Scene) -> Frame:
     return frame
 
 
-def play(
-    label: str, start: Callable[[], Frame], scene: Scene, runs: int = RUNS, every: int = 1
-) -> float:
-    """Report the median time of some runs and the depth `every` frames. Returns seconds a frame."""
-    times = []
-    for _ in range(runs):
-        frame, began = start(), time.perf_counter()
-        frames = [frame() for _ in range(FRAMES)]
-        times.append((time.perf_counter() - began) / FRAMES)
-    seconds = float(np.median(times))
+def play(frame: Frame, count: int = FRAMES) -> Run:
+    began = time.perf_counter()
+    frames = [frame() for _ in range(count)]
+    return (time.perf_counter() - began) / count, frames
+
+
+def describe(label: str, runs: list[Run], scene: Scene, every: int = 1) -> float:
+    """Report the median time, which it returns, and the depth `every` frames."""
+    seconds, frames = float(np.median([run[0] for run in runs])), runs[0][1]
     out = max(escaped(e, *scene[1:]) for e in frames)
     report(label, f"{1e3 * seconds:.1f} ms a frame, {out} ever out of the box")
     last, worst = depths(frames[-1]), max(np.percentile(depths(e), 99) for e in frames[::every])
     report(
-        "  depth: 99th percentile, worst; 99th in any frame",
+        "  depth: 99th percentile, worst; 99th in any frame"
+        if every == 1
+        else f"  depth: the same, in every {every}th frame",
         f"{np.percentile(last, 99):.1%}, {last.max():.1%}; {worst:.1%}",
     )
     return seconds
 
 
-def time_ours(scene: Scene, runs: int = RUNS, every: int = 1) -> tuple[float, float]:
-    """The seconds a frame on all threads, and on one."""
+def on_one_thread(scene: Scene) -> Run:
     with threads(1):
-        single = play("Ellipsim, one thread", partial(ours, scene), scene, runs, every)
-    return play("Ellipsim", partial(ours, scene), scene, runs, every), single
+        return play(ours(scene))
 
 
 def compare(count: int, side: int) -> tuple[float, float]:
+    """Returns our seconds a frame on all threads, and on one."""
     scene = workloads.pile(count, side)
     print(f"Pile: {count:,} rigid ellipsoids, {FRAMES} frames at {FPS} fps")
-    peer = play("MuJoCo", partial(theirs, scene), scene, runs=1)
-    seconds, single = time_ours(scene)
+    frame = theirs(scene)
+    rounds = [
+        (play(frame, FRAMES // ROUNDS), on_one_thread(scene), play(ours(scene)))
+        for _ in range(ROUNDS)
+    ]
+    pieces, singles, runs = map(list, zip(*rounds, strict=True))
+    whole = sum(piece[0] for piece in pieces) / ROUNDS, [e for piece in pieces for e in piece[1]]
+    peer = describe("MuJoCo", [whole], scene)
+    single = describe("Ellipsim, one thread", singles, scene)
+    seconds = describe("Ellipsim", runs, scene)
     report("speed against MuJoCo; on one thread", f"{peer / seconds:.1f}×; {peer / single:.1f}×")
     return seconds, single
 
@@ -126,7 +136,7 @@ def rest(scene: Scene, response: str, sleep: bool) -> None:
 def responses(title: str, scene: Scene) -> None:
     print(f"The two responses: {title}")
     for response in RESPONSES:
-        play(response, partial(ours, scene, response), scene)
+        describe(response, [play(ours(scene, response)) for _ in range(3)], scene)
         rest(scene, response, sleep=True)
         rest(scene, response, sleep=False)
 
@@ -136,7 +146,9 @@ def main() -> None:
     compare(500, 7)
     seconds, single = compare(4404, 14)
     print("Ten times the bodies: 44,040, as deep on ten times the floor")
-    large, large_single = time_ours(workloads.pile(44_040, 44), runs=1, every=6)
+    scene = workloads.pile(44_040, 44)
+    large_single = describe("Ellipsim, one thread", [on_one_thread(scene)], scene, every=6)
+    large = describe("Ellipsim", [play(ours(scene))], scene, every=6)
     ratios = f"{large / seconds:.1f}×; {large_single / single:.1f}×"
     report("time against 4,404; both on one thread", ratios)
     responses("4,404 bodies", workloads.pile())
