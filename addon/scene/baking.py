@@ -142,7 +142,7 @@ def bake(scene: Any) -> Job[Outcome]:
             bake_record.take_off(list({*bake_record.objects_in(scene), *leftovers}))
             settings.bake_id = uuid.uuid4().hex
             stored.stamp(settings)
-            live.switch(scene)
+            live.switch(scene, evaluate=False)
             for obj, baked in made:
                 bake_record.put_on(obj, baked, settings.bake_id)
             settings.baked_range = frames[0], frames[-1]

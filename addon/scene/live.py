@@ -241,8 +241,8 @@ def at_rest(scene: Any) -> Iterator[None]:
             refresh(scene)
 
 
-def switch(scene: Any) -> None:
-    """Act on a change of mode."""
+def switch(scene: Any, *, evaluate: bool = True) -> None:
+    """Act on a change of mode. A caller with more to change evaluates the scene itself."""
     settings, state = scene.ellipsim, state_of(scene)
     forget(scene)
     state.shown, state.error = None, ""
@@ -255,6 +255,7 @@ def switch(scene: Any) -> None:
         if settings.has_locked_interface:
             scene.render.use_lock_interface = settings.has_locked_interface = False
         display.detach(obj for obj in scene.objects if obj.ellipsim.version <= stored.VERSION)
-        flush(scene)
+        if evaluate:
+            flush(scene)
     elif not kernels.is_pending(part_for(scene)):
         refresh(scene)

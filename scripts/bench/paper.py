@@ -28,6 +28,7 @@ SWEPT = ("newton", "fixed_point", "brent", "steffensen", UNBRACKETED)
 GAMMAS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 133, 200, 300, 500, 1000)
 SIZE_RATIOS = (1, 2, 3, 5, 10, 20, 50, 100, 200)
 TOLERANCES = tuple(10.0**-k for k in range(9))
+_TICKS = (1, 2, 5, 10, 20, 50, 100)
 
 Pairs = tuple[es.Ellipsoids, es.Ellipsoids]
 
@@ -44,8 +45,9 @@ def _unbracketed(a: Rows, b: Rows, starts: Floats, eps_u: float, counts: Ints) -
 
 
 def papers_start(pairs: Pairs) -> Floats:
+    """As printed. For spheres the paper's own equations give one minus this."""
     first, second = (e.radii.max(axis=1) for e in pairs)
-    return np.asarray(second / (first + second))
+    return np.asarray(first / (first + second))
 
 
 def iterations(pairs: Pairs, method: str, eps_u: float = 1e-8) -> Any:
@@ -76,6 +78,8 @@ def table_1(count: int) -> dict[str, Any]:
         with threads(1):
             time = best_time(lambda: es.closest_approach(*pairs, solver).distance, 3)  # noqa: B023
         theirs = f"paper's start {counts[method].mean():.2f} / {counts[method].max()}"
+        swapped = es.closest_approach(*pairs, solver, u=1 - papers_start(pairs)).iterations
+        theirs += f", swapped {swapped.mean():.2f} / {swapped.max()}"
         own = f"ours {ours.iterations.mean():.2f} / {ours.iterations.max()}"
         error = np.abs(ours.distance / exact - 1).max()
         report(method, f"{theirs}, {own}, {time / count * 1e9:.0f} ns, off Newton by {error:.0e}")
@@ -103,7 +107,7 @@ def draw(counts: dict[str, Any], by_gamma: Any, by_size: Any, by_tolerance: dict
         share = np.bincount(found) / len(found) * 100
         spread.plot(share, ".-", color=colors[method], label=method.replace("_", " "))
     spread.set(title="Figure 2: γ = 3", xlabel="iterations", ylabel="% of pairs")
-    spread.legend()
+    spread.legend(loc="upper center")
     panels = (
         (shapes, GAMMAS, by_gamma, "3", "axis ratio γ"),
         (sizes, SIZE_RATIOS, by_size, "4", "size ratio Γ"),
@@ -112,6 +116,8 @@ def draw(counts: dict[str, Any], by_gamma: Any, by_size: Any, by_tolerance: dict
         for method, rows in found.items():
             axes.loglog(values, rows[:, 0], color=colors[method])
             axes.loglog(values, rows[:, 1], ":", color=colors[method])
+        axes.minorticks_off()
+        axes.set_yticks(_TICKS, map(str, _TICKS))
         axes.set(
             title=f"Figure {number}: mean (solid) and most (dotted)",
             xlabel=label,
