@@ -112,6 +112,7 @@ def as_values(name: str, value: ArrayLike, count: int) -> Floats:
 def _whole(name: str, array: NDArray[Any]) -> Ints:
     if array.dtype.kind == "f":
         require(name, _finite(name, array) == np.round(array), "must be a whole number", array)
+        require(name, np.abs(array) < 2.0**63, "must fit a 64-bit integer", array)
     return np.array(array, dtype=np.int64, order="C")
 
 

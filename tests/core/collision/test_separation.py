@@ -203,6 +203,7 @@ def test_none_and_one(count):
         {"locked_axes": True},
         {"locked_axes": "xy"},
         {"max_sweeps": 1.5},
+        {"bodies": [1e19, 0, 0]},
         {"response": "radial"},
         {"rotate": "yes"},
         {"obstacles": [np.eye(3)]},
