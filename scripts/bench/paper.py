@@ -4,6 +4,7 @@ Prints the table, and draws the figures into assets/paper.png.
 """
 
 import argparse
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,8 @@ def table_1(count: int) -> dict[str, Any]:
         solver, counts[method] = es.Solver(method), iterations(pairs, method)
         ours = es.closest_approach(*pairs, solver)
         with threads(1):
-            time = best_time(lambda: es.closest_approach(*pairs, solver).distance, 3)  # noqa: B023
+            repeats = 2 if method == "cross_section" else 20
+            time = best_time(functools.partial(es.closest_approach, *pairs, solver), repeats)
         theirs = f"paper's start {counts[method].mean():.2f} / {counts[method].max()}"
         swapped = es.closest_approach(*pairs, solver, u=1 - papers_start(pairs)).iterations
         theirs += f", swapped {swapped.mean():.2f} / {swapped.max()}"
@@ -156,6 +158,9 @@ def main() -> None:
             "  mean at Γ = 1 and at Γ = 200",
             f"{by_size[method][0, 0]:.2f}, {by_size[method][-1, 0]:.2f}",
         )
+    unequal = with_size_ratio(workloads.pairs(count), SIZE_RATIOS[-1])
+    swapped = es.closest_approach(*unequal, u=1 - papers_start(unequal)).iterations
+    report("newton at Γ = 200, from the swapped start", f"{swapped.mean():.2f}")
     draw(counts, by_gamma, by_size, by_tolerance)
 
 

@@ -76,7 +76,11 @@ def signed_distance(a: es.Ellipsoids, b: es.Ellipsoids, label: str) -> None:
     time = best_time(lambda: es.signed_distance(a, b)) / len(a)
     report(f"Coal from Python, {label}", f"{peer * 1e9:,.0f} ns")
     report(f"signed_distance, {label}", f"{time * 1e9:,.0f} ns, {peer / time:.1f}×")
-    report("largest difference from Coal", f"{np.abs(ours - theirs).max():.1e}")
+    plain = np.abs(ours - theirs).max()
+    request.gjk_tolerance, request.epa_tolerance, request.epa_max_iterations = 1e-7, 1e-6, 2000
+    run_coal()
+    figure = f"{plain:.1e}; {np.abs(ours - theirs).max():.1e}"
+    report("largest difference from Coal; with its limits raised", figure)
 
 
 def main() -> None:

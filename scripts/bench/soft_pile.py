@@ -75,9 +75,10 @@ def close_pairs(poses: list[es.Ellipsoids], ids: Ints) -> tuple[es.Ellipsoids, e
 
 def time_solver(a: es.Ellipsoids, b: es.Ellipsoids, solver: es.Solver, label: str) -> None:
     iterations = es.closest_approach(a, b, solver).iterations
+    repeats = 2 if solver.method == "cross_section" else 20
     with threads(1):
-        one = best_time(lambda: es.closest_approach(a, b, solver), 3) / len(a) * 1e9
-    every = best_time(lambda: es.closest_approach(a, b, solver), 3) / len(a) * 1e9
+        one = best_time(lambda: es.closest_approach(a, b, solver), repeats) / len(a) * 1e9
+    every = best_time(lambda: es.closest_approach(a, b, solver), repeats) / len(a) * 1e9
     report(label, f"{iterations.max():3d} {iterations.mean():6.2f} {one:8.1f} {every:8.1f}")
 
 
