@@ -3,7 +3,8 @@
 blender --background --python scripts/inside_blender.py -- test [PYTEST ARGUMENT ...]
 blender --background --python scripts/inside_blender.py -- bench [ARGUMENT ...]
 
-Blender has no pytest. Set ELLIPSIM_PYTEST to a folder made by `pip install --target FOLDER pytest`.
+Blender has no pytest. Set ELLIPSIM_PYTEST to a folder that a Python of Blender's version made, by
+`pip install --target FOLDER pytest mpmath scipy numpy==X`, where X is Blender's own NumPy.
 """
 
 import importlib.util

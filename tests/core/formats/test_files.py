@@ -1,5 +1,6 @@
 import errno
 import os
+import signal
 import warnings
 from pathlib import Path
 
@@ -89,6 +90,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
     path.write_bytes(b"old")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)  # as Python does, but not inside Blender
     resource.setrlimit(resource.RLIMIT_FSIZE, (200, before[1]))
     try:
         with pytest.raises(OSError) as caught:
