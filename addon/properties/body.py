@@ -213,7 +213,8 @@ class Body(bpy.types.PropertyGroup):
     )
     is_container: BoolProperty(
         name="Container",
-        description="Keep bodies inside this closed mesh, not outside it",
+        description="Keep bodies inside this mesh, not outside it. "
+        "On open ground, bring even deeply buried bodies to the top",
         **_SETTING,
     )
     use_surface: BoolProperty(

@@ -21,11 +21,13 @@ def rocks(rng: np.random.Generator) -> int:
     """Converted and still intersecting: press Separate."""
     scene = studio.new_scene(1)
     studio.look((0, 0, 0), (0, -15, 10))
-    studio.ground(14, hills=1.5)
+    ground = studio.ground(14, hills=1.5)
+    bpy.context.view_layer.update()
     meshes = [studio.rock(k, (0.12 + 0.07 * k, 0.11 + 0.05 * k, 0.1 + 0.03 * k)) for k in range(4)]
     made = []
     for k in range(130):
-        at, turn = (*rng.normal(0, 2.4, 2), 0.3), rng.uniform(0, (0.4, 0.4, 6))
+        above, turn = (*rng.normal(0, 2.4, 2), 10), rng.uniform(0, (0.4, 0.4, 6))
+        at = ground.ray_cast(above, (0, 0, -1))[1]
         made.append(
             studio.add(
                 "Rock", meshes[k % 4], at, rotation_euler=turn, scale=[rng.uniform(0.2, 0.7)] * 3
