@@ -1,7 +1,9 @@
+import importlib
 import re
 import shlex
 
 import bpy
+import numpy as np
 import pytest
 
 from support.blender import (
@@ -51,6 +53,17 @@ def test_every_name_in_the_reference_exists():
         "tag",
     }
     assert set(re.findall(r"`([a-z_]+)`", properties)) <= known
+
+
+def test_the_demo_separates_its_heap(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts" / "scenes")
+    importlib.import_module("heap").main(tmp_path, [])
+    picture = bpy.data.images.load(str(tmp_path / "before_after.png"))
+    before, after = np.split(np.reshape(picture.pixels[:], (picture.size[1], -1)), 2, axis=1)
+    assert abs(before - after).mean() > 0.01
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "heap.blend"))
+    meshes = [obj for obj in scene().objects if obj.type == "MESH"]
+    assert len(meshes) == 60 and intersecting(meshes) == 0
 
 
 def test_the_rocks_example_separates():
