@@ -48,18 +48,8 @@ def _dependencies(python: Path, name: str) -> list[Path]:
     if len(list(folder.glob("*.whl"))) != len(versions) * len(packages):
         for version in versions:
             target = [f"--python-version={version}", *(f"--platform={tag}" for tag in tags)]
-            run_quietly(
-                python,
-                "-m",
-                "pip",
-                "download",
-                "--no-deps",
-                "--only-binary=:all:",
-                *target,
-                "-d",
-                folder,
-                *packages,
-            )
+            download = "-m", "pip", "download", "--no-deps", "--only-binary=:all:", "-d", folder
+            run_quietly(python, *download, *target, *packages)
     return sorted(folder.glob("*.whl"))
 
 

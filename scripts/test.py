@@ -30,18 +30,13 @@ _NO_TESTS = 5  # pytest's status when -k leaves a suite nothing to run
 
 def _pytest(title: str, python: Path, variables: dict[str, str], arguments: list[str]) -> bool:
     print(f"Testing {title}", flush=True)
-    began, command = (
-        time.monotonic(),
-        [str(python), "-m", "pytest", "-q", "-p", "no:cacheprovider", *arguments],
-    )
+    began = time.monotonic()
+    command = [str(python), "-m", "pytest", "-q", "-p", "no:cacheprovider", *arguments]
     done = subprocess.run(
         command, cwd=ROOT, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     )
-    output = done.stdout.decode(errors="replace")
-    print(
-        f"\n== {title}: status {done.returncode}, {time.monotonic() - began:.0f} s\n{output}",
-        flush=True,
-    )
+    heading = f"== {title}: status {done.returncode}, {time.monotonic() - began:.0f} s"
+    print("", heading, done.stdout.decode(errors="replace"), sep="\n", flush=True)
     return done.returncode == 0 or (done.returncode == _NO_TESTS and "-k" in arguments)
 
 
@@ -67,13 +62,9 @@ def main() -> None:
     parser.add_argument("--matrix", action="store_true", help=f"Blender {', '.join(_MATRIX)}")
     parser.add_argument("--only", choices=("core", "addon"))
     options, arguments = parser.parse_known_args()
-    blenders = (
-        []
-        if options.only == "core"
-        else _MATRIX
-        if options.matrix
-        else options.blender or [default_blender()]
-    )
+    blenders = []
+    if options.only != "core":
+        blenders = _MATRIX if options.matrix else options.blender or [default_blender()]
     # Suites that share compiled kernels take turns, and the others run side by side.
     lanes: dict[str, list[Callable[[], bool]]] = {}
     if options.only != "addon":

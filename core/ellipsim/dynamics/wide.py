@@ -18,7 +18,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 WIDTH = 8
 
 Wide = Any
-Mask = Any
 
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
