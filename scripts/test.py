@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--matrix", action="store_true", help=f"Blender {', '.join(_MATRIX)}")
     parser.add_argument("--only", choices=("core", "addon"))
     options, arguments = parser.parse_known_args()
-    blenders = []
+    blenders: list[str] = []
     if options.only != "core":
         blenders = _MATRIX if options.matrix else options.blender or [default_blender()]
     # Suites that share compiled kernels take turns, and the others run side by side.
