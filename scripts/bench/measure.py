@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numba
 
+import ellipsim as es
+
 
 def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     """The least wall time of several runs, in seconds. Compile before calling."""
@@ -18,6 +20,11 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def ns_a_pair(a: es.Ellipsoids, b: es.Ellipsoids, solver: es.Solver) -> float:
+    repeats = 2 if solver.method == "cross_section" else 20  # it takes seconds, which evens noise
+    return best_time(lambda: es.closest_approach(a, b, solver), repeats) / len(a) * 1e9
 
 
 @contextlib.contextmanager

@@ -4,13 +4,12 @@ Prints the table, and draws the figures into assets/paper.png.
 """
 
 import argparse
-import functools
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
-from measure import best_time, report, threads
+from measure import ns_a_pair, report, threads
 from numba import njit
 
 import ellipsim as es
@@ -61,6 +60,10 @@ def iterations(pairs: Pairs, method: str, eps_u: float = 1e-8) -> Any:
     return counts
 
 
+def swapped_iterations(pairs: Pairs, method: str) -> Any:
+    return es.closest_approach(*pairs, es.Solver(method), u=1 - papers_start(pairs)).iterations
+
+
 def with_size_ratio(pairs: Pairs, most: float) -> Pairs:
     """The ratio of the largest radii, made uniform from 1 to Γ."""
     a, b = pairs
@@ -77,14 +80,13 @@ def table_1(count: int) -> dict[str, Any]:
         solver, counts[method] = es.Solver(method), iterations(pairs, method)
         ours = es.closest_approach(*pairs, solver)
         with threads(1):
-            repeats = 2 if method == "cross_section" else 20
-            time = best_time(functools.partial(es.closest_approach, *pairs, solver), repeats)
+            ns = ns_a_pair(*pairs, solver)
         theirs = f"paper's start {counts[method].mean():.2f} / {counts[method].max()}"
-        swapped = es.closest_approach(*pairs, solver, u=1 - papers_start(pairs)).iterations
+        swapped = swapped_iterations(pairs, method)
         theirs += f", swapped {swapped.mean():.2f} / {swapped.max()}"
         own = f"ours {ours.iterations.mean():.2f} / {ours.iterations.max()}"
         error = np.abs(ours.distance / exact - 1).max()
-        report(method, f"{theirs}, {own}, {time / count * 1e9:.0f} ns, off Newton by {error:.0e}")
+        report(method, f"{theirs}, {own}, {ns:.0f} ns, off Newton by {error:.0e}")
     counts[UNBRACKETED] = found = iterations(pairs, UNBRACKETED)
     report(UNBRACKETED, f"paper's start {found.mean():.2f} / {found.max()}")
     return counts
@@ -158,8 +160,7 @@ def main() -> None:
             "  mean at Γ = 1 and at Γ = 200",
             f"{by_size[method][0, 0]:.2f}, {by_size[method][-1, 0]:.2f}",
         )
-    unequal = with_size_ratio(workloads.pairs(count), SIZE_RATIOS[-1])
-    swapped = es.closest_approach(*unequal, u=1 - papers_start(unequal)).iterations
+    swapped = swapped_iterations(with_size_ratio(workloads.pairs(count), SIZE_RATIOS[-1]), "newton")
     report("newton at Γ = 200, from the swapped start", f"{swapped.mean():.2f}")
     draw(counts, by_gamma, by_size, by_tolerance)
 

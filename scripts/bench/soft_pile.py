@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import trimesh
-from measure import best_time, data_dir, report, threads
+from measure import data_dir, ns_a_pair, report, threads
 from piles import FPS, depths, escaped
 
 import ellipsim as es
@@ -75,10 +75,9 @@ def close_pairs(poses: list[es.Ellipsoids], ids: Ints) -> tuple[es.Ellipsoids, e
 
 def time_solver(a: es.Ellipsoids, b: es.Ellipsoids, solver: es.Solver, label: str) -> None:
     iterations = es.closest_approach(a, b, solver).iterations
-    repeats = 2 if solver.method == "cross_section" else 20
     with threads(1):
-        one = best_time(lambda: es.closest_approach(a, b, solver), repeats) / len(a) * 1e9
-    every = best_time(lambda: es.closest_approach(a, b, solver), repeats) / len(a) * 1e9
+        one = ns_a_pair(a, b, solver)
+    every = ns_a_pair(a, b, solver)
     report(label, f"{iterations.max():3d} {iterations.mean():6.2f} {one:8.1f} {every:8.1f}")
 
 
