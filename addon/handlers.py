@@ -8,7 +8,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from . import kernels
-from .scene import live, view
+from .scene import live, undoing, view
 from .scene.stage import Stage
 
 _SETTLE = 0.25  # seconds without an edit before the scene is brought up to date
@@ -95,6 +95,19 @@ def _data_replaced(*_: Any) -> None:
         live.note_range(scene)
 
 
+@persistent
+def _before_undo(*_: Any) -> None:
+    undoing.unlink()
+
+
+@persistent
+def _after_undo(*_: Any) -> None:
+    _data_replaced()
+    if undoing.relink():
+        for scene in bpy.data.scenes:
+            live.forget(scene)
+
+
 def _is_idle(windows: list[Any]) -> bool:
     if bpy.app.is_job_running("RENDER") or time.monotonic() - _last_edit < _SETTLE:
         return False
@@ -154,8 +167,10 @@ _HANDLERS = {
     "render_complete": _render_ends,
     "render_cancel": _render_ends,
     "load_post": _data_replaced,
-    "undo_post": _data_replaced,
-    "redo_post": _data_replaced,
+    "undo_pre": _before_undo,
+    "redo_pre": _before_undo,
+    "undo_post": _after_undo,
+    "redo_post": _after_undo,
 }
 
 

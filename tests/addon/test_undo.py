@@ -1,0 +1,71 @@
+"""Playback changes data and pushes no undo step."""
+
+import bpy
+import numpy as np
+
+from support.blender import addon, mixed_scene, named, scene, select, shown_points, vertices
+
+
+def pointers():
+    """Addresses only: following one that is freed would crash."""
+    found = [c.target for obj in scene().objects for c in obj.constraints]
+    found += [m.node_group for o in scene().objects for m in o.modifiers if m.type == "NODES"]
+    return {block and block.as_pointer() for block in found}
+
+
+def in_file():
+    return {block.as_pointer() for block in (*bpy.data.objects, *bpy.data.node_groups)}
+
+
+def push():
+    """Blender takes an object for unchanged only if it was at rest in two steps running."""
+    for _ in range(2):
+        bpy.context.view_layer.update()
+        bpy.ops.ed.undo_push()
+
+
+def started(mode):
+    mixed_scene()
+    scene().ellipsim.mode = mode
+    scene().frame_set(24)
+    push()
+
+
+def test_duplicate_play_undo(mode):
+    started(mode)
+    select(named("Swarm"))
+    bpy.ops.object.duplicate(linked=True)
+    push()
+    bpy.ops.ed.undo_push()
+    expected, groups = shown_points(), len(bpy.data.node_groups)
+    bpy.ops.ed.undo()
+    assert pointers() <= in_file()
+    np.testing.assert_allclose(shown_points(), expected, atol=1e-5)
+    assert len(bpy.data.node_groups) == groups
+
+
+def test_undo_of_a_mode_that_only_playback_attached(mode, monkeypatch):
+    mixed_scene()
+    push()
+    with monkeypatch.context() as patch:
+        patch.setattr(addon("kernels"), "is_pending", lambda part: True)
+        scene().ellipsim.mode = mode
+    bpy.ops.ed.undo_push()
+    scene().frame_set(5)
+    assert named("Keyed").constraints
+    bpy.ops.ed.undo()
+    assert scene().ellipsim.mode == "OFF"
+    assert not any(obj.constraints for obj in scene().objects)
+    assert pointers() <= in_file()
+
+
+def test_undo_keeps_the_motion_on_show(mode):
+    started(mode)
+    before = [vertices(named(name)) for name in ("Keyed", "Child", "Soft")]
+    scene().render.resolution_x = 100
+    bpy.ops.ed.undo_push()
+    for step in (bpy.ops.ed.undo, bpy.ops.ed.redo):
+        step()
+        bpy.context.view_layer.update()
+        for name, points in zip(("Keyed", "Child", "Soft"), before, strict=True):
+            np.testing.assert_allclose(vertices(named(name)), points, atol=1e-5)
