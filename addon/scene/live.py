@@ -179,7 +179,7 @@ def run_of(stage: Stage) -> Run:
     scene = stage.scene
     state, plan = state_of(scene), Plan.of(scene, frame_range(scene)[0])
     if state.run is None or not _is_still_good(stage, state, plan):
-        state.run = None
+        state.run = state.shown = None
         run = Run(stage, plan)
         run.display = Display(stage, run.cast, run.bindings)
         state.run, state.revision = run, stored.revision

@@ -7,7 +7,17 @@ import bpy
 import numpy as np
 import pytest
 
-from support.blender import addon, ball, convert, intersecting, mixed_scene, named, scene, select
+from support.blender import (
+    addon,
+    ball,
+    convert,
+    intersecting,
+    mixed_scene,
+    named,
+    scene,
+    select,
+    soft_sausage,
+)
 
 
 class Record:
@@ -121,6 +131,16 @@ def test_the_overlay_marks_overlaps_and_its_rings_lie_on_the_ellipsoids():
     bpy.ops.ellipsim.separate()
     assert not addon("scene.view").picture(bpy.context).overlapping.any()
     assert intersecting(objects) == 0
+
+
+def test_the_overlay_draws_a_new_soft_body_while_the_scene_catches_up(monkeypatch):
+    select(soft_sausage())
+    scene().ellipsim.mode = "SIMULATE"
+    scene().frame_set(10)
+    bpy.ops.object.duplicate()
+    monkeypatch.setattr(addon("handlers"), "_SLICE", 0)
+    assert addon("handlers")._catch_up(scene())
+    assert len(addon("scene.view").picture(bpy.context).matrices) == 24
 
 
 @pytest.mark.parametrize(
