@@ -8,20 +8,14 @@ from typing import Any
 import bpy
 
 from . import kernels
+from .bake import baking
+from .blender import jobs, meshes
+from .blender.jobs import Outcome
+from .playback import live
+from .read import fits, instances, stored
 from .refusal import Refusal
-from .scene import (
-    arranging,
-    baking,
-    conversion,
-    fits,
-    instances,
-    jobs,
-    live,
-    meshes,
-    parting,
-    stored,
-)
-from .scene.jobs import Outcome
+from .solve import separation
+from .tools import arranging, conversion
 
 _OVERLAPS_LEFT, _FAILED = 1, 2  # exit statuses, as those of the `ellipsim` command
 
@@ -84,7 +78,7 @@ def _work(context: Any, arguments: argparse.Namespace) -> Outcome:
     if arguments.command == "convert":
         return _convert(context, arguments)
     if arguments.command == "separate":
-        options = parting.Options.of(scene.ellipsim)
+        options = separation.Options.of(scene.ellipsim)
         options = options if arguments.margin is None else options._replace(margin=arguments.margin)
         return jobs.finish(arranging.separate(context, options, only_selected=False))
     if arguments.mode:

@@ -8,8 +8,8 @@ import bpy
 from bpy.app.handlers import persistent
 
 from . import kernels
-from .scene import live, undoing, view
-from .scene.stage import Stage
+from .blender.evaluated_scene import Stage
+from .playback import live, undoing, view
 
 _SETTLE = 0.25  # seconds without an edit before the scene is brought up to date
 _SLICE = 0.1  # seconds of catching up between redraws

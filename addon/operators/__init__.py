@@ -1,4 +1,4 @@
-"""The operators. Each only hands its settings to scene/."""
+"""The operators. Each only hands its settings to a tool."""
 
 import bpy
 

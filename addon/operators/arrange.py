@@ -5,9 +5,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, FloatProperty
 
+from ..blender.jobs import Job, Outcome
 from ..properties.shared import having, separation_settings
-from ..scene import arranging, parting
-from ..scene.jobs import Job, Outcome
+from ..solve import separation
+from ..tools import arranging
 from .running import Interruptible
 
 _SeparationSettings: Any = having(separation_settings(options={"SKIP_SAVE"}))
@@ -24,10 +25,10 @@ class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operato
     )
 
     def job(self, context: Any) -> Job[Outcome]:
-        for name in parting.Options._fields:
+        for name in separation.Options._fields:
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(context.scene.ellipsim, name))
-        return arranging.separate(context, parting.Options.of(self), self.only_selected)
+        return arranging.separate(context, separation.Options.of(self), self.only_selected)
 
 
 class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):

@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import bpy
 
-from ..scene import baking
-from ..scene.jobs import Job, Outcome
+from ..bake import baking
+from ..blender.jobs import Job, Outcome
 from .running import Interruptible, Running
 
 

@@ -5,9 +5,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
+from ..blender.jobs import Job, Outcome
 from ..properties.shared import fit_settings, having, numbered
-from ..scene import conversion, filling, fits
-from ..scene.jobs import Job, Outcome
+from ..read import fits
+from ..tools import conversion, filling
 from .running import Interruptible, Running
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import bpy
 
-from ..scene import editing
-from ..scene.jobs import Job, Outcome
+from ..blender.jobs import Job, Outcome
+from ..tools import editing
 from .running import Interruptible, Running
 
 

@@ -7,9 +7,9 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
+from ..blender.jobs import Outcome
 from ..properties.shared import numbered
-from ..scene import exchange
-from ..scene.jobs import Outcome
+from ..tools import exchange
 from .running import Running
 
 _FORMATS = numbered(

@@ -5,9 +5,9 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty
 
+from ..blender.jobs import Outcome, counted
 from ..properties.shared import numbered
-from ..scene import stored
-from ..scene.jobs import Outcome, counted
+from ..read import stored
 from .running import Running
 
 _SOLVERS = {"REAL_TIME": ("FIXED_POINT", 1e-8, 1e-2), "ACCURATE": ("NEWTON", 1e-8, 0.0)}

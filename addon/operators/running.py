@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import bpy
 
 from .. import kernels
-from ..scene import jobs, view
-from ..scene.jobs import Job, Outcome
+from ..blender import jobs
+from ..blender.jobs import Job, Outcome
+from ..playback import view
 
 _SLICE = 0.1  # seconds of work between redraws
 _MOST_WARNINGS = 20

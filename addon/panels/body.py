@@ -4,8 +4,10 @@ from typing import Any
 
 import bpy
 
-from ..scene import advice, editing, instances, meshes, stored
-from ..scene.jobs import counted
+from ..blender import meshes
+from ..blender.jobs import counted
+from ..read import instances, stored
+from ..tools import editing, warnings
 from .sidebar import Sidebar, figure, paragraph
 
 
@@ -97,7 +99,7 @@ def _draw_fit(context: Any, layout: Any, body: Any) -> None:
             "Largest error",
             f"{fit.max_error * max(map(abs, obj.matrix_world.to_scale())):.3g}",
         )
-    if advice.has_mesh_changed(context, obj):
+    if warnings.has_mesh_changed(context, obj):
         paragraph(
             context,
             layout.box(),

@@ -6,7 +6,8 @@ import bpy
 
 from .. import kernels
 from ..operators import running
-from ..scene import advice, live
+from ..playback import live
+from ..tools import warnings
 from .sidebar import Sidebar, paragraph
 
 
@@ -54,7 +55,7 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
         layout.row().prop(settings, "mode", expand=True)
         _draw_bake(context, layout)
         layout.prop(settings, "show_overlay")
-        for warning in advice.warnings(context):
+        for warning in warnings.warnings(context):
             paragraph(context, layout.box(), warning, "ERROR")
 
 

@@ -7,8 +7,8 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ..scene import view
-from ..scene.bulk import Array
+from ..blender.bulk import Array
+from ..playback import view
 
 _FREE, _OVERLAPPING = (0.25, 0.8, 1.0), (1.0, 0.12, 0.1)
 _SEEN, _BEHIND = 0.9, 0.08  # opacity in plain sight, and behind a surface

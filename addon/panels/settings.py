@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..scene import live
+from ..playback import live
 from .sidebar import Sidebar, figure
 
 

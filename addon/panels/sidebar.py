@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from ..scene import stored
+from ..read import stored
 
 _CHARACTER, _PADDING = 6.4, 62  # pixels at a scale of one
 

@@ -15,7 +15,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..scene import stored
+from ..read import stored
 from .shared import fit_settings, having, numbered
 
 _GROUPS = 16

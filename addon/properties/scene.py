@@ -15,7 +15,8 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..scene import live, stored, view
+from ..playback import live, view
+from ..read import stored
 from .body import Body
 from .shared import RESPONSES, having, numbered, separation_settings
 

@@ -59,7 +59,7 @@ def _as_instances(e: es.Ellipsoids) -> Any:
         "source": np.zeros(len(e), int),
     }
     source = bpy.data.objects.new("Source", _sphere())
-    points = importlib.import_module(f"{_EXTENSION}.scene.points")
+    points = importlib.import_module(f"{_EXTENSION}.write.points")
     return points.new_object("Bodies", bpy.context.scene.collection, columns, [source])
 
 

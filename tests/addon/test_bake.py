@@ -190,10 +190,10 @@ def test_a_render_has_the_viewports_pose_and_keeps_the_cache(mode, tmp_path):
     set_up_render(blur=True)
     scene().render.motion_blur_shutter, scene().ellipsim.mode = 0.02, mode
     poses = poses_at(10, [a, b])
-    run = addon("scene.live").state_of(scene()).run
+    run = addon("playback.live").state_of(scene()).run
     live = rendered(tmp_path / "live.png")
     np.testing.assert_array_equal(poses_at(10, [a, b]), poses)
-    assert addon("scene.live").state_of(scene()).run is run
+    assert addon("playback.live").state_of(scene()).run is run
     scene().ellipsim.mode = "OFF"
     a.animation_data_clear()
     a.matrix_world, b.matrix_world = poses[0].T, poses[1].T
@@ -201,8 +201,8 @@ def test_a_render_has_the_viewports_pose_and_keeps_the_cache(mode, tmp_path):
 
 
 def interrupted_bake(monkeypatch, steps):
-    monkeypatch.setattr(addon("scene.baking"), "_SLICE", 0)
-    job = addon("scene.baking").bake(scene())
+    monkeypatch.setattr(addon("bake.baking"), "_SLICE", 0)
+    job = addon("bake.baking").bake(scene())
     for _ in range(steps):
         next(job)
     return job
@@ -242,7 +242,7 @@ def test_a_bake_that_fails_leaves_the_earlier_one(error, monkeypatch):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(addon("scene.curves"), "new_action", fail)
+    monkeypatch.setattr(addon("blender.curves"), "new_action", fail)
     with pytest.raises(RuntimeError, match=r"memory|No space"):
         bpy.ops.ellipsim.bake()
     assert inventory() == blocks
@@ -272,7 +272,7 @@ def test_a_long_bake_spans_several_tables(monkeypatch):
     scene().ellipsim.mode = "SIMULATE"
     frames = range(1, 25)
     live = shown_points(frames)
-    monkeypatch.setattr(addon("scene.tables"), "MOST_ROWS", 200)
+    monkeypatch.setattr(addon("write.tables"), "MOST_ROWS", 200)
     bpy.ops.ellipsim.bake()
     assert sum(name.startswith(".Ellipsim Motion") for name in inventory()["objects"]) > 4
     np.testing.assert_allclose(shown_points(frames), live, atol=1e-4)

@@ -159,7 +159,7 @@ def test_a_changed_mesh_is_noticed():
 
     def has_changed():
         bpy.context.view_layer.update()
-        return addon("scene.advice").has_mesh_changed(bpy.context, obj)
+        return addon("tools.warnings").has_mesh_changed(bpy.context, obj)
 
     obj.location.x = 4
     assert not has_changed()
@@ -174,8 +174,8 @@ def test_a_changed_mesh_is_noticed():
 def test_a_cancelled_convert_changes_nothing():
     bpy.ops.mesh.primitive_monkey_add()
     objects = [cube(), bpy.context.object]
-    options = addon("scene.fits").Options(count=40, quality="BEST")
-    job = addon("scene.conversion").convert(bpy.context, objects, options)
+    options = addon("read.fits").Options(count=40, quality="BEST")
+    job = addon("tools.conversion").convert(bpy.context, objects, options)
     next(job)
     job.close()
     assert not any(obj.ellipsim.ellipsoids for obj in objects)

@@ -78,5 +78,5 @@ def test_the_rocks_example_separates():
 def test_the_other_examples_play_without_a_warning(name):
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "assets" / f"{name}.blend"))
     scene().frame_set(55)
-    shown = addon("scene.live").state_of(scene()).shown
+    shown = addon("playback.live").state_of(scene()).shown
     assert abs(shown.rows[:, 3:6] - shown.rows[:, :3]).max() > 0.1 and not warnings()

@@ -23,7 +23,7 @@ from support.blender import (
 
 
 def handles():
-    return addon("scene.editing").handles(scene())
+    return addon("tools.editing").handles(scene())
 
 
 def monkey():
@@ -61,7 +61,7 @@ def test_ordinary_tools_edit_them_across_undo_and_a_saved_file(tmp_path):
     bpy.ops.ellipsim.edit_add()
     bpy.ops.mesh.primitive_cube_add()
     reopened(tmp_path / "scene.blend")
-    shown = addon("scene.editing").shown_matrices(handles())
+    shown = addon("tools.editing").shown_matrices(handles())
     bpy.ops.ellipsim.edit_finish()
     found = ellipsoid_maps(named("Suzanne"))
     assert len(found) == 6 and sorted(obj.name for obj in scene().objects) == ["Cube", "Suzanne"]

@@ -231,7 +231,7 @@ def test_fill_packs_a_closed_mesh(goal):
     assert len(surfaces) == goal.get("count", len(surfaces)) >= 50
     assert crossings([*surfaces, surface(vessel)]) == 0
     assert max(np.linalg.norm(points - (0, 0, 1), axis=1).max() for points, _ in surfaces) < 2
-    assert not addon("scene.view").picture(bpy.context).overlapping.any()
+    assert not addon("playback.view").picture(bpy.context).overlapping.any()
 
 
 def test_fill_says_what_is_wrong():

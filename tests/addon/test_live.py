@@ -198,7 +198,7 @@ def test_selecting_and_adding_a_light_keep_the_cache(mode):
     objects = crossing_scene()
     scene().ellipsim.mode = mode
     scene().frame_set(20)
-    state = addon("scene.live").state_of(scene())
+    state = addon("playback.live").state_of(scene())
     run = state.run
     select(objects[0])
     add("Light", bpy.data.lights.new("Light", "SUN")).location.x = 3
@@ -214,7 +214,7 @@ def test_the_cache_keeps_to_its_limit_and_gives_the_same_frames():
     scene().frame_set(3)
     early = instance_matrices(swarm)
     scene().frame_set(20)
-    run = addon("scene.live").state_of(scene()).run
+    run = addon("playback.live").state_of(scene()).run
     assert run.bytes <= 2**20 and 3 not in run.frames
     scene().frame_set(3)
     np.testing.assert_array_equal(instance_matrices(swarm), early)

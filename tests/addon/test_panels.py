@@ -124,12 +124,12 @@ def test_presets():
 
 def test_the_overlay_marks_overlaps_and_its_rings_lie_on_the_ellipsoids():
     objects = convert(ball("A", scale=(2, 1, 0.5)), ball("B", (1, 0, 0)), ball("C", (9, 0, 0)))
-    picture = addon("scene.view").picture(bpy.context)
+    picture = addon("playback.view").picture(bpy.context)
     assert picture.overlapping.tolist() == [True, True, False]
     points = addon("panels.overlay").rings(picture.matrices[:1], 8)
     np.testing.assert_allclose(np.linalg.norm(points / (2, 1, 0.5), axis=1), 1, atol=5e-3)
     bpy.ops.ellipsim.separate()
-    assert not addon("scene.view").picture(bpy.context).overlapping.any()
+    assert not addon("playback.view").picture(bpy.context).overlapping.any()
     assert intersecting(objects) == 0
 
 
@@ -140,7 +140,7 @@ def test_the_overlay_draws_a_new_soft_body_while_the_scene_catches_up(monkeypatc
     bpy.ops.object.duplicate()
     monkeypatch.setattr(addon("handlers"), "_SLICE", 0)
     assert addon("handlers")._catch_up(scene())
-    assert len(addon("scene.view").picture(bpy.context).matrices) == 24
+    assert len(addon("playback.view").picture(bpy.context).matrices) == 24
 
 
 @pytest.mark.parametrize(

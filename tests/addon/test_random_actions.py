@@ -62,7 +62,7 @@ class User:
         ops.convert(count=self.random.choice([1, 1, 3]), quality="DRAFT")
 
     def edit(self):
-        editing = addon("scene.editing")
+        editing = addon("tools.editing")
         if not editing.is_editing(scene()):
             self.pick()
             ops.edit_begin()
@@ -147,7 +147,7 @@ def test_a_thousand_actions_raise_nothing_and_lose_nothing(tmp_path):
     user = User(tmp_path / "scene.blend")
     for _ in range(1000):
         user.act()
-        assert not addon("scene.live").state_of(scene()).error
+        assert not addon("playback.live").state_of(scene()).error
     work = users_work()
     ops.clear_bake()
     scene().ellipsim.mode = "OFF"

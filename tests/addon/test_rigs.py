@@ -16,9 +16,9 @@ from support.blender import (
 
 
 def shown_maps():
-    addon("scene.view").edited()
+    addon("playback.view").edited()
     bpy.context.view_layer.update()
-    return addon("scene.view").picture(bpy.context).matrices
+    return addon("playback.view").picture(bpy.context).matrices
 
 
 def test_the_fox_stays_inside_its_ellipsoids_through_every_animation(data_dir):

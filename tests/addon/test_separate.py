@@ -92,7 +92,7 @@ def test_children_of_stretched_and_of_moved_parents(rotate):
     objects = convert(parent, *children)
     bpy.ops.ellipsim.separate(response="NORMAL", rotate=rotate)
     assert intersecting(objects) == 0
-    assert not addon("scene.view").picture(bpy.context).overlapping.any()
+    assert not addon("playback.view").picture(bpy.context).overlapping.any()
 
 
 @pytest.mark.parametrize("rotation_mode", ["XYZ", "ZXY", "QUATERNION", "AXIS_ANGLE"])

@@ -171,12 +171,12 @@ def test_a_soft_body_drapes_and_is_skinned_as_the_core_does_it():
         ).max()
         > 0.05
     )
-    state = addon("scene.live").state_of(scene())
+    state = addon("playback.live").state_of(scene())
     number = next(n for n, member in enumerate(state.run.cast.members) if member.name == "Soft")
-    moves = addon("scene.motion").to_matrices(state.shown.rows[state.shown.span(number)])
+    moves = addon("solve.motion").to_matrices(state.shown.rows[state.shown.span(number)])
     skin = es.Skin(
         (rest - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T,
-        addon("scene.stored").read([obj.ellipsim])[0],
+        addon("read.stored").read([obj.ellipsim])[0],
     )
     blended = np.einsum("vk,vkij->vij", skin.weights, moves[skin.indices])
     np.testing.assert_allclose(

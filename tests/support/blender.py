@@ -258,9 +258,9 @@ def in_fresh_blender(code, *, with_addon=True, before="", variables=None):
 
 
 def warnings():
-    addon("scene.view").edited()
+    addon("playback.view").edited()
     bpy.context.view_layer.update()
-    return "\n".join(addon("scene.advice").warnings(bpy.context))
+    return "\n".join(addon("tools.warnings").warnings(bpy.context))
 
 
 def soft_sausage(name="Soft", **properties):

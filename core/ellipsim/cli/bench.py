@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from .. import workloads
-from ..collision.separation import separate
+from ..collision.separation.separate import separate
 from ..dynamics.world import World
 from ..geometry.approach import closest_approach
 from ..geometry.solver import Solver

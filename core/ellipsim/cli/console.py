@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ..checks import InputError
-from ..dynamics.errors import SimulationError
+from ..dynamics.state.errors import SimulationError
 
 DONE, UNMET, FAILED = 0, 1, 2
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE

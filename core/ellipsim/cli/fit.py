@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterator
 
 from ..fitting.fit import fit
-from ..fitting.goal import SIDES
 from ..fitting.job import MOST_ELLIPSOIDS
-from ..fitting.search import EFFORTS
+from ..fitting.optimise.goal import SIDES
+from ..fitting.optimise.search import EFFORTS
 from ..formats.bodies import as_bodies
 from .batch import Result, run_batch, write
 from .console import Console, Progress, counted

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..collision.relaxation import RESPONSES
-from ..collision.separation import MAX_SWEEPS, separate
-from ..collision.sides import Obstacle
+from ..collision.separation.relaxation import RESPONSES
+from ..collision.separation.separate import MAX_SWEEPS, separate
+from ..collision.separation.sides import Obstacle
 from ..formats.files import READERS, load_bodies
 from .batch import Result, run_batch, write
 from .console import Console, Progress, counted

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Bools, Ints
-from ..collision.colliders import Plane, tree_of
+from ..collision.mesh.colliders import Plane, tree_of
 from ..collision.overlaps import bounding_boxes
-from ..collision.sides import Obstacle
+from ..collision.separation.sides import Obstacle
 from ..dynamics.stepper import MOST_SUBSTEPS
 from ..dynamics.world import RESPONSES, World
 from ..ellipsoids import rows_of

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Bools, InputError
-from ..collision.colliders import Plane, TriangleMesh
-from ..collision.sides import Obstacle
+from ..collision.mesh.colliders import Plane, TriangleMesh
+from ..collision.separation.sides import Obstacle
 from ..formats.bodies import Bodies
 from .mesh_files import read_mesh
 from .options import ranged

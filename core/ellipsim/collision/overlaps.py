@@ -8,14 +8,14 @@ from ..checks import Bools, Floats, InputError, Ints
 from ..ellipsoids import Ellipsoids, Rows, rows_of
 from ..geometry.overlap import TOUCHING, overlapping
 from ..geometry.shape import half_extents, row_at, support
-from ..geometry.threads import over_rows
 from ..geometry.triangle import triangle_touch
 from ..geometry.vectors import put_vec, sub
 from ..jit import kernel
-from .box_tree import box_around, next_leaf
-from .broad_phase import MOST_PAIRS, MOST_PAIRS_A_BOX, box_pairs, sorted_pairs
-from .colliders import TriangleMesh, tree_of
-from .triangle_tree import TriangleTree, triangle_at
+from ..simd.threads import over_rows
+from .mesh.colliders import TriangleMesh, tree_of
+from .spatial.box_tree import box_around, next_leaf
+from .spatial.broad_phase import MOST_PAIRS, MOST_PAIRS_A_BOX, box_pairs, sorted_pairs
+from .spatial.triangle_tree import TriangleTree, triangle_at
 
 
 @kernel

@@ -1,10 +1,10 @@
 """The names that `ellipsim` exports from this package."""
 
-from .colliders import Plane, TriangleMesh
-from .filling import Filling, fill
-from .keeping_apart import keep_apart
+from .fill.filling import Filling, fill
+from .keep_apart.step import keep_apart
+from .mesh.colliders import Plane, TriangleMesh
 from .overlaps import overlapping_pairs, overlapping_triangles
-from .separation import Separation, separate
+from .separation.separate import Separation, separate
 
 __all__ = [
     "Filling",

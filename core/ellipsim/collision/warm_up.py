@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..ellipsoids import Ellipsoids
-from .colliders import TriangleMesh
-from .filling import fill
-from .keeping_apart import keep_apart
+from .fill.filling import fill
+from .keep_apart.step import keep_apart
+from .mesh.colliders import TriangleMesh
 from .overlaps import overlapping_pairs
-from .separation import separate
+from .separation.separate import separate
 
 
 def warm_up() -> None:

@@ -1,7 +1,7 @@
 """The public names of this package."""
 
-from .errors import SimulationError
-from .skin import Skin
+from .soft.skin import Skin
+from .state.errors import SimulationError
 from .world import World
 
 __all__ = ["SimulationError", "Skin", "World"]

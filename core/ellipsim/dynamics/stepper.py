@@ -7,22 +7,22 @@ import numpy as np
 
 from ..checks import Floats
 from ..geometry.solver import Rule
-from ..geometry.threads import over_rows
-from . import impulses
-from .crossings import hold_back, keep_in_front, sweep_along
-from .detection import Detector
-from .hits import Sheet
-from .motion import advance, place
-from .pace import Pace, is_whirling
-from .projection import carry_over, project
-from .records import AFFINE, Table, new_table
-from .scenery import MeshSet, Scenery
-from .schedule import each_slab, run_jobs
-from .shape_matching import pull_to_shape
-from .sleep import fall_asleep, wake
-from .tables import Tables
-from .wide import WIDTH
-from .wobble import calm
+from ..simd.threads import over_rows
+from ..simd.vector import WIDTH
+from .detection.collider_queries import Sheet
+from .detection.contacts import Detector
+from .detection.tunnelling import hold_back, keep_in_front, sweep_along
+from .soft.shape_matching import pull_to_shape
+from .soft.wobble import calm
+from .solver import impulses
+from .solver.islands import fall_asleep, wake
+from .solver.projection import carry_over, project
+from .solver.schedule import each_slab, run_jobs
+from .solver.time_step import Pace, is_whirling
+from .state.colliders import MeshSet, Scenery
+from .state.motion import advance, place
+from .state.records import AFFINE, Table, new_table
+from .state.tables import Tables
 
 MOST_SUBSTEPS = 1000
 

@@ -1,8 +1,8 @@
 """Compiles every kernel of this package."""
 
 from ..ellipsoids import Ellipsoids
-from . import slabs
-from .skin import Skin
+from .soft.skin import Skin
+from .solver import slabs
 from .world import World
 
 

@@ -7,19 +7,19 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats, InputError
-from ..collision.colliders import Plane, TriangleMesh
+from ..collision.mesh.colliders import Plane, TriangleMesh
 from ..ellipsoids import Ellipsoids, Rows, from_rows, rows_of
 from ..geometry.solver import Solver, rule_of
-from . import pins
-from .errors import SimulationError, as_names
-from .escape import guide_out
-from .records import stacked
-from .rigid import numbered, rigid_tables
-from .scenery import Scenery
-from .sleep import wake
-from .soft import MOST_PARTICLES, soft_tables
+from .detection.depenetration import guide_out
+from .soft.links import MOST_PARTICLES, soft_tables
+from .solver.islands import wake
+from .state import kinematic
+from .state.colliders import Scenery
+from .state.errors import SimulationError, as_names
+from .state.records import stacked
+from .state.rigid import numbered, rigid_tables
+from .state.tables import Tables, bounded, densities, flags, ground, joined, new_parts, vectors
 from .stepper import MOST_SUBSTEPS, LostRow, Stats, Stepper
-from .tables import Tables, bounded, densities, flags, ground, joined, new_parts, vectors
 
 RESPONSES = ("normal", "inter_center")
 
@@ -246,15 +246,15 @@ class World:
         self._goal, self._changed, self._steps = None, False, self._steps + 1
 
     def _advance(self, tables: Tables, dt: float) -> Stats:
-        pins.halt(tables)
+        kinematic.halt(tables)
         stirred = np.full(len(tables.owners), self._changed)
         if self._goal is not None:
-            stirred[pins.set_off(tables, *self._goal, dt)] = True
+            stirred[kinematic.set_off(tables, *self._goal, dt)] = True
         wake(tables.owners, stirred)
         guide_out(tables, self._scenery, self._gravity, dt, self._changed)
         stats = self._stepper.step(tables, self._scenery, dt)
         if self._goal is not None:
-            pins.arrive(tables, *self._goal)
+            kinematic.arrive(tables, *self._goal)
         return stats
 
     @property

@@ -10,10 +10,10 @@ from .. import checks
 from ..checks import Floats, InputError, Ints
 from ..ellipsoids import Ellipsoids
 from ..rotations import to_matrices
-from .affine import FLAT, applied, maps_of, placed, principal_box, radii_of, scaled
-from .goal import SIDES
 from .job import MOST_ELLIPSOIDS, Job, Options, part_of
-from .mesh import Mesh, centered_mesh
+from .optimise.goal import SIDES
+from .solid.affine import FLAT, applied, maps_of, placed, principal_box, radii_of, scaled
+from .solid.mesh import Mesh, centered_mesh
 
 # The points at which a triangle is cut, from its corners: three edge middles, and the centre.
 _CUTS = np.array([(3, 3, 0), (0, 3, 3), (3, 0, 3), (2, 2, 2)]) / 6

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats, InputError
 from ..ellipsoids import Ellipsoids
-from .affine import maps_about, placed
-from .goal import SIDES
 from .job import MOST_ELLIPSOIDS, Job, Options, Progress, part_of
-from .mesh import centered_mesh
+from .optimise.goal import SIDES
 from .result import Fit
+from .solid.affine import maps_about, placed
+from .solid.mesh import centered_mesh
 
 _MOST_FOR_TARGET = 128  # when `count` sets no limit
 _NEAR_ENOUGH = 0.06  # the share by which a picked count may be above the fewest

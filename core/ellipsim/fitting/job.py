@@ -8,18 +8,18 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from .affine import radii_of, with_radii
-from .enclosing import LEAST_THICKNESS, smallest_enclosing
-from .goal import SIDES, Goal
-from .guarantee import room_within
-from .inertia import equal_inertia
-from .mesh import Mesh
-from .moves import rooted
-from .occupancy import contains
-from .rules import ANY_RATIO, Layout, Rules
-from .search import EFFORTS, guaranteed, searched
-from .solid import Solid, solid_of
-from .start import first_layout
+from .optimise.goal import SIDES, Goal
+from .optimise.guarantee import room_within
+from .optimise.moves import rooted
+from .optimise.rules import ANY_RATIO, Layout, Rules
+from .optimise.search import EFFORTS, guaranteed, searched
+from .optimise.start import first_layout
+from .solid.affine import radii_of, with_radii
+from .solid.enclosing import LEAST_THICKNESS, smallest_enclosing
+from .solid.inertia import equal_inertia
+from .solid.mesh import Mesh
+from .solid.occupancy import contains
+from .solid.volume import Solid, solid_of
 
 Progress = Callable[[float], None]
 

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import InputError
 from ..ellipsoids import Ellipsoids
-from .affine import maps_of, placed, radii_of, with_radii
-from .enclosing import smallest_enclosing
-from .mesh import bounds
+from .solid.affine import maps_of, placed, radii_of, with_radii
+from .solid.enclosing import smallest_enclosing
+from .solid.mesh import bounds
 
 
 def enclose_points(points: ArrayLike, *, min_radius: float = 0.0) -> Ellipsoids:

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
-from ..collision.triangle_tree import TriangleTree, nearest_triangle, triangle_tree
+from ..collision.spatial.triangle_tree import TriangleTree, nearest_triangle, triangle_tree
 from ..ellipsoids import Ellipsoids, rows_of
 from ..geometry.point import point_distance
 from ..geometry.vectors import length, sub, vec_at
 from ..jit import kernel
-from .affine import applied, maps_about
-from .levels import directions, lowest_levels
-from .mesh import Mesh, centered_mesh
-from .occupancy import contains, occupancy_of
-from .rays import Grid, Spans, enough_rays, overlap_ratio
-from .solid import Solid, solid_of
+from .solid.affine import applied, maps_about
+from .solid.levels import directions, lowest_levels
+from .solid.mesh import Mesh, centered_mesh
+from .solid.occupancy import contains, occupancy_of
+from .solid.rays import Grid, Spans, enough_rays, overlap_ratio
+from .solid.volume import Solid, solid_of
 
 # Samples for one ellipsoid. They grow as the square root of the count.
 _RAYS = 4000

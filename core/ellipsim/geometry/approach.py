@@ -10,13 +10,13 @@ from .. import checks
 from ..checks import Bools, Floats
 from ..ellipsoids import Ellipsoids, Rows, paired_count, read_only, rows_of
 from ..jit import kernel
+from ..simd.threads import over_rows
 from . import lanes
 from .lanes import LANES
 from .pair import COLD, approach
 from .potential import scaled, touch
 from .shape import row_at
 from .solver import FIXED_POINT, NEWTON, Rule, Solver, rule_of
-from .threads import over_rows
 from .vectors import add_scaled, put_vec, sub, unit
 
 _GRAIN = 16384  # pairs that are worth a thread

@@ -9,11 +9,11 @@ from .. import checks
 from ..checks import Bools, Floats, InputError
 from ..ellipsoids import Ellipsoids, Rows, paired_count, rows_of
 from ..jit import kernel
+from ..simd.threads import over_rows
 from .approach import closest_approach, points_and_normals
 from .overlap import TOUCHING
 from .shape import row_at, support
 from .solver import Solver
-from .threads import over_rows
 from .triangle import triangle_touch
 from .vectors import put_vec, scale, vec_at
 

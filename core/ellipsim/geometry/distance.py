@@ -9,8 +9,8 @@ from .. import checks
 from ..checks import Floats
 from ..ellipsoids import Ellipsoids, Rows, paired_count, rows_of
 from ..jit import kernel
+from ..simd.threads import over_rows
 from .shape import row_at, support, support_point
-from .threads import over_rows
 from .vectors import add, add_scaled, dot, put_vec, scale, sub, vec_at
 from .widest_gap import widest_gaps
 

@@ -14,9 +14,9 @@ from .. import checks
 from ..checks import Bools, Floats
 from ..ellipsoids import Ellipsoids, Rows, paired_count, rows_of
 from ..jit import inline, kernel
+from ..simd.threads import over_rows
 from .overlap import contact_normal
 from .shape import Shape, row_at, support, support_point
-from .threads import over_rows
 from .vectors import (
     Quat,
     Vec,

@@ -10,8 +10,8 @@ import numpy as np
 from ..checks import Floats
 from ..ellipsoids import Rows
 from ..jit import inline, kernel
+from ..simd.memory import BLOCK, prefetch, transposer
 from .hybrid import goal_of, new_search, plain_step, step
-from .memory import BLOCK, prefetch, transposer
 from .potential import Potential, clamped, distance_at, first_guess, potential, scaled
 from .shape import Shape
 from .solver import NEWTON, Rule

@@ -16,8 +16,8 @@ from .. import checks
 from ..checks import Floats, InputError
 from ..ellipsoids import Ellipsoids, Rows, paired_count, rows_of
 from ..jit import inline, kernel
+from ..simd.threads import over_rows
 from .shape import row_at
-from .threads import over_rows
 from .vectors import add, greater, lesser, put_vec, rotate, sub, unrotate
 
 _LANES = 32

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from ellipsim.collision.broad_phase import box_pairs
+from ellipsim.collision.spatial.broad_phase import box_pairs
 
 
 def brute_force(lows, highs, groups):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from ellipsim.collision.volumes import mesh_volume, union_volume
+from ellipsim.collision.mesh.volumes import mesh_volume, union_volume
 from ellipsim.collision.warm_up import warm_up
 from support import obstacles
 from support.separation import animal, brute_pairs, spheres, surface_points

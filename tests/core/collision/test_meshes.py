@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from ellipsim.collision import triangle_tree as trees
-from ellipsim.collision.colliders import tree_of
-from ellipsim.collision.winding import inside, winding_numbers
+from ellipsim.collision.mesh.colliders import tree_of
+from ellipsim.collision.mesh.winding import inside, winding_numbers
+from ellipsim.collision.spatial import triangle_tree as trees
 from support import obstacles
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from ellipsim.dynamics import schedule, slabs
+from ellipsim.dynamics.solver import schedule, slabs
 from support.worlds import QUAD, balls, block, deepest, piled, run
 
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from ellipsim.geometry.threads import in_parallel
+from ellipsim.simd.threads import in_parallel
 
 
 def test_results_keep_their_order_and_calls_nest():

@@ -1,0 +1,1 @@
+"""Motion as plain Blender data."""

@@ -1,0 +1,1 @@
+"""Blender's API, made even across versions. It knows nothing of Ellipsim."""

@@ -1,0 +1,1 @@
+"""The live modes, and their cache of frames."""

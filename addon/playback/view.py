@@ -1,0 +1,128 @@
+"""The scene's ellipsoids as they stand now, for the overlay, the panels and export.
+
+Drawing must not change data and happens often, so this only reads, and remembers until the next
+edit or frame.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import bpy
+import numpy as np
+
+from .. import kernels
+from ..blender.bulk import Array
+from ..blender.evaluated_scene import Stage
+from ..kernels import es
+from ..read import snapshot, stored
+from ..read.participants import Cast
+from ..read.snapshot import Reader, Snapshot
+from ..solve import motion
+from . import live
+
+T = TypeVar("T")
+
+# Pairs are red if they still overlap when shrunk by this much. Resting contacts sink in a little.
+_SLACK, _SLACK_SIMULATED = 1e-4, 0.03
+
+_until_edit: dict[object, Any] = {}
+_until_frame: dict[object, Any] = {}
+
+
+def moved() -> None:
+    _until_frame.clear()
+
+
+def edited() -> None:
+    _until_edit.clear()
+    moved()
+
+
+def is_readable() -> bool:
+    """During a render, another thread changes frames under our feet."""
+    return not bpy.app.is_job_running("RENDER")
+
+
+def remembered(context: Any, name: object, find: Callable[[], T], *, a_frame: bool = False) -> T:
+    scene = context.scene
+    key = name, scene.session_uid, context.view_layer.name, scene.ellipsim.mode, stored.revision
+    memory = _until_frame if a_frame else _until_edit
+    if key not in memory:
+        memory[key] = find()
+    return memory[key]  # type: ignore[no-any-return]
+
+
+def cast_of(context: Any) -> Cast:
+    stage, simulating = (
+        Stage(context.scene, context.view_layer),
+        context.scene.ellipsim.mode == "SIMULATE",
+    )
+    return remembered(context, "cast", lambda: Cast(stage, simulating=simulating))
+
+
+def current(context: Any, reader: Reader) -> Snapshot:
+    """With the particles of soft bodies where the simulation has them. Baked ones are left out."""
+    scene, cast = context.scene, reader.cast
+    now = reader.read(Stage(scene, context.view_layer), colliders=False)
+    is_soft, state = cast.with_role("SOFT")[now.members], live.state_of(scene)
+    if is_soft.any() and state.shown and state.run and state.run.cast.members == cast.members:
+        places = np.searchsorted(state.shown.keys, now.keys[is_soft])
+        matrices = now.ellipsoids.matrices
+        matrices[is_soft] = motion.to_matrices(state.shown.rows[places]) @ matrices[is_soft]
+        return now._replace(ellipsoids=snapshot.from_blender(matrices))
+    return _without(now, is_soft) if scene.ellipsim.bake_id else now
+
+
+def _without(now: Snapshot, rows: Array) -> Snapshot:
+    kept = {name: getattr(now, name)[~rows] for name in ("ellipsoids", "keys", "members", "movers")}
+    return now._replace(**kept)
+
+
+def bodies_of(cast: Cast, now: Snapshot) -> Array:
+    """An id for each row's body. The particles of a soft body share one."""
+    return np.where(cast.with_role("SOFT")[now.members], -1 - now.members, now.movers)
+
+
+class Picture(NamedTuple):
+    matrices: Array  # (n, 4, 4) of the unit sphere
+    overlapping: Array  # (n,)
+
+
+def _picture(context: Any) -> Picture:
+    scene = context.scene
+    reader = remembered(context, "reader", lambda: Reader(cast_of(context)))
+    now = current(context, reader)
+    if edited_object := scene.ellipsim.edited:  # its handles draw themselves, with the selection
+        owners = np.array([member.uid for member in reader.cast.members], dtype=int)
+        now = _without(now, owners[now.keys >> snapshot.MEMBER_SHIFT] == edited_object.session_uid)
+    e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids), bool)
+    if not kernels.is_pending("collision"):
+        slack = _SLACK_SIMULATED if scene.ellipsim.mode == "SIMULATE" else _SLACK
+        shrunk = es.Ellipsoids(e.centers, e.radii * (1 - slack), e.rotations)
+        overlapping[es.overlapping_pairs(shrunk, bodies=bodies_of(reader.cast, now))] = True
+    return Picture(e.matrices, overlapping)
+
+
+def has_bodies(context: Any) -> bool:
+    def find() -> bool:
+        return any(
+            stored.takes_part(o, stored.body_of(context.scene, o)) for o in context.scene.objects
+        )
+
+    return remembered(context, "has bodies", find)
+
+
+def picture(context: Any) -> Picture | None:
+    """None while there is nothing that can be drawn. The panel tells why."""
+
+    def find() -> Picture | None:
+        if not has_bodies(context) or kernels.is_pending("fitting"):
+            return None
+        try:
+            return _picture(context)
+        except kernels.expected_errors():
+            return None
+
+    return remembered(context, "picture", find, a_frame=True)

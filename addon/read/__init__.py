@@ -1,0 +1,1 @@
+"""From Blender data to snapshots."""

@@ -1,0 +1,1 @@
+"""From snapshots to motion, through the core."""

@@ -1,0 +1,96 @@
+"""Separate and Keep Apart, from snapshots to motion."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..blender import bulk
+from ..blender.bulk import Array
+from ..blender.meshes import Mesh
+from ..kernels import es
+from ..read import stored
+from ..read.participants import Cast
+from ..read.snapshot import Snapshot
+from .motion import Motion, Stats
+
+
+def solver_of(settings: Any) -> es.Solver:
+    method = settings.solver.lower()
+    return es.Solver(method, settings.eps_u, settings.eps_x or None, settings.max_iterations)
+
+
+class Options(NamedTuple):
+    margin: float
+    locked_axes: tuple[bool, ...]
+    max_sweeps: int
+    response: str
+    rotate: bool
+
+    @staticmethod
+    def of(settings: Any) -> Options:
+        rotate = settings.rotate and settings.response == "NORMAL"
+        locked, response = tuple(settings.locked_axes), settings.response.lower()
+        return Options(settings.margin, locked, settings.max_sweeps, response, rotate)
+
+
+class Parting:
+    """Pushes a cast apart, frame after frame."""
+
+    def __init__(self, cast: Cast, solver: es.Solver, options: Options) -> None:
+        self._cast, self._solver, self._options = cast, solver, options
+        self._obstacles: dict[int, tuple[Mesh, es.TriangleMesh]] = {}
+        self._before: tuple[Array, es.Ellipsoids, es.Ellipsoids] | None = None
+
+    def _obstacle(self, number: int, mesh: Mesh) -> es.TriangleMesh:
+        if number not in self._obstacles or self._obstacles[number][0] is not mesh:
+            container = self._cast.colliders[number].is_container
+            made = es.TriangleMesh(mesh.vertices, mesh.triangles, container=container)
+            self._obstacles[number] = mesh, made
+        return self._obstacles[number][1]
+
+    def _keywords(self, now: Snapshot) -> dict[str, Any]:
+        volumes, given = now.ellipsoids.volumes, self._cast.column("mass")[now.members]
+        shares = volumes / np.bincount(now.movers, volumes)[now.movers]
+        by_density = self._cast.column("density")[now.members] * volumes
+        solid = ((n, mesh) for n, mesh in enumerate(now.colliders) if len(mesh.triangles))
+        return self._options._asdict() | {
+            "bodies": now.movers,
+            "masses": np.where(given > 0, given * shares, by_density),
+            "pinned": self._cast.with_role("PINNED")[now.members],
+            "obstacles": [self._obstacle(number, mesh) for number, mesh in solid],
+        }
+
+    def _finish(self, now: Snapshot, path: es.Ellipsoids, found: Any, began: float) -> Motion:
+        self._before = now.keys, path, found.ellipsoids
+        seconds = time.perf_counter() - began
+        stats = Stats(found.pairs, found.mean_iterations, found.overlaps_left, seconds)
+        return Motion.between(now._replace(ellipsoids=path), found.ellipsoids, None, stats)
+
+    def start(self, now: Snapshot) -> Motion:
+        began, path = time.perf_counter(), stored.padded(now.ellipsoids)
+        return self._finish(
+            now, path, es.separate(path, self._solver, **self._keywords(now)), began
+        )
+
+    def step(self, now: Snapshot, dt: float, return_time: float) -> Motion:
+        assert self._before is not None
+        began, path = time.perf_counter(), stored.padded(now.ellipsoids)
+        keys, *history = self._before
+        if not np.array_equal(keys, now.keys):
+            # A row that has just appeared was on its path a frame ago.
+            places = bulk.find(keys, now.keys)
+            places = np.where(places >= 0, places, len(keys) + np.arange(len(places)))
+            history = [es.Ellipsoids.concatenate([past, path])[places] for past in history]
+        found = es.keep_apart(
+            path,
+            history[0],
+            history[1],
+            self._solver,
+            dt=dt,
+            return_time=return_time,
+            **self._keywords(now),
+        )
+        return self._finish(now, path, found, began)

@@ -1,0 +1,173 @@
+"""File > Import and File > Export."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import bmesh
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from ..blender import meshes
+from ..blender.bulk import Array
+from ..blender.evaluated_scene import Stage
+from ..blender.jobs import Outcome, counted
+from ..kernels import es
+from ..playback import live, view
+from ..read import rigs, snapshot, stored
+from ..read.fits import Fitted
+from ..read.participants import Cast
+from ..read.snapshot import MEMBER_SHIFT, Reader
+from ..refusal import Refusal
+from ..write import points
+from . import conversion
+
+MOST_OBJECTS = 20_000  # more bodies than this come in as instances, or not at all
+_UNMEASURED = (0.0, 0.0, 0.0)
+
+
+@contextlib.contextmanager
+def _remarks() -> Iterator[list[str]]:
+    """The core's warnings, such as a guessed encoding, for the user to see."""
+    found: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield found
+    found += [str(warning.message) for warning in caught]
+
+
+def export(context: Any, path: str, only_selected: bool) -> Outcome:
+    """The ellipsoids as they stand, in world space."""
+    stage = Stage(context.scene, context.view_layer)
+    stage.update()
+    cast = Cast(
+        stage, simulating=live.is_on(context.scene) and context.scene.ellipsim.mode == "SIMULATE"
+    )
+    now = view.current(context, Reader(cast))
+    owners, places = now.keys >> MEMBER_SHIFT, snapshot.id_of(now.keys)
+    is_wanted = [not only_selected or stage.objects[m.uid].select_get() for m in cast.members]
+    rows = np.flatnonzero(np.array(is_wanted, dtype=bool)[owners])
+    if not len(rows):
+        raise Refusal(f"No {'selected ' * only_selected}object has ellipsoids. Convert some first.")
+    names = np.array([member.name for member in cast.members], dtype=object)[owners]
+    bones = np.full(len(owners), "", dtype=object)
+    for number, member in enumerate(cast.members):
+        if member.shape == "BONES":
+            bones[owners == number] = np.array(member.tags, dtype=object)[places[owners == number]]
+    # Each object is a body of its own here, also where several move as one.
+    is_instance = np.array([member.shape == "INSTANCES" for member in cast.members])[owners]
+    bodies = np.unique(
+        np.where(is_instance, now.movers + len(cast.members), owners)[rows], return_inverse=True
+    )[1]
+    with _remarks() as remarks:
+        es.save(path, now.ellipsoids[rows], bodies=bodies, names=names[rows], bones=bones[rows])
+    return Outcome(f"Exported {counted(len(rows), 'ellipsoid')}", tuple(remarks))
+
+
+def _spheres(name: str, matrices: Array) -> Any:
+    mesh, shapes = bpy.data.meshes.new(name), bmesh.new()
+    for matrix in matrices:
+        bmesh.ops.create_icosphere(shapes, subdivisions=3, radius=1, matrix=Matrix(matrix))
+    shapes.to_mesh(mesh)
+    shapes.free()
+    mesh.shade_smooth()
+    return mesh
+
+
+def _keep(scene: Any, obj: Any, e: es.Ellipsoids, bones: list[str]) -> None:
+    body = conversion.record(
+        scene, obj, "BONES" if any(bones) else "WHOLE", [Fitted(e, _UNMEASURED)], bones
+    )
+    conversion.note_mesh(body, obj, None)
+
+
+def _in_space_of(stage: Stage, obj: Any, e: es.Ellipsoids, bones: list[str]) -> es.Ellipsoids:
+    world = np.array(stage.evaluated(obj).matrix_world, float)
+    posed = rigs.deforms(stage, obj, bones) @ world
+    if not snapshot.has_volume(posed).all():
+        raise Refusal(f"'{obj.name}' has a scale of zero, so it cannot take ellipsoids.")
+    return snapshot.from_blender(np.linalg.inv(posed) @ e.matrices)
+
+
+def _as_instances(context: Any, name: str, e: es.Ellipsoids) -> None:
+    source = bpy.data.objects.new("Ellipsoid", _spheres("Ellipsoid", np.eye(4)[None]))
+    columns = {
+        "position": e.centers,
+        "rotation": e.rotations,
+        "scale": e.radii,
+        "source": np.zeros(len(e), int),
+    }
+    made = points.new_object(name, context.collection, columns, [source])
+    unit = Fitted(es.Ellipsoids((0, 0, 0), (1, 1, 1)), _UNMEASURED)
+    body = conversion.record(
+        context.scene, made, "INSTANCES", [unit], [meshes.from_data(source.data).digest]
+    )
+    conversion.note_mesh(body, made, None)
+
+
+def _new_object(context: Any, name: str, e: es.Ellipsoids, bones: list[str], sphere: Any) -> None:
+    if len(e) == 1:
+        obj = bpy.data.objects.new(name, sphere)
+        obj.rotation_mode, obj.rotation_quaternion = "QUATERNION", e.rotations[0]
+        obj.location, obj.scale = e.centers[0], e.radii[0]
+        local = es.Ellipsoids((0, 0, 0), (1, 1, 1))
+    else:
+        middle = e.centers.mean(axis=0).astype(np.float32)
+        local = es.Ellipsoids(e.centers - middle, e.radii, e.rotations)
+        obj = bpy.data.objects.new(name, _spheres(name, local.matrices))
+        obj.location = middle
+    context.collection.objects.link(obj)
+    _keep(context.scene, obj, local, bones)
+
+
+def import_(
+    context: Any, path: str, to_objects: bool, as_instances: bool, encoding: str
+) -> Outcome:
+    """With `to_objects`, a body goes to the object of its name if there is one."""
+    with _remarks() as remarks:
+        found = es.load_bodies(path, encoding=encoding or None)
+    scene, e, stem = context.scene, found.ellipsoids, Path(path).stem
+    ids, counts = np.unique(found.bodies, return_counts=True)
+    stored.check_versions([scene, *scene.objects])
+    if as_instances or len(ids) > MOST_OBJECTS:
+        if len(ids) < len(e):
+            limit = f"at most {MOST_OBJECTS:,} objects"
+            raise Refusal(
+                f"Bodies of several ellipsoids cannot come in as instances, only as {limit}."
+            )
+        with live.at_rest(scene):
+            _as_instances(context, stem, e)
+        return Outcome(f"Imported {counted(len(e), 'ellipsoid')} as instances", tuple(remarks))
+    groups = (
+        np.split(np.argsort(found.bodies, kind="stable"), np.cumsum(counts)[:-1]) if len(e) else []
+    )
+    names = [found.names[rows[0]] for rows in groups]
+    stage, uses = Stage(scene, context.view_layer), Counter(names)
+    stage.update()
+    takers = {
+        o.name: o for o in scene.objects if o.type in meshes.SURFACE_TYPES or o.instance_collection
+    }
+    bodies = []
+    for name, rows in zip(names, groups, strict=True):
+        obj, bones = (
+            takers.get(name) if to_objects and uses[name] == 1 else None,
+            [found.bones[r] for r in rows],
+        )
+        bodies.append(
+            (name or stem, obj, _in_space_of(stage, obj, e[rows], bones) if obj else e[rows], bones)
+        )
+    with live.at_rest(scene):
+        sphere = _spheres("Ellipsoid", np.eye(4)[None])
+        for name, obj, shapes, bones in bodies:
+            _keep(scene, obj, shapes, bones) if obj else _new_object(
+                context, name, shapes, bones, sphere
+            )
+        if not sphere.users:
+            bpy.data.meshes.remove(sphere)
+    return Outcome(f"Imported {counted(len(groups), 'body', 'bodies')}", tuple(remarks))

@@ -1,0 +1,104 @@
+"""The node groups that play a table of motion: one moves instances, one deforms a mesh.
+
+A table is a mesh of loose points, one for each mover and frame; docs/baking.md has its attributes.
+"""
+
+from typing import Any
+
+import bpy
+
+from ..blender.nodes import Graph
+from ..read.stored import MARK, VERSION
+
+INFLUENCES = 4  # particles that move each vertex
+
+
+def _shared(role: str) -> Any:
+    for group in bpy.data.node_groups:
+        if (
+            group.get(MARK) == role
+            and group.get("ellipsim_format") == VERSION
+            and not group.library
+        ):
+            return group
+    return None
+
+
+def _motion(graph: Graph) -> tuple[Any, Any, Any]:
+    """This frame's movers as points, how many they are, and a field of their object-space maps."""
+    info = graph.node("GeometryNodeObjectInfo", graph.inputs["Table"]).outputs
+    table = info["Geometry"]
+
+    def header(place: Any) -> Any:
+        return graph.sample(table, "header", "INT", place)
+
+    time = graph.math("SUBTRACT", graph.frame(), header(0))
+    time = graph.math("MINIMUM", graph.math("MAXIMUM", time, 0), header(1))
+    whole, fraction = graph.math("FLOOR", time), graph.math("FRACT", time)
+    begin, end = (header(graph.math("ADD", whole, skip)) for skip in (2, 3))
+    count = graph.math("SUBTRACT", end, begin)
+    row = graph.math("ADD", graph.index(), begin)
+    later = graph.sample(table, "next", "INT", row)
+
+    def blended(name: str, kind: str, mix: str) -> Any:
+        ends = (graph.sample(table, name, kind, place) for place in (row, later))
+        return graph.out("ShaderNodeMix", fraction, *ends, data_type=mix)
+
+    turn = blended("turn", "QUATERNION", "ROTATION")
+    pivot = graph.out("FunctionNodeRotateVector", blended("pivot", "FLOAT_VECTOR", "VECTOR"), turn)
+    shift = graph.vector_math("SUBTRACT", blended("position", "FLOAT_VECTOR", "VECTOR"), pivot)
+    in_world = graph.out("FunctionNodeCombineTransform", shift, turn)
+    own = graph.out(
+        "GeometryNodeObjectInfo", graph.out("GeometryNodeSelfObject"), output="Transform"
+    )
+    space = graph.switch("MATRIX", graph.inputs["Attached"], own, info["Transform"])
+    back = graph.out("FunctionNodeInvertMatrix", space)
+    matrix = graph.out(
+        "FunctionNodeMatrixMultiply", back, graph.out("FunctionNodeMatrixMultiply", in_world, space)
+    )
+    return graph.out("GeometryNodePoints", count), count, matrix
+
+
+# With Attached, the motion was found with the object where the table is, and goes along with it.
+_INPUTS = {"Table": "Object", "Attached": "Bool"}
+
+
+def move_instances() -> Any:
+    if group := _shared("move_instances"):
+        return group
+    graph = Graph(".Ellipsim Move Instances", "move_instances", _INPUTS)
+    _, count, matrix = _motion(graph)
+    moved = graph.out(
+        "FunctionNodeMatrixMultiply", matrix, graph.out("GeometryNodeInstanceTransform")
+    )
+    listed = graph.math("LESS_THAN", graph.index(), count)
+    return graph.finish(
+        graph.out("GeometryNodeSetInstanceTransform", graph.inputs[0], listed, moved)
+    )
+
+
+def deform_mesh() -> Any:
+    if group := _shared("deform_mesh"):
+        return group
+    graph = Graph(".Ellipsim Deform Mesh", "deform_mesh", _INPUTS | {"Skin": "Object"})
+    particles, _, matrix = _motion(graph)
+    mesh, position = graph.inputs[0], graph.out("GeometryNodeInputPosition")
+    skin = graph.out("GeometryNodeObjectInfo", graph.inputs["Skin"], output="Geometry")
+    # A mesh that is not the one that was bound, as when it is finer in a render, goes by distance.
+    sizes = (graph.out("GeometryNodeAttributeDomainSize", geometry) for geometry in (mesh, skin))
+    is_bound = graph.math("COMPARE", *sizes, 0)
+    vertex = graph.switch(
+        "INT", is_bound, graph.out("GeometryNodeSampleNearest", skin), graph.index()
+    )
+    total = None
+    for k in range(INFLUENCES):
+        particle = graph.sample(skin, f"particle_{k}", "INT", vertex)
+        move = graph.out(
+            "GeometryNodeSampleIndex", particles, matrix, particle, data_type="FLOAT4X4"
+        )
+        offset = graph.vector_math(
+            "SUBTRACT", graph.out("FunctionNodeTransformPoint", position, move), position
+        )
+        weight = graph.sample(skin, f"weight_{k}", "FLOAT", vertex)
+        total = graph.vector_math("MULTIPLY_ADD", offset, weight, total)
+    return graph.finish(graph.out("GeometryNodeSetPosition", mesh, named={"Offset": total}))

@@ -1,0 +1,1 @@
+"""Packing a mesh with copies of shapes."""

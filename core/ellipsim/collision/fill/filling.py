@@ -1,0 +1,126 @@
+"""Fill a mesh with copies of some shapes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import checks, rotations
+from ...checks import Floats, InputError, Ints
+from ...ellipsoids import Ellipsoids, from_rows
+from ..mesh.colliders import TriangleMesh
+from ..mesh.volumes import mesh_volume, points_inside, union_volume
+from .packing import Copies, joined_shapes, packed, placed
+
+MOST_ROWS = 2_000_000  # about 2 GB while they are packed
+
+# No random packing of ellipsoids is denser, so no more copies than this are tried.
+_DENSEST = 0.75
+
+
+@dataclass(frozen=True)
+class Filling:
+    """What `fill` returns: c copies, made of n rows in all.
+
+    ellipsoids: the rows of each copy in turn, in the world.
+    bodies: (n,) the copy that each row belongs to.
+    sources: (c,) the index of each copy's shape.
+    matrices: (c, 4, 4) from the shape's frame to the world: a turn, a uniform scale and a move.
+    density: the volume of the copies over that of the mesh.
+    reached: False if fewer fitted than the count or the density asked for.
+    """
+
+    ellipsoids: Ellipsoids
+    bodies: Ints
+    sources: Ints
+    matrices: Floats
+    density: float
+    reached: bool
+
+
+def _checked_shapes(shapes: Sequence[Ellipsoids]) -> list[Ellipsoids]:
+    if not isinstance(shapes, Sequence) or not shapes:
+        raise InputError(f"shapes: expected a list of one or more Ellipsoids, got {shapes!r}")
+    for row, shape in enumerate(shapes):
+        checks.check_type(f"shapes, row {row}", shape, Ellipsoids)
+        if not len(shape):
+            raise InputError(f"shapes, row {row}: has no ellipsoids")
+    return list(shapes)
+
+
+def _drawn(
+    volumes: Floats, lengths: Ints, wanted: float, most: float, variation: float, seed: int
+) -> tuple[Ints, Floats]:
+    """Shapes in turn and random sizes, until there are `most` or their volume is as wanted."""
+    if not len(volumes):
+        return np.empty(0, np.int64), np.empty(0)
+    likely = min(wanted / (volumes.mean() * (1 + variation**2)), most)
+    if likely * lengths.mean() > MOST_ROWS:
+        raise InputError(
+            f"shapes: about {likely:,.0f} copies would take more than {MOST_ROWS:,} ellipsoids. "
+            "Ask for fewer, or make the shapes larger"
+        )
+    count = int(min(1.1 * likely + 1000 + len(volumes), most))
+    sources = np.arange(count, dtype=np.int64) % len(volumes)
+    sizes = np.random.default_rng([seed, 0]).uniform(1 - variation, 1 + variation, count)
+    each = volumes[sources] * sizes**3
+    needed = each.cumsum() - each < wanted
+    return sources[needed], sizes[needed]
+
+
+def fill(
+    mesh: TriangleMesh,
+    shapes: Sequence[Ellipsoids],
+    *,
+    count: int | None = None,
+    density: float | None = None,
+    size_variation: float = 0.0,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Filling:
+    """Pack a mesh with randomly turned copies of the shapes, all inside and none overlapping.
+
+    mesh: closed, or with small holes; wound either way.
+    shapes: each is one rigid compound in its own frame. They are used in turn.
+    count, density: the goal, as a number of copies or as a share of the mesh's volume. Give one,
+        or neither for as many as fit. If it cannot be reached, the result has those that did fit.
+    size_variation: each copy is scaled by a factor drawn evenly from 1 ± this.
+    seed: the same seed gives the same packing.
+    progress: called with a fraction that rises to 1. It may raise to cancel.
+    """
+    checks.check_type("mesh", mesh, TriangleMesh)
+    listed = _checked_shapes(shapes)
+    if count is not None and density is not None:
+        raise InputError("count, density: give one of them, not both")
+    most = math.inf if count is None else checks.as_count("count", count, 0)
+    goal = _DENSEST if density is None else checks.as_number("density", density, 0, 1)
+    variation = checks.as_number("size_variation", size_variation, 0, 0.99)
+    seed = checks.as_count("seed", seed, 0, 2**63 - 1)
+    report = progress or (lambda _: None)
+    room = mesh if mesh.container else TriangleMesh(mesh.vertices, mesh.triangles, container=True)
+    space = mesh_volume(room)
+    if space == 0:
+        raise InputError("mesh: encloses no volume. It must be a closed surface, not a sheet")
+
+    volumes, joined = np.array([union_volume(shape) for shape in listed]), joined_shapes(listed)
+    usable = np.flatnonzero(volumes * (1 - variation) ** 3 <= space)
+    lengths, wanted = np.diff(joined.first), min(goal, _DENSEST) * space
+    drawn, sizes = _drawn(volumes[usable], lengths[usable], wanted, most, variation, seed)
+    sources = usable[drawn]
+    rng = np.random.default_rng([seed, 1])
+    positions, _ = points_inside(room, len(sources), rng)
+    turns = checks.as_units("turns", rng.normal(size=(len(positions), 4)), 4)
+    copies = Copies(sources[: len(positions)], sizes[: len(positions)], positions, turns)
+    if len(positions):
+        copies = packed(room, joined, copies, report)
+    report(1.0)
+
+    matrices = np.tile(np.eye(4), (len(copies.sources), 1, 1))
+    matrices[:, :3, :3] = rotations.to_matrices(copies.turns) * copies.sizes[:, None, None]
+    pivots = np.einsum("nij,nj->ni", matrices[:, :3, :3], joined.pivots[copies.sources])
+    matrices[:, :3, 3] = copies.positions - pivots
+    rows, bodies = placed(joined, copies)
+    filled = float(volumes[copies.sources] @ copies.sizes**3 / space)
+    reached = len(matrices) >= (count or 0) and filled >= (density or 0) * (1 - 1e-12)
+    return Filling(from_rows(rows), bodies, copies.sources, matrices, filled, reached)

@@ -1,0 +1,1 @@
+"""Separation from frame to frame of an animation."""

@@ -1,0 +1,1 @@
+"""Planes and triangle meshes: their sides and their volume."""

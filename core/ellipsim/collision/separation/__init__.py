@@ -1,0 +1,1 @@
+"""Pushing overlapping bodies apart."""

@@ -1,0 +1,181 @@
+"""One sweep of ellipsoids against planes and triangles.
+
+A triangle pushes a centre to the side that it is on. So that this is the right side, each slot
+keeps an anchor: the last place where its centre was known to be right. A triangle between the
+anchor and the centre has been crossed, and pushes the slot back.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...checks import Floats, Ints
+from ...geometry.shape import Shape, half_extents, support, support_point
+from ...geometry.triangle import area_vector, triangle_touch
+from ...geometry.vectors import (
+    Vec,
+    add,
+    add_scaled,
+    dot,
+    put_vec,
+    scale,
+    smallest,
+    square,
+    sub,
+    times,
+    unit,
+    vec_at,
+)
+from ...jit import inline, kernel
+from ..spatial.box_tree import box_around, box_at, meet, next_leaf
+from ..spatial.triangle_tree import TriangleTree, first_hit, triangle_at
+from .scene import Effort, Options, Scene, leverage, overshot, posed, position, shift_by, turn_by
+from .steering import sidestep, within
+
+_LOOKOUT = 0.25  # triangles are sought this far round a slot, as a fraction of its least radius
+_TOUCHING = 1e-12  # a depth below this fraction of the least radius is rounding
+_TRIES = 3  # pushes for one slot in one sweep: enough for a corner
+
+# A surface whose normal has a smaller part than this along the free axes is not pushed off: a
+# crowd with Z locked must not slide away down a gentle slope.
+_LEAST_SLOPE = 0.5
+
+ALL_FREE = (1.0, 1.0, 1.0)
+
+
+class Walls(NamedTuple):
+    points: Floats  # (p, 3) of the planes
+    normals: Floats
+    solid_of: Ints  # (t,) for a triangle of a solid, its row of `middles`; otherwise -1
+    middles: Floats
+    anchors: Floats  # by slot
+    due: Floats  # by slot: it is clear until its body has travelled further than this
+
+
+@inline
+def _can_leave(free: Vec, normal: Vec) -> bool:
+    return square(times(free, normal)) >= _LEAST_SLOPE**2 * square(normal)
+
+
+@kernel
+def deepest_triangle(
+    tree: TriangleTree, center: Vec, shape: Shape, lookout: float, free: Vec
+) -> tuple[float, Vec, int]:
+    """Depth, normal and row of the deepest triangle. The depth is at least -lookout."""
+    depth, normal, row = -lookout, (0.0, 0.0, 1.0), -1
+    box = box_around(center, add(half_extents(shape), (lookout, lookout, lookout)))
+    leaf = next_leaf(tree.nodes, tree.skip, 0, box)
+    while leaf < len(tree.skip):
+        for slot in range(tree.start[leaf], tree.start[leaf + 1]):
+            if meet(box, box_at(tree.boxes, slot)):
+                triangle = triangle_at(tree, tree.order[slot])
+                found = triangle_touch(center, shape, triangle)
+                # By the face: the edges within a level floor have normals that lean every way.
+                if found[0] > depth and _can_leave(free, area_vector(triangle)):
+                    depth, normal, row = found[0], found[1], tree.order[slot]
+        leaf = next_leaf(tree.nodes, tree.skip, leaf + 1, box)
+    return depth, normal, row
+
+
+@inline
+def _worst(
+    walls: Walls, tree: TriangleTree, slot: int, center: Vec, shape: Shape, margin: float, free: Vec
+) -> tuple[float, Vec, int]:
+    """Depth, normal and triangle (or -1) of the contact that a slot has to leave first."""
+    depth, normal, row = -math.inf, (0.0, 0.0, 1.0), -1
+    if len(tree.skip):
+        anchor = vec_at(walls.anchors, slot)
+        move = sub(center, anchor)
+        if square(move) > 0.0:
+            row = first_hit(tree, anchor, move, 1.0 + 1e-9)[0]
+        if row >= 0 and _can_leave(free, area_vector(triangle_at(tree, row))):
+            triangle = triangle_at(tree, row)
+            normal = unit(area_vector(triangle))
+            normal = scale(normal, -1.0 if dot(normal, move) > 0.0 else 1.0)
+            depth = support(shape, normal) - dot(normal, sub(center, triangle[0]))
+        else:
+            lookout = margin + _LOOKOUT * smallest(shape[0])
+            depth, normal, row = deepest_triangle(tree, center, shape, lookout, free)
+            # A centre right on a triangle has no side, and would make a bad anchor.
+            if depth < 0.5 * support(shape, normal):
+                put_vec(walls.anchors, slot, center)
+    for k in range(len(walls.points)):
+        up = vec_at(walls.normals, k)
+        below = support(shape, up) - dot(up, sub(center, vec_at(walls.points, k)))
+        if below > depth and _can_leave(free, up):
+            depth, normal, row = below, up, -1
+    return depth + margin, normal, row
+
+
+@inline
+def _steer(
+    scene: Scene,
+    options: Options,
+    effort: Effort,
+    body: int,
+    middle: Vec,
+    normal: Vec,
+    depth: float,
+) -> None:
+    """Move a body sideways, once its path has passed the middle of the solid that holds it up."""
+    away, back = sub(position(scene, body), middle), scale(vec_at(scene.shifts, body), -1.0)
+    beyond = min(max(-2.0 * dot(add(away, back), normal) / abs(dot(away, normal)), 0.0), 1.0)
+    wish = add_scaled(vec_at(scene.drifts, body), back, effort.pull)
+    blocked = beyond * min(-dot(wish, normal), depth)
+    if blocked > 0.0:
+        shift_by(scene, body, sidestep(options.free, wish, away), effort.steering * blocked)
+
+
+@inline
+def _visit(
+    scene: Scene, options: Options, effort: Effort, walls: Walls, tree: TriangleTree, slot: int
+) -> bool:
+    """Push a slot out of one obstacle. Returns whether it was in one."""
+    body = scene.owner[slot]
+    center, shape = posed(scene, slot, options.turning)
+    free = ALL_FREE if effort.counting else options.free
+    depth, normal, row = _worst(walls, tree, slot, center, shape, options.margin, free)
+    thinnest = smallest(shape[0])
+    if depth <= _TOUCHING * thinnest:
+        walls.due[slot] = scene.travelled[body] - min(depth, 0.0)
+        return False
+    if effort.counting:
+        scene.strains[body] += depth
+        return True
+    direction = within(options.free, normal)
+    slope = max(dot(direction, normal), _LEAST_SLOPE)
+    distance = max(depth / slope, overshot(effort, depth / slope, thinnest, center))
+    if options.turning:
+        point = sub(center, support_point(shape, normal)) if options.along_normal else center
+        turn, gain = leverage(scene, options, body, point, normal)
+        if depth < scene.reach[body]:  # from deeper down, no turn gets it out
+            distance /= 1.0 + gain
+            turn_by(scene, body, turn, distance * slope)
+    shift_by(scene, body, direction, distance)
+    if effort.steering > 0.0 and row >= 0 and walls.solid_of[row] >= 0:
+        middle = vec_at(walls.middles, walls.solid_of[row])
+        _steer(scene, options, effort, body, middle, normal, depth)
+    return True
+
+
+@kernel
+def push_off_walls(
+    scene: Scene,
+    options: Options,
+    effort: Effort,
+    walls: Walls,
+    tree: TriangleTree,
+    begin: int,
+    end: int,
+) -> int:
+    """Sweep over some slots. Returns how many were in an obstacle. Pinned bodies pass through."""
+    overlaps = 0
+    for slot in range(begin, end):
+        body = scene.owner[slot]
+        if scene.weights[body] > 0.0 and (
+            effort.counting or scene.travelled[body] > walls.due[slot]
+        ):
+            for attempt in range(1 if effort.counting else _TRIES):
+                if not _visit(scene, options, effort, walls, tree, slot):
+                    break
+                overlaps += attempt == 0
+    return overlaps

@@ -1,0 +1,111 @@
+"""Sweeps, repeated until one finds no overlap."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...checks import InputError
+from ...geometry.solver import Solver, rule_of
+from ...simd.threads import in_parallel
+from ..spatial.triangle_tree import TriangleTree
+from .collider_pushes import Walls, push_off_walls
+from .neighbours import Neighbours
+from .pair_pushes import push_pairs
+from .scene import Effort, Options, Scene
+
+RESPONSES = ("inter_center", "normal")
+
+# The sweep's number, from zero, gives its effort.
+Schedule = Callable[[int], Effort]
+
+# Neighbours are sought again after the first few sweeps, which move most, and then at an interval.
+_FIRST_UPDATE = 4
+_UPDATE_EVERY = 16
+
+
+def ramp(sweep: int, start: int, stop: int) -> float:
+    """0 up to the start, rising to 1 at the stop."""
+    return min(max((sweep - start) / (stop - start), 0.0), 1.0)
+
+
+def checked_options(
+    solver: Solver | None, margin: float, locked_axes: ArrayLike, response: str, rotate: bool
+) -> Options:
+    checks.check_choice("response", response, RESPONSES)
+    if checks.as_numbers("locked_axes", locked_axes).shape != (3,):
+        raise InputError(f"locked_axes: expected three flags, for X, Y and Z, got {locked_axes!r}")
+    x, y, z = (1.0 - checks.as_flags("locked_axes", locked_axes, 3)).tolist()
+    return Options(
+        rule_of(solver),
+        checks.as_number("margin", margin, 0.0),
+        (x, y, z),
+        (y * z, x * z, x * y),  # a turn about one axis moves points along the other two
+        x * y * z == 0,
+        bool(checks.as_flags("rotate", rotate, 1)[0]),
+        response == "normal",
+    )
+
+
+class Relaxation:
+    """Pushes the bodies of a scene apart, in place, and keeps count of the work."""
+
+    def __init__(
+        self, scene: Scene, options: Options, walls: tuple[Walls, TriangleTree] | None
+    ) -> None:
+        self.scene, self.options, self._walls = scene, options, walls
+        self.neighbours = Neighbours(scene, options)
+        self.sweeps = self._solved = self._iterations = 0
+        self._clear = False
+
+    @property
+    def mean_iterations(self) -> float:
+        return self._iterations / max(self._solved, 1)
+
+    def _sweep(self, options: Options, effort: Effort) -> int:
+        scene, neighbours = self.scene, self.neighbours
+
+        def pairs(region: int) -> tuple[int, int, int]:
+            return push_pairs(scene, options, effort, *neighbours.part(region))
+
+        tallies = in_parallel(pairs, neighbours.regions)
+        tallies.append(pairs(neighbours.regions))
+        overlaps, solved, iterations = map(sum, zip(*tallies, strict=True))
+        if not effort.counting:
+            self._solved += solved
+            self._iterations += iterations
+        if (walls := self._walls) is not None:
+            overlaps += sum(
+                in_parallel(
+                    lambda k: push_off_walls(scene, options, effort, *walls, *neighbours.slots(k)),
+                    neighbours.regions,
+                )
+            )
+        return overlaps
+
+    def run(self, schedule: Schedule, max_sweeps: int) -> bool:
+        """Sweep until nothing is left to push, and say whether that was reached.
+
+        If the scene has moved since the last run, update the neighbours first.
+        """
+        self._clear = False
+        for sweep in range(max_sweeps if any(self.options.free) else 0):
+            pushes = self._sweep(self.options, schedule(sweep))
+            self.sweeps += pushes > 0
+            if pushes == 0:
+                self._clear = sweep == 0 or not self.neighbours.update()
+                if self._clear:
+                    break
+            elif sweep + 1 == _FIRST_UPDATE or (sweep + 1) % _UPDATE_EVERY == 0:
+                self.neighbours.update()
+        return self._clear
+
+    def overlaps(self) -> int:
+        """Count what is left, by the exact solver, and note it in the scene's strains."""
+        self.scene.strains.fill(0)
+        if not self._clear:
+            self.neighbours.update()
+        elif np.all(self.scene.weights) and not self.options.locked:
+            return 0
+        return self._sweep(self.options._replace(rule=rule_of(None)), Effort(counting=True))

@@ -1,0 +1,1 @@
+"""Broad and narrow phase: from the state to contacts."""

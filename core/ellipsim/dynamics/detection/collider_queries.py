@@ -1,0 +1,186 @@
+"""Where ellipsoids hit planes and triangle meshes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Floats, Ints
+from ...collision.spatial.triangle_tree import TriangleTree, triangle_at, triangles_in_box
+from ...geometry.shape import support
+from ...geometry.triangle import Triangle, area_vector, triangle_touch
+from ...geometry.vectors import (
+    Vec,
+    add_scaled,
+    apply,
+    cross,
+    dot,
+    largest,
+    length,
+    put_vec,
+    scale,
+    smallest,
+    square,
+    sub,
+    vec_at,
+)
+from ...jit import inline, kernel
+from ..state.motion import ZERO
+from ..state.records import Record, Table, set_vec, shape_of, vec
+from .pair_contacts import GLANCING, MOST_ADVANCES
+from .pair_list import swept_box
+
+ROWS = 256  # parts in one piece of work
+
+_MOST_SIDES = 8  # contacts of one part with one tree
+
+# A point this near a contact's plane, in smallest radii, is covered by that contact.
+_COPLANAR = 1e-3
+
+
+class Sheet(NamedTuple):
+    """What goes with a tree of triangles."""
+
+    colliders: Ints  # (t,) which each triangle belongs to
+    velocities: Floats  # (v, 3), or (0, 3) if nothing moves
+    time: float  # since the tree's vertices were where they are
+    duration: float  # of the substep
+
+
+@kernel
+def touch_planes(parts: Table, planes: Table, duration: float, out: Table) -> int:
+    """Count the hits, and write those that fit."""
+    count = 0
+    for row in range(len(parts)):
+        part = parts[row]
+        if not part.dynamic:
+            continue
+        for plane in planes:
+            inward = scale(vec(plane.normal), -1.0)
+            height = dot(sub(vec(plane.point), vec(part.center)), inward)
+            reach = part.margin + duration * max(dot(vec(part.velocity), inward), 0.0)
+            if height - largest(vec(part.radii)) >= reach:
+                continue
+            gap = height - support(shape_of(part), inward)
+            if gap < reach and count < len(out):
+                hit = out[count]
+                hit.part, hit.collider, hit.gap = row, plane.collider, gap
+                set_vec(hit.normal, inward)
+                set_vec(hit.drift, ZERO)
+            count += gap < reach
+    return count
+
+
+@inline
+def moved(triangle: Triangle, velocities: Triangle, time: float) -> Triangle:
+    (a, b, c), (p, q, r) = triangle, velocities
+    return add_scaled(a, p, time), add_scaled(b, q, time), add_scaled(c, r, time)
+
+
+@inline
+def _weights(triangle: Triangle, point: Vec) -> Vec:
+    """The barycentric coordinates of a point of the triangle."""
+    n = area_vector(triangle)
+    a, b, c = sub(triangle[0], point), sub(triangle[1], point), sub(triangle[2], point)
+    if not square(n) > 0.0:
+        return 1.0, 0.0, 0.0
+    first = min(max(dot(cross(b, c), n) / square(n), 0.0), 1.0)
+    second = min(max(dot(cross(c, a), n) / square(n), 0.0), 1.0 - first)
+    return first, second, 1.0 - first - second
+
+
+@kernel
+def _meet_triangle(
+    part: Record, triangle: Triangle, velocities: Triangle, duration: float, out: Floats, at: int
+) -> bool:
+    """Whether the part may touch it, and if so a row of `out`: rank, gap, normal, point, drift.
+
+    A fast part is followed to where it hits. A lower rank is a sooner or a deeper contact.
+    """
+    time, shape = 0.0, shape_of(part)
+    for attempt in range(MOST_ADVANCES):
+        there = moved(triangle, velocities, time)
+        center = add_scaled(vec(part.center), vec(part.velocity), time)
+        depth, normal, point = triangle_touch(center, shape, there)
+        drift = apply(velocities, _weights(there, point))
+        velocity = sub(vec(part.velocity), drift)
+        closing = -dot(velocity, normal)
+        gap = time * closing - depth
+        if gap >= part.margin + duration * max(closing, 0.0) or (time > 0.0 and closing <= 0.0):
+            return False
+        slow = duration * length(velocity) < GLANCING * smallest(shape[0])
+        arrived = -depth < (0.1 if attempt else 1.0) * part.margin
+        if slow or arrived or gap >= closing * duration or attempt == MOST_ADVANCES - 1:
+            break
+        time = gap / closing
+    out[at, 0, 0], out[at, 0, 1] = time / duration - depth / support(shape, normal), gap
+    put_vec(out[at], 1, normal)
+    put_vec(out[at], 2, add_scaled(point, drift, -time))
+    put_vec(out[at], 3, drift)
+    return True
+
+
+@inline
+def corner_velocities(tree: TriangleTree, sheet: Sheet, triangle: int) -> Triangle:
+    if len(sheet.velocities) == 0:
+        return ZERO, ZERO, ZERO
+    a, b, c = tree.triangles[triangle, 0], tree.triangles[triangle, 1], tree.triangles[triangle, 2]
+    return vec_at(sheet.velocities, a), vec_at(sheet.velocities, b), vec_at(sheet.velocities, c)
+
+
+@inline
+def _take_first(sides: Floats, triangles: Ints, count: int, tolerance: float) -> int:
+    """Strike out the side of lowest rank and those that its plane covers. Returns it, or -1.
+
+    What is left never includes the edges between the faces of a flat or convex surface, on which a
+    sliding body would trip.
+    """
+    best = -1
+    for k in range(count):
+        if triangles[k] >= 0 and (best < 0 or sides[k, 0, 0] < sides[best, 0, 0]):
+            best = k
+    for k in range(count if best >= 0 else 0):
+        offset = sub(vec_at(sides[k], 2), vec_at(sides[best], 2))
+        if triangles[k] >= 0 and not dot(offset, vec_at(sides[best], 1)) > tolerance:
+            triangles[k] = -1 - triangles[k]
+    return best
+
+
+@kernel
+def touch_mesh(
+    owners: Table,
+    bodies: Table,
+    parts: Table,
+    tree: TriangleTree,
+    sheet: Sheet,
+    chunk: int,
+    out: Table,
+) -> int:
+    """Count one chunk's hits, and write those that fit."""
+    triangles, sides, written = np.empty(64, np.int64), np.empty((64, 4, 3)), 0
+    for row in range(chunk * ROWS, min((chunk + 1) * ROWS, len(parts))):
+        part = parts[row]
+        if not part.dynamic and (len(sheet.velocities) == 0 or part.pinned):
+            continue
+        box = swept_box(part, sheet.duration)
+        near, count = triangles_in_box(tree, box, triangles), 0
+        if near > len(triangles):
+            triangles, sides = np.empty(2 * near, np.int64), np.empty((2 * near, 4, 3))
+            triangles_in_box(tree, box, triangles)
+        for k in range(near):
+            triangle = triangles[count] = triangles[k]
+            if sheet.colliders[triangle] != owners[bodies[part.body].owner].trap:
+                velocities = corner_velocities(tree, sheet, triangle)
+                corners = moved(triangle_at(tree, triangle), velocities, sheet.time)
+                count += _meet_triangle(part, corners, velocities, sheet.duration, sides, count)
+        for _ in range(_MOST_SIDES):
+            best = _take_first(sides, triangles, count, _COPLANAR * smallest(vec(part.radii)))
+            if best < 0:
+                break
+            if written < len(out):
+                hit = out[written]
+                hit.part, hit.collider = row, sheet.colliders[-1 - triangles[best]]
+                hit.gap = sides[best, 0, 1]
+                set_vec(hit.normal, scale(vec_at(sides[best], 1), -1.0))
+                set_vec(hit.drift, vec_at(sides[best], 3))
+            written += 1
+    return written

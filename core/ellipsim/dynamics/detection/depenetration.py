@@ -1,0 +1,77 @@
+"""Bodies that start inside a solid mesh float out of it, weightless, without gaining speed."""
+
+import math
+
+import numpy as np
+
+from ...checks import Floats
+from ...collision.mesh.colliders import TriangleMesh, tree_of
+from ...collision.mesh.surface import area_vectors
+from ...collision.mesh.winding import inside
+from ...collision.spatial.triangle_tree import TriangleTree, first_hit, nearest_triangle
+from ...geometry.vectors import Vec, add_scaled, dot, length, scale, sub, unit
+from ...jit import kernel
+from ..solver.projection import parting_speed
+from ..state.colliders import Scenery
+from ..state.records import Table, set_vec, vec
+from ..state.tables import Tables
+
+# An exit within 45° of straight down is usually the side that the mesh stands on.
+_DOWNWARD = 0.7
+
+
+def _is_solid(mesh: TriangleMesh) -> bool:
+    """Closed, with normals that face out. With normals that face in, it is a room."""
+    if not mesh.closed:
+        return False
+    tree = tree_of(mesh)
+    arms = tree.vertices[tree.triangles[:, 0]] - tree.vertices[0]
+    return bool((arms * area_vectors(tree.vertices, tree.triangles)).sum() > 0)
+
+
+@kernel
+def _choose_exits(
+    owners: Table,
+    bodies: Table,
+    inner: Table,
+    tree: TriangleTree,
+    gravity: Vec,
+    dt: float,
+    depths: Floats,
+) -> None:
+    """Head each owner for the exit of its deepest part, unless it has a heading, and measure it."""
+    fall = length(gravity)
+    down = unit(gravity) if fall > 0.0 else gravity
+    for part in inner:
+        k = bodies[part.body].owner
+        center, heading = vec(part.center), vec(owners[k].heading)
+        if owners[k].trap < 0:
+            way = sub(nearest_triangle(tree, center)[1], center)
+            heading = unit(way) if length(way) > 0.0 else unit(scale(down, -1.0))
+            heading = scale(down, -1.0) if dot(heading, down) > _DOWNWARD else heading
+        start = add_scaled(center, heading, -1e-9 * owners[k].size)
+        depth = first_hit(tree, start, heading, math.inf)[1]
+        depth = depth if depth < math.inf else 0.0
+        if depth >= depths[k]:
+            speed = parting_speed(fall, owners[k].size, depth)
+            depths[k], owners[k].escape = depth, min(speed, (depth + 0.5 * owners[k].size) / dt)
+            set_vec(owners[k].heading, heading)
+
+
+def guide_out(tables: Tables, scenery: Scenery, gravity: Floats, dt: float, fresh: bool) -> None:
+    """Update who is trapped, and how fast they leave. fresh: look at all bodies and meshes."""
+    owners, bodies, parts = tables[:3]
+    if not (scenery.vertices and (fresh or owners["trap"].max() >= 0)):
+        return
+    owner, free = bodies["owner"][parts["body"]], ~parts["pinned"]
+    for handle in scenery.vertices:
+        held = owners["trap"] == handle
+        rows = np.flatnonzero(free & (held | (fresh & (owners["trap"] < 0)))[owner])
+        if not len(rows) or not _is_solid(mesh := scenery.mesh(handle)):
+            continue
+        rows, depths = rows[inside(mesh, parts["center"][rows])], np.zeros(len(owners))
+        if len(rows):
+            _choose_exits(owners, bodies, parts[rows], tree_of(mesh), tuple(gravity), dt, depths)
+        owners["trap"][held] = -1
+        caught = np.unique(owner[rows])
+        owners["trap"][caught], owners["quiet"][caught] = handle, 0

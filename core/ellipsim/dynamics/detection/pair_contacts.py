@@ -1,0 +1,260 @@
+"""Contacts between ellipsoids, from the closest approach of each pair, a block of pairs at once."""
+
+from ...checks import Floats
+from ...geometry import lanes
+from ...geometry.lanes import LANES
+from ...geometry.pair import COLD, approach
+from ...geometry.potential import scaled, touch
+from ...geometry.shape import Shape
+from ...geometry.solver import FIXED_POINT, NEWTON, Rule
+from ...geometry.vectors import (
+    Vec,
+    add,
+    add_scaled,
+    dot,
+    length,
+    reciprocal,
+    rotate,
+    scale,
+    square,
+    sub,
+    times,
+    unit,
+    unrotate,
+)
+from ...jit import inline, kernel
+from ...simd.access import gather, load_at, store, store_at
+from ...simd.prefetch import fetch_at
+from ...simd.vector import WIDTH, Wide, bits, lowest_bit, where, wide
+from ..solver.contact import curvature, middle_radius, mix, set_rocking, shapes_at, thinnest
+from ..solver.warm_start import recall
+from ..state.records import Record, Table, shape_of, vec
+
+_BATCHES = LANES // WIDTH  # in one block of the pair solver
+
+# A pair that moves sideways by more than this many smallest radii in a substep is followed to where
+# it hits. The plane between them as they stand would stop bodies that only pass each other.
+GLANCING = 0.5
+MOST_ADVANCES = 6
+
+# Rolling friction goes by the larger free part, or a ball would roll more freely on gravel than on
+# a floor; but by no more than this many times the smaller, or a grain would stick to a boulder.
+_ROLLING_REACH = 3.0
+
+_MISS = 1e100  # in place of a gap: they will pass each other
+
+# Rows of the second scratch array: each pair's geometry.
+_GAP, _NORMAL, _FIRST_ARM, _SECOND_ARM = 0, 1, 4, 7
+
+# The gap along the normal, the normal, and the arms from each centre to its point of contact.
+Geometry = tuple[float, Vec, Vec, Vec]
+
+
+@inline
+def _geometry(offset: Vec, distance: float, normal: Vec, arm: Vec) -> Geometry:
+    n = unit(offset)
+    first = scale(arm, distance)
+    gap = (length(offset) - distance) * dot(n, normal)
+    return gap, normal, first, add_scaled(first, n, -distance)
+
+
+@kernel
+def solve_pair(
+    first: Shape, second: Shape, offset: Vec, u: float, rule: Rule
+) -> tuple[Geometry, float, float, int]:
+    """One pair on its own: the geometry, the closest approach, u and the iterations."""
+    distance, u, iterations, _ = approach(first, second, unit(offset), u, rule)
+    normal, arm = touch(first, scaled(first, second, unit(offset)), u)
+    return _geometry(offset, distance, normal, arm), distance, u, iterations
+
+
+@kernel
+def _followed(p: Record, q: Record, found: Geometry, duration: float, rule: Rule) -> Geometry:
+    """The plane on which a fast pair will meet, by conservative advancement."""
+    offset, velocity = sub(vec(q.center), vec(p.center)), sub(vec(q.velocity), vec(p.velocity))
+    for _ in range(MOST_ADVANCES):
+        gap, closing = found[0], -dot(velocity, found[1])
+        if gap >= closing * duration:
+            break
+        ahead = add_scaled(offset, velocity, gap / closing)
+        there, normal, first, second = solve_pair(shape_of(p), shape_of(q), ahead, COLD, rule)[0]
+        if dot(velocity, normal) >= 0.0:
+            return _MISS, normal, first, second
+        found = there + dot(sub(offset, ahead), normal), normal, first, second
+        if there < 0.1 * (p.margin + q.margin):
+            break
+    return found
+
+
+@inline
+def _get(scratch: Floats, row: int, lane: int) -> Wide:
+    """Eight lanes of a row of the solver's scratch."""
+    return load_at(scratch, row * lanes._STRIDE + lane)
+
+
+@inline
+def _put(scratch: Floats, row: int, lane: int, x: Wide) -> None:
+    store_at(scratch, row * lanes._STRIDE + lane, x)
+
+
+@inline
+def _get_vec(scratch: Floats, row: int, lane: int) -> Vec:
+    x, y = _get(scratch, row, lane), _get(scratch, row + 1, lane)
+    return x, y, _get(scratch, row + 2, lane)
+
+
+@inline
+def _put_parts(scratch: Floats, row: int, lane: int, parts: Table, which: Table) -> None:
+    radii, rotation = shapes_at(parts, which)
+    numbers = gather(parts, which, "center") + radii + rotation
+    for k in range(10):
+        _put(scratch, row + k, lane, numbers[k])
+
+
+@inline
+def _lane(scratch: Floats, lane: int) -> tuple[Shape, Shape, Vec]:
+    offset = sub(
+        lanes.get_vec(scratch, lanes.SECOND, lane), lanes.get_vec(scratch, lanes.FIRST, lane)
+    )
+    first = lanes.get_shape(scratch, lanes.FIRST, lane)
+    return first, lanes.get_shape(scratch, lanes.SECOND, lane), offset
+
+
+@inline
+def _put_geometry(touches: Floats, lane: int, found: Geometry) -> None:
+    lanes.put(touches, _GAP, lane, found[0])
+    for k in range(3):
+        lanes.put(touches, _NORMAL + k, lane, found[1][k])
+        lanes.put(touches, _FIRST_ARM + k, lane, found[2][k])
+        lanes.put(touches, _SECOND_ARM + k, lane, found[3][k])
+
+
+@kernel
+def _solve_block(scratch: Floats, touches: Floats, rule: Rule) -> None:
+    if rule.method == NEWTON or rule.method == FIXED_POINT:
+        lanes.solve_lanes(scratch, rule)
+    else:
+        for lane in range(LANES):
+            first, second, offset = _lane(scratch, lane)
+            warm = lanes.get(scratch, lanes.U, lane)
+            _, distance, u, iterations = solve_pair(first, second, offset, warm, rule)
+            lanes.put(scratch, lanes.DISTANCE, lane, distance)
+            lanes.put(scratch, lanes.U, lane, u)
+            lanes.put(scratch, lanes.ITERATIONS, lane, float(iterations))
+    for lane in range(LANES):
+        first, second, offset = _lane(scratch, lane)
+        u, distance = lanes.get(scratch, lanes.U, lane), lanes.get(scratch, lanes.DISTANCE, lane)
+        normal, arm = touch(first, scaled(first, second, unit(offset)), u)
+        _put_geometry(touches, lane, _geometry(offset, distance, normal, arm))
+
+
+@inline
+def _follow_fast(
+    parts: Table, batch: Record, touches: Floats, start: int, duration: float, rule: Rule
+) -> None:
+    i, j = batch.first, batch.second
+    move = scale(sub(gather(parts, j, "velocity"), gather(parts, i, "velocity")), duration)
+    closing, gap = -dot(move, _get_vec(touches, _NORMAL, start)), _get(touches, _GAP, start)
+    size = GLANCING * min(thinnest(gather(parts, i, "radii")), thinnest(gather(parts, j, "radii")))
+    apart = gap > gather(parts, i, "margin") + gather(parts, j, "margin")
+    fast = bits(apart & (gap < closing) & (square(move) - closing * closing > size * size))
+    while fast:
+        k = lowest_bit(fast)
+        fast, lane = fast & (fast - 1), start + k
+        found = (
+            lanes.get(touches, _GAP, lane),
+            lanes.get_vec(touches, _NORMAL, lane),
+            lanes.get_vec(touches, _FIRST_ARM, lane),
+            lanes.get_vec(touches, _SECOND_ARM, lane),
+        )
+        _put_geometry(touches, lane, _followed(parts[i[k]], parts[j[k]], found, duration, rule))
+
+
+@inline
+def _along_centers(found: Geometry) -> Geometry:
+    """Choi's response: the same contact, pushing along the line of centres."""
+    gap, normal, first, second = found
+    n = scale(sub(first, second), 1.0 / length(sub(first, second)))
+    return gap / max(dot(n, normal), 1e-3), n, scale(n, dot(first, n)), scale(n, dot(second, n))
+
+
+@inline
+def _swelling(parts: Table, rows: Table, arm: Vec) -> Vec:
+    """The velocity that growth gives to a point `arm` from the centre."""
+    radii, rotation = shapes_at(parts, rows)
+    rates = times(gather(parts, rows, "growth"), reciprocal(radii))
+    return rotate(rotation, times(rates, unrotate(rotation, arm)))
+
+
+@inline
+def _fill(bodies: Table, parts: Table, batch: Record, contacts: Record, found: Geometry) -> None:
+    (gap, normal, first, second), i, j = found, batch.first, batch.second
+    arms = add(first, gather(parts, i, "lever")), add(second, gather(parts, j, "lever"))
+    p, q = gather(parts, i, "radii"), gather(parts, j, "radii")
+    rolling = max(gather(parts, i, "rolling_friction"), gather(parts, j, "rolling_friction"))
+    frictions = gather(parts, i, "friction"), gather(parts, j, "friction")
+    restitutions = gather(parts, i, "restitution"), gather(parts, j, "restitution")
+    drift = wide(0.0), wide(0.0), wide(0.0)
+    if bits(gather(parts, i, "swelling") + gather(parts, j, "swelling") > 0.0):
+        drift = sub(_swelling(parts, j, second), _swelling(parts, i, first))
+    mix(contacts, frictions, restitutions)
+    store(contacts.gap, gap)
+    store(contacts.normal, normal)
+    store(contacts.arm_a, arms[0])
+    store(contacts.arm_b, arms[1])
+    store(contacts.drift, drift)
+    store(contacts.size, min(thinnest(p), thinnest(q)))
+    r, s = middle_radius(p), middle_radius(q)
+    free = (
+        gather(bodies, batch.a, "inverse_mass") > 0.0,
+        gather(bodies, batch.b, "inverse_mass") > 0.0,
+    )
+    radius = max(where(free[0], r, 0.0), where(free[1], s, 0.0))
+    store(contacts.rolling, rolling * min(radius, _ROLLING_REACH * min(r, s)))
+
+
+@kernel
+def touch_pairs(
+    bodies: Table,
+    parts: Table,
+    batches: Table,
+    contacts: Table,
+    forces: Table,
+    rule: Rule,
+    inter_center: bool,
+    duration: float,
+    tick: float,
+) -> int:
+    """Fill in the contacts of batches of pairs. Returns the solver's iterations."""
+    scratch, touches, iterations = lanes.new_scratch(), lanes.new_scratch(), 0.0
+    for first in range(0, len(batches), _BATCHES):
+        for k in range(_BATCHES):
+            batch = batches[min(first + k, len(batches) - 1)]
+            coming = batches[min(first + k + _BATCHES, len(batches) - 1)]
+            fetch_at(parts, coming.first, "center", "spin")
+            fetch_at(parts, coming.second, "center", "spin")
+            fetch_at(forces, coming.source, "push", "push")
+            _put_parts(scratch, lanes.FIRST, k * WIDTH, parts, batch.first)
+            _put_parts(scratch, lanes.SECOND, k * WIDTH, parts, batch.second)
+            u = gather(forces, batch.source, "u")
+            _put(scratch, lanes.U, k * WIDTH, where(u > 0.0, u, COLD))
+        _solve_block(scratch, touches, rule)
+        for k in range(min(_BATCHES, len(batches) - first)):
+            batch, each, start = batches[first + k], contacts[first + k], k * WIDTH
+            for lane in range(batch.count):
+                iterations += lanes.get(scratch, lanes.ITERATIONS, start + lane)
+            _follow_fast(parts, batch, touches, start, duration, rule)
+            found = (
+                _get(touches, _GAP, start),
+                _get_vec(touches, _NORMAL, start),
+                _get_vec(touches, _FIRST_ARM, start),
+                _get_vec(touches, _SECOND_ARM, start),
+            )
+            _fill(bodies, parts, batch, each, _along_centers(found) if inter_center else found)
+            spin = sub(gather(bodies, batch.a, "spin"), gather(bodies, batch.b, "spin"))
+            p, g = curvature(shapes_at(parts, batch.first), found[1], spin)
+            q, h = curvature(shapes_at(parts, batch.second), found[1], spin)
+            set_rocking(each, p * q / (p + q) - g * h / (g + h), spin, duration)
+            store(each.u, _get(scratch, lanes.U, start))
+            recall(batch, each, forces, tick)
+    return int(iterations)

@@ -1,0 +1,1 @@
+"""Soft bodies, and the meshes that follow them."""

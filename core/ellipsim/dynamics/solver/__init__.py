@@ -1,0 +1,1 @@
+"""The contact solver, and the order of its work."""

@@ -1,0 +1,75 @@
+"""Deals contacts into batches of eight that share no free body, so that they solve at once."""
+
+import numpy as np
+
+from ...checks import Ints
+from ...jit import inline, kernel
+from ...simd.prefetch import fetch
+from ...simd.vector import WIDTH, lowest_bit
+from ..state.records import Record, Table
+
+_AHEAD = 16  # pairs between a fetch and its use
+_OPEN = 63  # batches being filled: one bit each in a body's mask
+
+
+@inline
+def _close(batch: Record, place: int, taken: Ints, spare: int) -> None:
+    for lane in range(batch.count):
+        taken[batch.a[lane]] &= ~(1 << place)
+        taken[batch.b[lane]] &= ~(1 << place)
+    for lane in range(batch.count, WIDTH):
+        batch.a[lane], batch.b[lane], batch.source[lane] = 0, 0, spare
+        batch.first[lane], batch.second[lane] = batch.first[0], batch.second[0]
+
+
+@kernel
+def loaded_first(chosen: Ints, forces: Table) -> Ints:
+    """The rows that bore a load, then the others. A batch of the others is mostly passed over."""
+    out, others = np.empty(len(chosen) + 1, np.int64), np.empty(len(chosen) + 1, np.int64)
+    count = 0
+    for at, source in enumerate(chosen):
+        out[np.uint64(count)] = others[np.uint64(at - count)] = source
+        count += forces[np.uint64(source)].push > 0.0
+    for at in range(count, len(chosen)):
+        out[at] = others[at - count]
+    return out[:-1]
+
+
+@kernel
+def deal(parts: Table, pairs: Ints, chosen: Ints, walls: bool, taken: Ints, out: Table) -> int:
+    """Batch the chosen pairs, keeping near to their order. Returns the number of batches.
+
+    walls: the second of each pair is a collider. taken: (bodies,) zeros, and so again afterwards.
+    """
+    filling, count = np.empty(_OPEN, np.int64), 0
+    for place in range(_OPEN):
+        filling[place] = -1
+    for at, source in enumerate(chosen):
+        coming = np.uint64(chosen[np.uint64(min(at + _AHEAD, len(chosen) - 1))])
+        fetch(parts, pairs[coming, 0], "body", "body")
+        fetch(parts, pairs[coming, 1], "body", "body")
+        i, j = pairs[np.uint64(source), 0], pairs[np.uint64(source), 1]
+        p, q = parts[np.uint64(i)], parts[np.uint64(i if walls else j)]
+        a, b = p.body, np.uint32(0) if walls else q.body
+        place = lowest_bit(~(taken[a] | taken[b]))
+        if place == _OPEN:
+            place = count % _OPEN
+            _close(out[filling[place]], place, taken, len(pairs))
+            filling[place] = -1
+        if filling[place] < 0:
+            filling[place], out[count].count = count, 0
+            count += 1
+        batch = out[np.uint64(filling[place])]
+        lane = np.uint64(batch.count)
+        batch.a[lane], batch.b[lane], batch.source[lane] = a, b, source
+        batch.first[lane], batch.second[lane] = i, j
+        taken[a] |= np.int64(p.dynamic) << place
+        taken[b] |= np.int64(q.dynamic and not walls) << place
+        batch.count += 1
+        if batch.count == WIDTH:
+            _close(batch, place, taken, len(pairs))
+            filling[place] = -1
+    for place in range(_OPEN):
+        if filling[place] >= 0:
+            _close(out[filling[place]], place, taken, len(pairs))
+    return count

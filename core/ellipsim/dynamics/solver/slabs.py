@@ -1,0 +1,101 @@
+"""A large world is cut into slabs, so that its work fits the cache and can be shared by threads.
+
+A slab is thicker than any contact is long, so its contacts touch only its own bodies and those of
+the next. The cut depends on the world alone, never on the number of threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Floats, Ints
+from ...jit import kernel
+from ..state.tables import Tables
+
+_FEWEST_CONTACTS = 32_000  # fewer fit the cache as they are
+_CONTACTS_A_SLAB = 2000  # at least, on average
+_SAMPLE = 500  # parts from which the direction and the ends of the cut are chosen
+
+
+class Slabs(NamedTuple):
+    """Rows in order of slab; each `starts` has where every slab begins, and the end."""
+
+    bodies: Ints
+    body_starts: Ints
+    pairs: Ints
+    pair_starts: Ints
+    hits: Ints
+    hit_starts: Ints
+
+
+@kernel
+def _longest(pairs: Ints, chosen: Ints, places: Floats) -> float:
+    longest = 0.0
+    for k in chosen:
+        span = abs(places[np.uint64(pairs[k, 0])] - places[np.uint64(pairs[k, 1])])
+        longest = span if span > longest else longest  # NaN, of a still part, is passed over
+    return longest
+
+
+@kernel
+def _sort(ends: Ints, chosen: Ints, slabs: Ints, starts: Ints, out: Ints) -> None:
+    """A counting sort by the lower slab of each row's two ends. starts: zeros, two to spare."""
+    for k in chosen:
+        starts[min(slabs[ends[k, 0]], slabs[ends[k, 1]]) + 2] += 1
+    for slab in range(2, len(starts)):
+        starts[slab] += starts[slab - 1]
+    for k in chosen:
+        slab = min(slabs[ends[k, 0]], slabs[ends[k, 1]]) + 1
+        out[starts[slab]] = k
+        starts[slab] += 1
+
+
+def _sorted(ends: Ints, chosen: Ints, slabs: Ints, count: int) -> tuple[Ints, Ints]:
+    starts, out = np.zeros(count + 2, np.int64), np.empty_like(chosen)
+    _sort(ends, chosen, slabs, starts, out)
+    return out, starts[:-1]
+
+
+def _twice(rows: Ints) -> Ints:
+    return np.stack([rows, rows], axis=1)
+
+
+def cut(tables: Tables, pairs: Ints, close: Ints, walls: Ints, hit: Ints) -> Slabs:
+    """close, hit: the rows of `pairs` and of `walls` (part, collider) that are contacts."""
+    if len(close) + len(hit) >= _FEWEST_CONTACTS:
+        return _sliced(tables, pairs, close, walls, hit)
+    rows = np.arange(len(tables.bodies), dtype=np.int64)
+    starts = np.array([(0, len(rows)), (0, len(close)), (0, len(hit))], np.int64)
+    return Slabs(rows, starts[0], close, starts[1], hit, starts[2])
+
+
+def _sliced(tables: Tables, pairs: Ints, close: Ints, walls: Ints, hit: Ints) -> Slabs:
+    """Bodies that stand still are in no slab."""
+    body, moving = tables.parts["body"].astype(np.int64), tables.parts["moving"] > 0
+    rows = np.flatnonzero(moving)  # some, as there are contacts
+    sample = tables.parts["center"][rows[:: 1 + len(rows) // _SAMPLE]]
+    lows, highs = np.sort(sample, axis=0)[[len(sample) // 100, -1 - len(sample) // 100]]
+    axis = int(np.argmax(highs - lows))
+    along = tables.bodies["position"][:, axis] - lows[axis]
+    longest = _longest(pairs, close, np.where(moving, along[body], np.nan))
+    most = max((len(close) + len(hit)) // _CONTACTS_A_SLAB, 1)
+    extent = highs[axis] - lows[axis]
+    # A little thicker than needed, for rounding.
+    thickness = max(1.001 * longest, extent / most) or 1.0
+    count = int(extent / thickness) + 1
+    of_body = np.clip(along / thickness, 0, count - 1).astype(np.int64)
+    of_part = np.where(moving, of_body[body], count - 1)
+    listed = np.zeros(len(along), np.bool_)
+    listed[body[rows]] = True
+    return Slabs(
+        *_sorted(_twice(np.arange(len(along))), np.flatnonzero(listed), of_body, count),
+        *_sorted(pairs, close, of_part, count),
+        *_sorted(_twice(walls[:, 0]), hit, of_part, count),
+    )
+
+
+def warm_up() -> None:
+    """Compile the kernels that only a large world calls."""
+    rows = np.zeros(1, np.int64)
+    _longest(_twice(rows), rows, np.zeros(1))
+    _sorted(_twice(rows), rows, rows, 1)

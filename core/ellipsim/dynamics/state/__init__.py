@@ -1,0 +1,1 @@
+"""What a world holds: its bodies, their ellipsoids, and its colliders."""

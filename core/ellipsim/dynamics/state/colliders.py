@@ -1,0 +1,80 @@
+"""The planes and meshes of a world."""
+
+import numpy as np
+
+from ...checks import Floats, Ints
+from ...collision.mesh.colliders import Plane, TriangleMesh, joined_tree
+from ...collision.spatial.triangle_tree import refit
+from .records import PLANE, SURFACE, stacked
+
+
+class MeshSet:
+    """Meshes under one tree. While they move, its boxes cover the whole step."""
+
+    def __init__(self, handles: list[int], meshes: list[TriangleMesh]) -> None:
+        self.tree = joined_tree(meshes)
+        self.colliders: Ints = np.repeat(handles, [len(mesh.triangles) for mesh in meshes])
+        self.velocities: Floats = np.empty((0, 3))
+        self.handles = handles
+
+    def aim(self, starts: Floats, ends: Floats, dt: float) -> None:
+        moving = not np.array_equal(starts, ends)
+        if moving or not np.array_equal(starts, self.tree.vertices):
+            self.tree = refit(self.tree, starts, ends)
+        self.velocities = (ends - starts) / dt if moving else np.empty((0, 3))
+
+
+class Scenery:
+    """Colliders, numbered in the order added. A mesh that has ever moved is in a tree apart."""
+
+    def __init__(self) -> None:
+        self.surfaces = np.zeros(0, SURFACE)
+        self.planes = np.zeros(0, PLANE)
+        self.vertices: dict[int, Floats] = {}
+        self._meshes: dict[int, TriangleMesh] = {}
+        self._goals: dict[int, Floats] = {}  # of every mesh that has ever moved
+        self._sets: dict[bool, MeshSet] = {}
+
+    def _add_surface(self, friction: float, restitution: float) -> int:
+        self.surfaces = stacked([self.surfaces, np.zeros(1, SURFACE)])
+        self.surfaces["friction"][-1], self.surfaces["restitution"][-1] = friction, restitution
+        return len(self.surfaces) - 1
+
+    def add_plane(self, plane: Plane, friction: float, restitution: float) -> None:
+        row = plane.point, plane.normal, self._add_surface(friction, restitution)
+        self.planes = np.append(self.planes, np.array(row, PLANE))
+
+    def add_mesh(self, mesh: TriangleMesh, friction: float, restitution: float) -> int:
+        handle = self._add_surface(friction, restitution)
+        self._meshes[handle], self.vertices[handle] = mesh, np.array(mesh.vertices)
+        self._sets.clear()
+        return handle
+
+    def move(self, handle: int, vertices: Floats) -> None:
+        if handle not in self._goals:
+            if np.array_equal(vertices, self.vertices[handle]):
+                return
+            self._sets.clear()
+        self._goals[handle] = vertices
+
+    def mesh(self, handle: int) -> TriangleMesh:
+        """The mesh as it stands."""
+        mesh = self._meshes[handle]
+        if not np.array_equal(mesh.vertices, self.vertices[handle]):
+            mesh = self._meshes[handle] = TriangleMesh(self.vertices[handle], mesh.triangles)
+        return mesh
+
+    def begin(self, dt: float) -> list[MeshSet]:
+        """The trees for the next step."""
+        for moved in () if self._sets else (False, True):
+            handles = [handle for handle in self._meshes if (handle in self._goals) == moved]
+            if handles:
+                self._sets[moved] = MeshSet(handles, [self.mesh(handle) for handle in handles])
+        if self._goals:
+            handles = self._sets[True].handles
+            starts = np.concatenate([self.vertices[handle] for handle in handles])
+            self._sets[True].aim(starts, np.concatenate([self._goals[h] for h in handles]), dt)
+        return list(self._sets.values())
+
+    def end(self) -> None:
+        self.vertices.update(self._goals)

@@ -1,0 +1,163 @@
+"""Moving bodies, and placing their parts."""
+
+import math
+
+from ...checks import LARGEST_LENGTH
+from ...geometry.vectors import (
+    Quat,
+    Vec,
+    add,
+    add_scaled,
+    compose,
+    cross,
+    dot,
+    largest,
+    length,
+    reciprocal,
+    rotate,
+    rotation_matrix,
+    scale,
+    smallest,
+    square,
+    sub,
+    times,
+    unit_quat,
+    unrotate,
+)
+from ...jit import inline, kernel
+from .records import Record, Table, bump, quat, set_quat, set_vec, vec
+
+ZERO = (0.0, 0.0, 0.0)
+
+# Below this squared angle, the series for sine and cosine are exact to rounding.
+_SMALL_TURN = 0.01
+
+# A body is slender if its moments of inertia differ by more than this factor.
+_SLENDER = 4.0
+
+
+@inline
+def rotation_by(angle: Vec) -> Quat:
+    """The quaternion of a rotation vector."""
+    t = square(angle)
+    if t < _SMALL_TURN:
+        w = 1.0 + t * (-1 / 8 + t * (1 / 384 + t * (-1 / 46080 + t * (1 / 10321920))))
+        s = 0.5 + t * (-1 / 48 + t * (1 / 3840 + t * (-1 / 645120 + t * (1 / 185794560))))
+    else:
+        w, s = math.cos(0.5 * math.sqrt(t)), math.sin(0.5 * math.sqrt(t)) / math.sqrt(t)
+    return w, angle[0] * s, angle[1] * s, angle[2] * s
+
+
+@inline
+def _weigh(body: Record, free: bool) -> None:
+    body.inverse_mass = 1.0 / body.mass if free else 0.0
+    a, b, c = rotation_matrix(quat(body.rotation))
+    x, y, z = (a[0], b[0], c[0]), (a[1], b[1], c[1]), (a[2], b[2], c[2])
+    inverse = reciprocal(vec(body.moments)) if free else ZERO
+    k, p, q = body.inverse_inertia, times(x, inverse), times(y, inverse)
+    k[0], k[1], k[2] = dot(p, x), dot(q, y), dot(times(z, inverse), z)
+    k[3], k[4], k[5] = dot(p, y), dot(p, z), dot(q, z)
+
+
+@kernel
+def place(owners: Table, bodies: Table, parts: Table, time: float) -> int:
+    """Bring the parts and the inverse masses up to date. Returns a row that is lost, or -1.
+
+    time: for how long pinned rows have grown since the last call.
+    """
+    for body in bodies:
+        _weigh(body, owners[body.owner].awake and not body.pinned)
+    lost = -1
+    for row in range(len(parts) - 1, -1, -1):
+        part = parts[row]
+        body = bodies[part.body]
+        arm = rotate(quat(body.rotation), vec(part.offset))
+        set_vec(part.center, add(vec(body.position), arm))
+        set_quat(part.rotation, compose(quat(body.rotation), quat(part.local_rotation)))
+        set_vec(part.lever, arm)
+        set_vec(part.velocity, add(vec(body.velocity), cross(vec(body.spin), arm)))
+        part.dynamic = body.inverse_mass > 0.0
+        if part.pinned:
+            part.swelling = length(vec(part.growth))
+            bump(part.radii, vec(part.growth), time)
+        pace = square(vec(part.velocity)) + square(vec(body.spin)) + part.swelling
+        part.spin = length(vec(body.spin))
+        part.moving = 1.0 if part.dynamic or pace > 0.0 else 0.0
+        extent = max(abs(part.center[0]), abs(part.center[1]), abs(part.center[2]))
+        total = pace + part.center[0] + part.center[1] + part.center[2] + part.rotation[0]
+        if not (extent <= LARGEST_LENGTH and math.isfinite(total)):
+            lost = row
+    return lost
+
+
+@kernel
+def _tumbled(rotation: Quat, moments: Vec, momentum: Vec, duration: float) -> Quat:
+    """Free rotation, split into turns that each have a closed form, so that energy does not drift.
+
+    The first turn is that of a sphere with the middle moment; a spheroid needs only one more.
+    """
+    middle = moments[0] + moments[1] + moments[2] - smallest(moments) - largest(moments)
+    rotation = compose(rotation_by(scale(momentum, duration / middle)), rotation)
+    for stage in range(5):
+        axis = 2 - abs(stage - 2)
+        rate = (1.0 / moments[axis] - 1.0 / middle) * unrotate(rotation, momentum)[axis]
+        angle = rate * duration * (1.0 if axis == 2 else 0.5)
+        turn = angle * (axis == 0), angle * (axis == 1), angle * (axis == 2)
+        rotation = compose(rotation, rotation_by(turn))
+    return unit_quat(rotation)
+
+
+@inline
+def _swung(rotation: Quat, moments: Vec, turn: Vec) -> Quat:
+    """The turn in two parts: about the axis of near symmetry, and then of that axis.
+
+    As one rotation, a fast roll of a needle would swallow the tilt that its contacts asked for.
+    """
+    x, y, z = moments
+    pairs = abs(y - z), abs(x - z), abs(x - y)
+    k = 0 if pairs[0] <= min(pairs[1], pairs[2]) else 1 if pairs[1] <= pairs[2] else 2
+    local = unrotate(rotation, turn)
+    twist = local[0] * (k == 0), local[1] * (k == 1), local[2] * (k == 2)
+    return compose(compose(rotation, rotation_by(sub(local, twist))), rotation_by(twist))
+
+
+@inline
+def _turn(body: Record, loaded: bool, duration: float) -> None:
+    """Turn a body and keep its angular momentum."""
+    before, moments, turn = quat(body.rotation), vec(body.moments), vec(body.turn)
+    after = unit_quat(compose(rotation_by(turn), before))
+    if smallest(moments) < largest(moments) and not body.pinned:
+        spin = unrotate(before, vec(body.spin))
+        momentum = rotate(before, times(moments, spin))
+        if not loaded and square(spin) > 0.0:
+            turn = add_scaled(turn, vec(body.spin), -duration)  # what parts an overlap
+            after = compose(rotation_by(turn), _tumbled(before, moments, momentum, duration))
+        elif (
+            loaded
+            and square(turn) > _SMALL_TURN
+            and largest(moments) > _SLENDER * smallest(moments)
+        ):
+            after = unit_quat(_swung(before, moments, turn))
+        local = unrotate(after, momentum)
+        new_spin = times(local, reciprocal(moments))
+        energy, new_energy = dot(spin, times(moments, spin)), dot(new_spin, local)
+        # The contacts chose this turn, and on a thin body it could otherwise add much energy.
+        if loaded and new_energy > energy:
+            new_spin = scale(new_spin, math.sqrt(energy / new_energy))
+        set_vec(body.spin, rotate(after, new_spin))
+    set_quat(body.rotation, after)
+
+
+@kernel
+def advance(owners: Table, bodies: Table, duration: float, begin: int, end: int) -> None:
+    """Apply the substep's shifts and turns to some bodies, then damping."""
+    for body in bodies[begin:end]:
+        if body.inverse_mass > 0.0 or body.pinned:
+            bump(body.position, vec(body.shift), 1.0)
+            _turn(body, owners[body.owner].loaded, duration)
+        set_vec(body.shift, ZERO)
+        set_vec(body.turn, ZERO)
+        if body.linear_damping + body.angular_damping > 0.0:
+            slowed = scale(vec(body.velocity), math.exp(-body.linear_damping * duration))
+            set_vec(body.velocity, slowed)
+            set_vec(body.spin, scale(vec(body.spin), math.exp(-body.angular_damping * duration)))

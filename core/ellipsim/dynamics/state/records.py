@@ -1,0 +1,220 @@
+"""The tables of a world, as NumPy records that kernels and plain NumPy both read by name.
+
+An *owner* is what the user calls a body. A *body* is what the solver moves as one piece: a whole
+rigid owner, one particle of a soft one, or one pinned row. A *part* is one ellipsoid.
+Owner 0 and body 0 are the ground, which carries every plane and mesh.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...geometry.shape import Shape
+from ...geometry.vectors import Quat, Vec
+from ...jit import inline
+from ...simd.prefetch import CACHE_LINE
+from ...simd.vector import WIDTH
+
+Record = Any
+Table = NDArray[Any]
+
+_VEC, _QUAT = (np.float64, 3), (np.float64, 4)
+_SLOT = np.dtype(_VEC)  # a vector with a spare fourth number, which `scatter` may overwrite
+_LANES, _LANE_VECS, _INDICES = (np.float64, WIDTH), (np.float64, (3, WIDTH)), (np.uint32, WIDTH)
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def _lined(**fields: Any) -> np.dtype[Any]:
+    """A record of whole cache lines. Fields that are used together are listed together."""
+    listed: dict[str, Any] = {}
+    for name, kind in fields.items():
+        listed |= {name: kind, f"_{name}": float} if kind is _SLOT else {name: kind}
+    spare = -_record(**listed).itemsize % CACHE_LINE // 8
+    return _record(**listed, **{f"_{k}": float for k in range(spare)})
+
+
+def new_table(count: int, record: np.dtype[Any]) -> Table:
+    """Zeroed records that start on a cache line."""
+    raw = np.zeros(count * record.itemsize + CACHE_LINE, np.uint8)
+    return np.ndarray(count, record, raw.data, -raw.ctypes.data % CACHE_LINE)
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """`np.concatenate`, but aligned, and by bytes, which is many times faster."""
+    whole = new_table(sum(map(len, tables)), tables[0].dtype)
+    np.concatenate([table.view(np.uint8) for table in tables], out=whole.view(np.uint8))
+    return whole
+
+
+OWNER = _record(
+    size=float,  # the mean radius of its parts
+    quiet=float,  # for how long it has been slow
+    island=int,  # shared by owners that fell asleep together
+    damping=float,  # of a soft body's deformation
+    trap=int,  # the collider that it is on its way out of, or -1
+    heading=_VEC,  # which way that is
+    escape=float,  # and how fast
+    awake=bool,
+    anchored=bool,  # some of it is pinned
+    loaded=bool,  # a contact pushed on it in the last substep
+)
+
+# Each pair of slots is also read and written as one wide value.
+BODY = _lined(
+    velocity=_SLOT,
+    spin=_SLOT,
+    inverse_mass=float,  # zero while pinned or asleep
+    inverse_inertia=(np.float64, 6),  # xx, yy, zz, xy, xz, yz in the world frame
+    owner=np.uint32,
+    pinned=bool,
+    pushed=bool,  # by a contact, in this substep
+    shift=_SLOT,  # the move so far in this substep
+    turn=_SLOT,  # likewise, as a rotation vector
+    free_velocity=_SLOT,  # what the velocity would be without this tick's contacts
+    free_spin=_SLOT,
+    pull=_SLOT,  # acceleration by gravity and elasticity
+    twist=_SLOT,
+    position=_VEC,  # of the centre of mass
+    reach=float,  # radius of a sphere round the centre of mass that holds it
+    rotation=_QUAT,  # of the principal axes
+    moments=_VEC,
+    linear_damping=float,
+    angular_damping=float,
+    falling=float,  # 1 if gravity acts on it
+    mass=float,
+    quiet_position=_VEC,  # its pose when its owner last stirred
+    quiet_rotation=_QUAT,
+)
+
+PART = _lined(
+    center=_VEC,
+    margin=float,  # how near something must be to count as a contact, closing speed aside
+    radii=_VEC,
+    moving=float,  # 1 if awake, or pinned and on the move
+    rotation=_QUAT,
+    velocity=_VEC,
+    body=np.uint32,
+    dynamic=bool,  # awake and not pinned
+    pinned=bool,
+    lever=_VEC,  # from its body's centre of mass
+    friction=float,
+    restitution=float,
+    rolling_friction=float,
+    swelling=float,  # the fastest growth of a radius
+    spin=float,  # how fast its body turns
+    offset=_SLOT,  # centre and rotation in the frame of its body
+    local_rotation=_QUAT,
+    growth=_VEC,  # of a pinned row's radii, per second
+    groups=np.int64,
+    masks=np.int64,
+    ignored=(np.int64, 2),  # its range in the list of rows of its own soft body that it ignores
+    ignored_next=np.int64,  # of the next 63 rows, as bits
+    clan=np.uint32,  # parts that share this never collide
+)
+
+# Up to eight contacts that share no free body. Spare lanes join the ground to itself.
+BATCH = _record(
+    a=_INDICES,  # bodies
+    b=_INDICES,
+    first=_INDICES,  # parts; the second may be a collider instead
+    second=_INDICES,
+    source=_INDICES,  # rows of the list of pairs or hits, and of its forces
+    count=int,
+)
+
+# The numbers of one batch, a contact to a lane.
+CONTACTS = _lined(
+    normal=_LANE_VECS,  # from a to b
+    arm_a=_LANE_VECS,  # from each centre of mass to its point of contact
+    arm_b=_LANE_VECS,
+    drift=_LANE_VECS,  # velocity of b's surface against a's that is not the bodies' own
+    gap=_LANES,  # at the start of the substep; negative for an overlap
+    size=_LANES,  # the smaller of the smallest radii
+    normal_mass=_LANES,
+    push=_LANES,  # the normal impulse of one tick
+    drag=_LANE_VECS,  # friction, likewise
+    torque=_LANE_VECS,  # and rolling friction
+    coupling=_LANE_VECS,  # the relative velocity that a unit normal impulse makes
+    tangent_mass=_LANES,
+    friction=_LANES,
+    rolling=_LANES,  # the largest torque against rolling, per unit of normal force
+    rocking=_LANES,  # more of that, per radian a second
+    room=_LANES,  # what is left of the gap
+    struck=_LANES,  # the largest push in this substep
+    u=_LANES,
+    restitution=_LANES,
+    closing=_LANES,  # speed at the start of the substep, if anything in the batch may bounce
+)
+
+# What a contact hands on to the next substep. A u of zero is no warm start.
+FORCE = _lined(push=float, drag=_VEC, u=float, torque=_VEC)
+
+# A part against a collider.
+HIT = _lined(
+    normal=_VEC,  # into the collider
+    gap=float,
+    drift=_VEC,
+    part=np.int32,
+    collider=np.int32,
+)
+
+SURFACE = _lined(friction=float, restitution=float)
+PLANE = _record(point=_VEC, normal=_VEC, collider=int)
+
+# One shape-matching group for each soft particle: itself and its neighbours.
+GROUP = _lined(
+    rest=_VEC,  # the particle's place, from the middle of its body
+    weight=float,  # its weight in each group
+    rest_center=_VEC,  # of the group
+    inverse_weight=float,
+    origin=_VEC,  # a point in its body, which places are measured from
+    frequency=float,  # of its body's fastest vibration, in radians per second
+    spin=_VEC,  # of its body as a whole
+    gyration=float,  # the particle's Σ m·x² along any one axis, over its mass
+    place=_SLOT,  # the pose that the springs act on
+    rotation=_QUAT,
+    fit=_QUAT,  # the group's last rotation, in the particle's frame
+    share=float,  # one over the number of groups that the particle is in
+    members=(np.int64, 2),  # its range in the list of members
+    body=np.uint32,
+    leads=bool,  # it is the first of its body
+)
+
+# A 3 × 3 matrix by columns, and a vector in the fourth places.
+AFFINE = _lined(x=_QUAT, y=_QUAT, z=_QUAT)
+
+
+@inline
+def vec(field: Table) -> Vec:
+    return field[0], field[1], field[2]
+
+
+@inline
+def quat(field: Table) -> Quat:
+    return field[0], field[1], field[2], field[3]
+
+
+@inline
+def set_vec(field: Table, a: Vec) -> None:
+    field[0], field[1], field[2] = a
+
+
+@inline
+def set_quat(field: Table, q: Quat) -> None:
+    field[0], field[1], field[2], field[3] = q
+
+
+@inline
+def bump(field: Table, a: Vec, s: float) -> None:
+    """field += s·a"""
+    field[0], field[1], field[2] = field[0] + s * a[0], field[1] + s * a[1], field[2] + s * a[2]
+
+
+@inline
+def shape_of(part: Record) -> Shape:
+    return vec(part.radii), quat(part.rotation)

@@ -1,0 +1,1 @@
+"""The search for the ellipsoids that match a solid."""

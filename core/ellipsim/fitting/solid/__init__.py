@@ -1,0 +1,1 @@
+"""What a mesh encloses, and samples of it."""

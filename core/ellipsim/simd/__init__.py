@@ -1,0 +1,1 @@
+"""Vector lanes, memory and threads."""
