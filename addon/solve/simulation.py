@@ -121,7 +121,7 @@ class Simulation:
             elif len(mesh.triangles):
                 triangles = _facing_in(mesh) if collider.is_container else mesh.triangles
                 surface = {"friction": collider.friction, "restitution": collider.restitution}
-                handle = self.world.add_mesh(mesh.vertices, triangles, **surface)
+                handle = self.world.add_mesh(mesh.vertices, triangles, container=False, **surface)
             else:
                 continue
             self._meshes[number] = handle, mesh

@@ -10,13 +10,15 @@ import hashlib
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+
+# Kernels then raise IndexError where they would read or write outside an array. They run slower.
+BOUNDS_CHECK = os.environ.get("ELLIPSIM_BOUNDS_CHECK", "0") not in ("", "0")
 
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -36,23 +38,43 @@ def cache_root() -> Path | None:
     root = Path(os.path.expanduser(chosen or _user_cache() / "ellipsim"))
     try:
         root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
+        # Not `tempfile`: on Windows it takes a refusal for a name in use, and tries the next.
+        probe = root / f"probe-{os.urandom(8).hex()}"
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError:
         return None
     return root
 
 
 @functools.cache
-def _content_key(module: Path) -> str:
-    source = module.read_bytes()
-    # Numba pickles dtypes, and NumPy 1 cannot read those of NumPy 2.
-    digest = hashlib.sha256(source + f"{numba.__version__} {np.__version__[0]}".encode())
+def _read(module: Path) -> tuple[bytes, tuple[Path, ...]]:
+    """A module's digest, and the files that it imports from. A package's is its `__init__`."""
+    source, stems = module.read_bytes(), []
     for dots, dotted, names in _RELATIVE_IMPORT.findall(source):
         base = module.parents[len(dots) - 1].joinpath(*dotted.decode().split("."))
-        siblings = [base / name for name in re.findall(r"\w+", names.decode())]
-        for stem in siblings if base.is_dir() else [base]:
-            if stem.with_suffix(".py").is_file():
-                digest.update(_content_key(stem.with_suffix(".py")).encode())
+        words = re.findall(r"\w+|\*", re.sub(r"#.*|\bas\s+\w+", "", names.decode()))
+        # A name is a module or a package in that folder, or else something that `base` defines.
+        stems += [_file(base / word) or _file(base) for word in words]
+        stems += [_file(base)] if dotted else []
+    return hashlib.sha256(source).digest(), tuple(dict.fromkeys(filter(None, stems)))
+
+
+def _file(stem: Path) -> Path | None:
+    files = stem / "__init__.py", stem.with_name(f"{stem.name}.py")
+    return next(filter(os.path.isfile, files), None)
+
+
+@functools.cache
+def _content_key(module: Path) -> str:
+    # Numba pickles dtypes, and NumPy 1 cannot read those of NumPy 2.
+    digest = hashlib.sha256(f"{numba.__version__} {np.__version__[0]} {BOUNDS_CHECK}".encode())
+    waiting, seen = [module], {module}
+    for each in waiting:
+        content, imported = _read(each)
+        digest.update(content)
+        waiting += [other for other in imported if other not in seen]
+        seen.update(imported)
     return digest.hexdigest()[:12]  # short, because Windows paths overflow
 
 

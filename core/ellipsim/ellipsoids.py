@@ -115,7 +115,7 @@ class Ellipsoids:
 
     def __getitem__(self, index: Any) -> "Ellipsoids":
         """The rows chosen by an integer, a slice, a mask or an array of indices."""
-        chosen = np.arange(len(self))[index].reshape(-1)
+        chosen = np.arange(len(self), dtype=np.int64)[index].reshape(-1)
         return from_rows(Rows(*(array.take(chosen, axis=0) for array in self._rows)))
 
     def __repr__(self) -> str:

@@ -6,12 +6,16 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import types
 
-from .cache import Locator, cache_root
+from .cache import BOUNDS_CHECK, Locator, cache_root
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Only fused multiply-add: the other fast-math flags lose NaN, infinity or the order of sums.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "boundscheck": BOUNDS_CHECK,
+}
 
 
 def _compiled(function: F, **options: Any) -> F:

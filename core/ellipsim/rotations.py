@@ -29,7 +29,9 @@ def from_matrices(matrices: Floats) -> Floats:
             [d - b, c + g, f + h, 1 - a - e + i],
         ]
     )
-    best = outer[np.einsum("kkn->kn", outer).argmax(axis=0), :, np.arange(len(matrices))]
+    best = outer[
+        np.einsum("kkn->kn", outer).argmax(axis=0), :, np.arange(len(matrices), dtype=np.int64)
+    ]
     return best / np.linalg.norm(best, axis=1, keepdims=True)
 
 

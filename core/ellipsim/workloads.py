@@ -47,7 +47,7 @@ def leaves(count: int = 10_000, tilt: float | None = None, seed: int = 0) -> Ell
 
 
 def _layers(count: int, side: int, pitch: float, lowest: float) -> Floats:
-    layer, y, x = np.unravel_index(np.arange(count), (count, side, side))
+    layer, y, x = np.unravel_index(np.arange(count, dtype=np.int64), (count, side, side))
     middle = (side - 1) / 2
     return pitch * np.stack([x - middle, y - middle, layer], axis=1) + (0, 0, lowest)
 

@@ -116,6 +116,15 @@ def compare(count: int, side: int) -> tuple[float, float]:
     return seconds, single
 
 
+def phases(scene: Scene) -> None:
+    world, seconds = world_of(scene), []
+    for _ in range(FRAMES):
+        world.step(1 / FPS)
+        seconds.append(world.timings)
+    for phase, mean in zip(world.timings._fields, np.mean(seconds, axis=0), strict=True):
+        report(f"  {phase.replace('_', ' ')}", f"{1e3 * mean:.2f} ms a frame")
+
+
 def rest(scene: Scene, response: str, sleep: bool) -> None:
     """Report how a pile lies after ten seconds."""
     world, asleep = world_of(scene, response, sleep), "awake"
@@ -145,6 +154,7 @@ def main() -> None:
     es.warm_up("dynamics")
     compare(500, 7)
     seconds, single = compare(4404, 14)
+    phases(workloads.pile())
     print("Ten times the bodies: 44,040, as deep on ten times the floor")
     scene = workloads.pile(44_040, 44)
     large_single = describe("Ellipsim, one thread", [on_one_thread(scene)], scene, every=6)

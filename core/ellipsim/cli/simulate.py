@@ -70,7 +70,7 @@ def _add_obstacle(world: World, obstacle: Obstacle, surface: dict[str, float]) -
     vertices, triangles = obstacle.vertices, tree_of(obstacle).triangles
     inward = np.linalg.det((vertices - vertices.mean(axis=0))[triangles]).sum() < 0
     flipped = triangles[:, ::-1] if inward != obstacle.container else triangles
-    world.add_mesh(vertices, flipped, **surface)
+    world.add_mesh(vertices, flipped, container=obstacle.container, **surface)
 
 
 def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned: Bools) -> Ints:

@@ -1,5 +1,6 @@
 """One step of a world: substeps find contacts, and the ticks within each solve them."""
 
+import copy
 from functools import partial
 from typing import NamedTuple
 
@@ -18,15 +19,16 @@ from .solver import impulses
 from .solver.islands import fall_asleep, wake
 from .solver.projection import carry_over, project
 from .solver.schedule import each_slab, run_jobs
-from .solver.time_step import Pace, is_whirling
-from .state.colliders import MeshSet, Scenery
+from .solver.time_step import TimeStep, is_whirling
+from .state.colliders import Colliders, MeshSet
 from .state.motion import advance, place
 from .state.records import AFFINE, Table, new_table
 from .state.tables import Tables
+from .timing import Stopwatch
 
 MOST_SUBSTEPS = 1000
 
-_BODIES_A_PIECE = 5000  # less work than this does not pay for a thread
+_NODES_A_PIECE = 5000  # less work than this does not pay for a thread
 
 
 class Stats(NamedTuple):
@@ -49,87 +51,106 @@ class LostRow(Exception):
 
 
 class Stepper:
-    def __init__(
-        self, gravity: Floats, rule: Rule, substeps: int | None, inter_center: bool, sleep: bool
-    ) -> None:
-        self._gravity, self._fall = tuple(gravity.tolist()), float(np.linalg.norm(gravity))
-        self._pace, self._sleep = Pace(substeps, self._fall), sleep
-        self._detector = Detector(rule, inter_center, self._fall)
+    def __init__(self, rule: Rule, substeps: int | None, inter_center: bool, sleep: bool) -> None:
+        self._time_step, self._sleep = TimeStep(substeps), sleep
+        self.detector = Detector(rule, inter_center)
+        self._scratch: list[Table] = []
+        self._watch = Stopwatch()
 
-    def adopt(self, tables: Tables) -> None:
-        """Call this when there are new bodies."""
-        self._detector.adopt(tables)
-        self._pace.adopt(tables)
+    def copy(self) -> "Stepper":
+        twin = copy.copy(self)
+        twin._time_step, twin.detector = copy.copy(self._time_step), self.detector.copy()
+        twin._scratch = [new_table(len(each), AFFINE) for each in self._scratch]
+        return twin
+
+    def adopt(self, tables: Tables, gravity: Floats) -> None:
+        """Call this when bodies or gravity have changed."""
+        self._gravity, self._fall = tuple(gravity.tolist()), float(np.linalg.norm(gravity))
+        self.detector.adopt(tables, self._fall)
+        self._time_step.adopt(tables, self._fall)
         self._scratch = [new_table(len(tables.groups), AFFINE) for _ in range(2)]
 
     def _solve(self, tables: Tables, duration: float, holds: int, ticks: int) -> int:
         """holds: how often elastic forces are updated. ticks: how many follow each time."""
-        owners, bodies, _, groups, members, _ = tables
-        found, gravity = self._detector, self._gravity
+        bodies, nodes, _, groups, members, _ = tables
+        found, gravity = self.detector, self._gravity
         tick, slabs = duration / (holds * ticks), len(found.starts) - 1
         awake = np.empty(len(groups) + WIDTH, np.uint32)
-        awake = awake[: calm(owners, bodies, groups, duration, awake) if len(groups) else 0]
-        impulses.begin(owners, bodies, gravity, duration)
-        lively = each_slab(lambda k: impulses.guess(bodies, *found.of(k), gravity, duration), slabs)
+        awake = awake[: calm(bodies, nodes, groups, duration, awake) if len(groups) else 0]
+        self._watch.lap("soft")
+        impulses.begin(bodies, nodes, gravity, duration)
+        lively = each_slab(
+            lambda k: impulses.warm_start(nodes, *found.of(k), gravity, duration), slabs
+        )
         lag = 0.5 * (ticks - 1) * tick
         for hold in range(holds):
             if len(awake):
-                pull_to_shape(bodies, groups, members, awake, gravity, lag, *self._scratch)
-            self._run_ticks(bodies, tick, hold * ticks, ticks)
-        impulses.end(owners, bodies, gravity, duration, tick)
+                self._watch.lap("solver")
+                pull_to_shape(nodes, groups, members, awake, gravity, lag, *self._scratch)
+                self._watch.lap("soft")
+            self._run_ticks(nodes, tick, hold * ticks, ticks)
+        impulses.end(bodies, nodes, gravity, duration, tick)
+        self._watch.lap("solver")
 
         def finish(slab: int) -> tuple[float, int, int]:
             batches, contacts = found.of(slab)
-            deep = project(bodies, batches, contacts, self._fall, duration)
-            found.remember(slab, tick)
+            deep = project(nodes, batches, contacts, self._fall, duration)
+            found.save_forces(slab, tick)
             return *impulses.strains(contacts, tick), deep
 
         strain, loaded, deep = map(sum, zip(*each_slab(finish, slabs), strict=True))
-        self._pace.note(strain / max(loaded, 1), tick)
+        self._watch.lap("depenetration")
+        self._time_step.note(strain / max(loaded, 1), tick)
         if any(lively):
-            impulses.bounce(bodies, found.batches, found.contacts, tick)
+            impulses.bounce(nodes, found.batches, found.contacts, tick)
+        self._watch.lap("solver")
         return int(deep)
 
-    def _run_ticks(self, bodies: Table, tick: float, first: int, count: int) -> None:
-        found = self._detector
-        slabs = found.slabs.bodies, found.slabs.body_starts, found.starts
-        system = bodies, found.batches, found.contacts, slabs
+    def _run_ticks(self, nodes: Table, tick: float, first: int, count: int) -> None:
+        found = self.detector
+        slabs = found.slabs.nodes, found.slabs.node_starts, found.starts
+        system = nodes, found.batches, found.contacts, slabs
         run_jobs(partial(impulses.run_ticks, *system, tick, first, count), len(slabs[2]) - 1, count)
 
     def _mend(self, tables: Tables, slab: int) -> int:
-        self._detector.touch_pairs(tables, slab, 0.0, 0.0)
-        return project(tables.bodies, *self._detector.of(slab), self._fall, 0.0)
+        self.detector.touch_pairs(tables, slab, 0.0, 0.0)
+        return project(tables.nodes, *self.detector.of(slab), self._fall, 0.0)
 
-    def step(self, tables: Tables, scenery: Scenery, dt: float) -> Stats:
-        meshes, found = scenery.begin(dt), self._detector
+    def step(self, tables: Tables, colliders: Colliders, dt: float, watch: Stopwatch) -> Stats:
+        meshes, found, self._watch = colliders.begin(dt), self.detector, watch
         driven = any(len(each.velocities) for each in meshes)
         _place(tables)
-        if not tables.parts["moving"].any() and not driven:
+        if not tables.ellipsoids["moving"].any() and not driven:
             return Stats()
-        count = min(self._pace.substeps(tables, dt, driven), MOST_SUBSTEPS)
+        count = min(self._time_step.substeps(tables, dt, driven), MOST_SUBSTEPS)
         duration, deep = dt / count, 0
+        watch.lap("other")
         for substep in range(count):
             # Each round but the last wakes an island, which may be near another.
-            for _ in tables.owners:
-                if not wake(
-                    tables.owners, found.search(tables, scenery, meshes, substep, duration)
-                ):
+            for _ in tables.bodies:
+                marks = found.search(tables, colliders, meshes, substep, duration, watch.lap)
+                if not wake(tables.bodies, marks):
                     break
                 _place(tables)
-            holds, ticks = self._pace.ticks(duration)
-            found.fill(tables, scenery, duration, duration / (holds * ticks))
+            watch.lap("sleep")
+            holds, ticks = self._time_step.ticks(duration)
+            found.fill(tables, colliders, duration, duration / (holds * ticks))
+            watch.lap("narrow_phase")
             deep = self._solve(tables, duration, holds, ticks)
-            if substep + 1 < count or not is_whirling(tables.parts, duration, found.solved):
-                _move(tables, scenery.planes, meshes, substep * duration, duration)
+            if substep + 1 < count or not is_whirling(tables.ellipsoids, duration, found.solved):
+                _move(tables, colliders.planes, meshes, substep * duration, duration)
+                watch.lap("integration")
                 continue
             # The contacts took the turns for straight moves. Mend that in the pose that is seen.
-            carry_over(tables.bodies, found.batches, found.contacts, self._fall, duration)
-            _move(tables, scenery.planes, meshes, substep * duration, duration)
+            carry_over(tables.nodes, found.batches, found.contacts, self._fall, duration)
+            _move(tables, colliders.planes, meshes, substep * duration, duration)
             deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
-            _move(tables, scenery.planes, meshes, dt, 0.0)
+            _move(tables, colliders.planes, meshes, dt, 0.0)
+            watch.lap("depenetration")
         if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
             _place(tables)
-        awake = int(np.count_nonzero(tables.parts["dynamic"]))
+        watch.lap("sleep")
+        awake = int(np.count_nonzero(tables.ellipsoids["dynamic"]))
         return Stats(found.solved, found.iterations / max(found.solved, 1), deep, count, awake)
 
 
@@ -137,10 +158,10 @@ def _move(
     tables: Tables, planes: Table, meshes: list[MeshSet], time: float, duration: float
 ) -> None:
     """time: how far the step had come before."""
-    starts = tables.parts["center"].copy()
-    over_rows(advance, len(tables.bodies), _BODIES_A_PIECE, *tables[:2], duration)
+    starts = tables.ellipsoids["center"].copy()
+    over_rows(advance, len(tables.nodes), _NODES_A_PIECE, *tables[:2], duration)
     _place(tables, duration)
-    system = tables.owners, tables.bodies, tables.parts, starts
+    system = tables.bodies, tables.nodes, tables.ellipsoids, starts
     for each in reversed(meshes):  # fixed ones last: in a squeeze, they hold
         if len(each.velocities):
             sheet = Sheet(each.colliders, each.velocities, time, duration)
@@ -149,7 +170,7 @@ def _move(
             crossed = hold_back(*system, each.tree)
         if crossed:
             _place(tables)
-    if keep_in_front(tables.bodies, tables.parts, starts, planes):
+    if keep_in_front(tables.nodes, tables.ellipsoids, starts, planes):
         _place(tables)
 
 

@@ -6,20 +6,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Floats, InputError
+from ..checks import Floats, InputError, Ints
 from ..collision.mesh.colliders import Plane, TriangleMesh
-from ..ellipsoids import Ellipsoids, Rows, from_rows, rows_of
+from ..ellipsoids import Ellipsoids, Rows, from_rows, read_only, rows_of
 from ..geometry.solver import Solver, rule_of
-from .detection.depenetration import guide_out
 from .soft.links import MOST_PARTICLES, soft_tables
-from .solver.islands import wake
-from .state import kinematic
-from .state.colliders import Scenery
-from .state.errors import SimulationError, as_names
-from .state.records import stacked
+from .soft.rest_shape import set_rest_shape
+from .state.errors import as_names
+from .state.options import bounded, densities, flags, rows_with_ids, settings, surface, vectors
 from .state.rigid import numbered, rigid_tables
-from .state.tables import Tables, bounded, densities, flags, ground, joined, new_parts, vectors
-from .stepper import MOST_SUBSTEPS, LostRow, Stats, Stepper
+from .state.tables import bodies_of_rows, new_ellipsoids
+from .stepper import MOST_SUBSTEPS, Stats, Stepper
+from .timing import Timings
+from .world_state import WorldState
 
 RESPONSES = ("normal", "inter_center")
 
@@ -47,18 +46,12 @@ class World:
         response: str = "normal",
         sleep: bool = True,
     ) -> None:
-        self._gravity = checks.as_vector("gravity", gravity)
+        fall = checks.as_vector("gravity", gravity)
         checks.check_choice("response", response, RESPONSES)
         if substeps is not None:
             substeps = checks.as_count("substeps", substeps, 1, MOST_SUBSTEPS)
         inter_center, sleep = response == "inter_center", bool(flags("sleep", sleep, 1)[0])
-        self._stepper = Stepper(self._gravity, rule_of(solver), substeps, inter_center, sleep)
-        self._scenery = Scenery()
-        self._sets = [ground()]
-        self._spare = ground()  # the state before the step
-        self._names: list[str | None] = []  # one a row
-        self._goal: tuple[checks.Ints, Rows] | None = None
-        self._changed, self._steps, self._stats = False, 0, Stats()
+        self._state = WorldState(fall, Stepper(rule_of(solver), substeps, inter_center, sleep))
 
     def add_rigid(
         self,
@@ -78,9 +71,10 @@ class World:
         groups: ArrayLike | None = None,
         masks: ArrayLike | None = None,
         names: str | Sequence[str] | None = None,
-    ) -> None:
-        """Add one body a row; rows with the same id in `bodies` (n,) form one compound.
+    ) -> Ints:
+        """Add one body a row; rows with the same number in `bodies` (n,) form one compound.
 
+        Returns an id for each body, in order of first appearance.
         Each option is one value for all, or one a row. A compound takes its first row's.
         masses: of whole bodies; 0 takes it from the density. Dampings are rates a second.
         rolling_friction: the largest torque against rolling, over normal force and middle radius.
@@ -91,10 +85,16 @@ class World:
         names: for error messages.
         """
         count = len(rows_of("e", e).centers)
-        ids = np.arange(count) if bodies is None else checks.as_integers("bodies", bodies, count)
-        owner, firsts = numbered(ids)
-        leaders = firsts[owner]
-        parts = new_parts(e, leaders, friction, restitution, rolling_friction, groups, masks)
+        ids = (
+            np.arange(count, dtype=np.int64)
+            if bodies is None
+            else checks.as_integers("bodies", bodies, count)
+        )
+        body, firsts = numbered(ids)
+        leaders = firsts[body]
+        ellipsoids = new_ellipsoids(
+            e, leaders, friction, restitution, rolling_friction, groups, masks
+        )
         fixed, labels = flags("pinned", pinned, count)[leaders], as_names("names", names, count)
         weights = (
             densities(density, count),
@@ -107,11 +107,12 @@ class World:
             "velocity": vectors("velocities", velocities, count) * free,
             "spin": vectors("angular_velocities", angular_velocities, count) * free,
         }
-        if count:
-            tables, firsts = rigid_tables(e, parts, owner, fixed, *weights)
-            for field, values in options.items():
-                tables.bodies[field] = values[firsts]
-            self._add(tables, [labels[row] for row in leaders.tolist()])
+        if not count:
+            return np.empty(0, np.int64)
+        tables, of_nodes = rigid_tables(e, ellipsoids, body, fixed, *weights)
+        for field, values in options.items():
+            tables.nodes[field] = values[of_nodes]
+        return self._state.add(tables, [labels[row] for row in firsts.tolist()])
 
     def add_soft(
         self,
@@ -130,49 +131,85 @@ class World:
         groups: int | None = None,
         masks: int | None = None,
         name: str | None = None,
-    ) -> None:
-        """Add one deformable body, whose particles are the rows, in its rest shape.
+    ) -> int:
+        """Add one deformable body, whose particles are the rows, in its rest shape. Returns its id.
 
         stiffness: from 0, a jelly, to 1, hard rubber, whatever the size, substeps and frame rate.
         damping: the rate a second at which wobbling dies away. It does not slow a fall or a spin.
         pinned: (n,) rows that move only by `move_pinned`. The rest is as in `add_rigid`.
+        With no rows there is no body, and the id is -1.
         """
         count = len(rows_of("e", e).centers)
         if count > MOST_PARTICLES:
             raise InputError(f"e: a soft body has at most {MOST_PARTICLES:,} rows, got {count:,}")
-        stiffness = checks.as_number("stiffness", stiffness, 0, 1)
-        damping = checks.as_number("damping", damping, 0)
-        by_density = densities(density, 1)[0] * e.volumes.sum()
-        mass = checks.as_number("mass", 0 if mass is None else mass, 0) or by_density
-        parts = new_parts(e, np.zeros(count, np.int64), friction, restitution, None, groups, masks)
+        material = {
+            "stiffness": checks.as_number("stiffness", stiffness, 0, 1),
+            "damping": checks.as_number("damping", damping, 0),
+            "density": densities(density, 1)[0],
+            "given_mass": checks.as_number("mass", 0 if mass is None else mass, 0),
+            "fall": float(np.linalg.norm(self._state.gravity)) or _STANDARD_GRAVITY,
+        }
+        leaders = np.zeros(count, np.int64)
+        ellipsoids = new_ellipsoids(e, leaders, friction, restitution, None, groups, masks)
         fixed, labels = flags("pinned", pinned, count), as_names("name", name, 1)
         linear = vectors("velocity", velocity, 1)
         spin = vectors("angular_velocity", angular_velocity, 1)
         colliding = bool(flags("self_collision", self_collision, 1)[0])
+        if not count:
+            return -1
+        tables = soft_tables(e, ellipsoids, fixed, colliding)
+        for field, value in material.items():
+            tables.bodies[field] = value
+        set_rest_shape(tables, e)
+        arms = e.centers - np.average(e.centers, axis=0, weights=tables.nodes["mass"])
+        tables.nodes["velocity"] = (linear + np.cross(spin, arms)) * ~fixed[:, None]
+        tables.nodes["spin"] = spin * ~fixed[:, None]
+        return int(self._state.add(tables, labels)[0])
+
+    def remove(self, ids: ArrayLike) -> None:
+        """Take bodies out. The other rows keep their order and go on. What lay on these wakes."""
+        chosen = rows_with_ids(self._state.tables.bodies, ids)
+        if len(chosen):
+            self._state.remove(chosen)
+
+    def update(
+        self,
+        ids: ArrayLike,
+        *,
+        density: ArrayLike | None = None,
+        masses: ArrayLike | None = None,
+        friction: ArrayLike | None = None,
+        restitution: ArrayLike | None = None,
+        linear_damping: ArrayLike | None = None,
+        angular_damping: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        masks: ArrayLike | None = None,
+        stiffness: ArrayLike | None = None,
+        damping: ArrayLike | None = None,
+    ) -> None:
+        """Change options of `add_rigid` and `add_soft`: each is one value for all, or one an id.
+
+        A body wakes only if a value of its own changes. Rigid bodies ignore the last two.
+        """
+        chosen = rows_with_ids(self._state.tables.bodies, ids)
+        given = {"density": density, "masses": masses, "groups": groups, "masks": masks}
+        given |= {"friction": friction, "restitution": restitution, "stiffness": stiffness}
+        given |= {"linear_damping": linear_damping, "angular_damping": angular_damping}
+        self._state.update(chosen, settings(given | {"damping": damping}, len(chosen)))
+
+    def reshape(self, ids: ArrayLike, e: Ellipsoids) -> None:
+        """Give bodies new ellipsoids. e has all their rows, in the world's order.
+
+        For a rigid body they are as they stand now; for a soft one, its rest shape in any pose.
+        Velocities stay. A mass follows the density, unless it was given.
+        """
+        tables = self._state.tables
+        chosen = rows_with_ids(tables.bodies, ids)
+        count = np.count_nonzero(np.isin(bodies_of_rows(tables), chosen))
+        if len(rows_of("e", e).centers) != count:
+            raise InputError(f"e: expected these bodies' {count} rows, got {len(e)}")
         if count:
-            fall = float(np.linalg.norm(self._gravity)) or _STANDARD_GRAVITY
-            tables = soft_tables(e, parts, fixed, mass, stiffness, fall, colliding)
-            arms = e.centers - np.average(e.centers, axis=0, weights=tables.bodies["mass"])
-            tables.bodies["velocity"] = (linear + np.cross(spin, arms)) * ~fixed[:, None]
-            tables.bodies["spin"], tables.owners["damping"] = spin * ~fixed[:, None], damping
-            self._add(tables, labels * count)
-
-    def _add(self, tables: Tables, names: list[str | None]) -> None:
-        bodies, parts = tables.bodies, tables.parts
-        body = bodies[parts["body"]]
-        parts["velocity"] = body["velocity"] + np.cross(
-            body["spin"], parts["center"] - body["position"]
-        )
-        parts["pinned"] = body["pinned"]
-        self._sets.append(tables)
-        self._names += names
-        self._changed = True
-
-    @property
-    def _tables(self) -> Tables:
-        if len(self._sets) > 1:
-            self._sets = [joined(self._sets)]
-        return self._sets[0]
+            self._state.reshape(chosen, e)
 
     def add_plane(
         self,
@@ -181,10 +218,11 @@ class World:
         *,
         friction: float = _FRICTION,
         restitution: float = 0.0,
-    ) -> None:
-        """Add an infinite plane, solid behind its normal."""
-        self._scenery.add_plane(Plane(point, normal), *_surface(friction, restitution))
-        self._changed = True
+    ) -> int:
+        """Add an infinite plane, solid behind its normal. Returns a handle."""
+        plane, material = Plane(point, normal), surface(friction, restitution)
+        self._state.changed = self._state.fresh = True
+        return self._state.colliders.add_plane(plane, *material)
 
     def add_mesh(
         self,
@@ -193,92 +231,111 @@ class World:
         *,
         friction: float = _FRICTION,
         restitution: float = 0.0,
+        container: bool = False,
     ) -> int:
         """Add (v, 3) vertices and (t, 3) triangles that block from both sides. Returns a handle.
 
-        Bodies that start inside a closed mesh come out, unless its normals face inwards.
+        Bodies that start inside a closed mesh come out, unless it is a container or its normals
+        face inwards.
         """
-        mesh, surface = TriangleMesh(vertices, triangles), _surface(friction, restitution)
-        self._changed = True
-        return self._scenery.add_mesh(mesh, *surface)
+        mesh = TriangleMesh(vertices, triangles, container=container)
+        material = surface(friction, restitution)
+        self._state.changed = self._state.fresh = True
+        return self._state.colliders.add_mesh(mesh, *material)
+
+    def _checked(self, handle: int) -> int:
+        if checks.as_count("handle", handle, 0) not in self._state.colliders:
+            raise InputError(f"handle: expected that of a collider in this world, got {handle}")
+        return int(handle)
+
+    def remove_collider(self, handle: int) -> None:
+        """Take a plane or a mesh out. What lay on it wakes."""
+        self._state.remove_collider(self._checked(handle))
+
+    def update_collider(
+        self, handle: int, *, friction: float | None = None, restitution: float | None = None
+    ) -> None:
+        """Change the surface of a plane or a mesh."""
+        row = self._state.colliders.surfaces[self._checked(handle)]
+        old = row["friction"], row["restitution"]
+        new = surface(
+            old[0] if friction is None else friction, old[1] if restitution is None else restitution
+        )
+        if new != old:
+            self._state.colliders.set_surface(handle, *new)
+            self._state.stir_on(handle)
 
     def move_mesh(self, handle: int, vertices: ArrayLike) -> None:
         """Say where a mesh's (v, 3) vertices are at the end of the next step."""
-        if checks.as_count("handle", handle, 0) not in self._scenery.vertices:
-            raise InputError(f"handle: expected one that add_mesh returned, got {handle}")
-        goal, count = checks.as_rows("vertices", vertices, 3), len(self._scenery.vertices[handle])
+        colliders = self._state.colliders
+        if checks.as_count("handle", handle, 0) not in colliders.vertices:
+            raise InputError(f"handle: expected that of a mesh in this world, got {handle}")
+        goal, count = checks.as_rows("vertices", vertices, 3), len(colliders.vertices[handle])
         if len(goal) != count:
             raise InputError(f"vertices: expected the mesh's {count} rows, got {len(goal)}")
-        self._scenery.move(handle, goal)
+        colliders.move(handle, goal)
 
     def move_pinned(self, e: Ellipsoids) -> None:
         """Say where the pinned rows are at the end of the next step, and their radii.
 
         e has all the world's rows. Those that are not pinned are ignored.
         """
-        given, parts = rows_of("e", e), self._tables.parts
-        if len(e) != len(parts):
-            raise InputError(f"e: expected the world's {len(parts)} rows, got {len(e)}")
-        rows = np.flatnonzero(parts["pinned"])
-        self._goal = (rows, Rows(*(array[rows] for array in given))) if len(rows) else None
+        given, ellipsoids = rows_of("e", e), self._state.tables.ellipsoids
+        if len(e) != len(ellipsoids):
+            raise InputError(f"e: expected the world's {len(ellipsoids)} rows, got {len(e)}")
+        rows = np.flatnonzero(ellipsoids["pinned"])
+        self._state.goal = (rows, Rows(*(array[rows] for array in given))) if len(rows) else None
 
     def step(self, dt: float) -> None:
         """Advance by dt seconds. On a `SimulationError`, the world stays as it was."""
-        dt, tables = checks.as_number("dt", dt, 0), self._tables
-        if dt == 0:
-            return
-        if self._changed:
-            self._stepper.adopt(tables)
-            self._spare = Tables(*(stacked([table]) for table in tables))
-        before = self._spare
-        for saved, table in zip(before[:4], tables[:4], strict=True):
-            saved.view(np.uint8)[:] = table.view(np.uint8)
-        try:
-            self._stats = self._advance(tables, dt) if len(tables.parts) else Stats()
-        except BaseException as error:
-            self._sets, self._changed = [before], True
-            if not isinstance(error, LostRow):
-                raise
-            row = int(error.args[0])
-            body = int(before.bodies["owner"][before.parts["body"][row]]) - 1
-            raise SimulationError(row, body, self._names[row], self._steps + 1) from None
-        self._scenery.end()
-        self._goal, self._changed, self._steps = None, False, self._steps + 1
+        if dt := checks.as_number("dt", dt, 0):
+            self._state.step(dt)
 
-    def _advance(self, tables: Tables, dt: float) -> Stats:
-        kinematic.halt(tables)
-        stirred = np.full(len(tables.owners), self._changed)
-        if self._goal is not None:
-            stirred[kinematic.set_off(tables, *self._goal, dt)] = True
-        wake(tables.owners, stirred)
-        guide_out(tables, self._scenery, self._gravity, dt, self._changed)
-        stats = self._stepper.step(tables, self._scenery, dt)
-        if self._goal is not None:
-            kinematic.arrive(tables, *self._goal)
-        return stats
+    def snapshot(self) -> WorldState:
+        """A copy of everything, from which `restore` goes on bit for bit, any number of times."""
+        return self._state.copy()
+
+    def restore(self, state: WorldState) -> None:
+        """Go back to a snapshot: its bodies, colliders, gravity, and the next ids and handles."""
+        checks.check_type("state", state, WorldState)
+        self._state = state.copy()
+
+    @property
+    def gravity(self) -> Floats:
+        """(3,) It may be set between steps. Soft bodies stay as stiff as they were."""
+        return read_only(self._state.gravity)
+
+    @gravity.setter
+    def gravity(self, value: ArrayLike) -> None:
+        self._state.set_gravity(checks.as_vector("gravity", value))
+
+    @property
+    def ids(self) -> Ints:
+        """(n,) the id of the body that each row belongs to."""
+        return self._state.tables.bodies["id"][bodies_of_rows(self._state.tables)]
 
     @property
     def ellipsoids(self) -> Ellipsoids:
         """Every row as it stands, in the order added."""
-        parts = self._tables.parts
-        return from_rows(Rows(*(parts[field].copy() for field in ("center", "radii", "rotation"))))
+        table = self._state.tables.ellipsoids
+        return from_rows(Rows(*(table[field].copy() for field in ("center", "radii", "rotation"))))
 
     @property
     def velocities(self) -> Floats:
         """(n, 3) of each row's centre."""
-        return self._tables.parts["velocity"].copy()
+        return self._state.tables.ellipsoids["velocity"].copy()
 
     @property
     def angular_velocities(self) -> Floats:
         """(n, 3) in radians a second, about the world's axes."""
-        return self._tables.bodies["spin"][self._tables.parts["body"]]
+        return self._state.tables.nodes["spin"][self._state.tables.ellipsoids["node"]]
 
     @property
     def stats(self) -> Stats:
         """`pairs`, `mean_iterations`, `overlaps_left`, `substeps` and `awake`, of the last step."""
-        return self._stats
+        return self._state.stats
 
-
-def _surface(friction: float, restitution: float) -> tuple[float, float]:
-    bounce = checks.as_number("restitution", restitution, 0, 1)
-    return checks.as_number("friction", friction, 0), bounce
+    @property
+    def timings(self) -> Timings:
+        """The seconds that each phase of the last step took, as a named tuple."""
+        return self._state.timings

@@ -10,9 +10,9 @@ from .. import checks
 from ..checks import Bools, Floats
 from ..ellipsoids import Ellipsoids, Rows, paired_count, read_only, rows_of
 from ..jit import kernel
+from ..simd.scratch import LANES, get, new_scratch, put
 from ..simd.threads import over_rows
 from . import lanes
-from .lanes import LANES
 from .pair import COLD, approach
 from .potential import scaled, touch
 from .shape import row_at
@@ -42,27 +42,27 @@ def _new_results(count: int) -> _Results:
 def _solve_in_lanes(
     a: Rows, b: Rows, warm: Floats, rule: Rule, out: _Results, begin: int, end: int
 ) -> None:
-    scratch = lanes.new_scratch()
+    scratch = new_scratch()
     for start in range(begin, end, LANES):
         count = min(LANES, end - start)
         lanes.load(scratch, lanes.FIRST, a, start)
         lanes.load(scratch, lanes.SECOND, b, start)
         for lane in range(LANES):
-            lanes.put(scratch, lanes.U, lane, COLD)
+            put(scratch, lanes.U, lane, COLD)
         for lane in range(min(count, len(warm) - start)):
-            lanes.put(scratch, lanes.U, lane, warm[start + lane])
+            put(scratch, lanes.U, lane, warm[start + lane])
         lanes.fetch_ahead(a, start + LANES)
         lanes.prepare(scratch, rule)
         lanes.fetch_ahead(b, start + LANES)
         lanes.finish(scratch, rule)
         for lane in range(count):
-            out.distance[np.uint64(start + lane)] = lanes.get(scratch, lanes.DISTANCE, lane)
+            out.distance[np.uint64(start + lane)] = get(scratch, lanes.DISTANCE, lane)
         for lane in range(count):
-            out.u[np.uint64(start + lane)] = lanes.get(scratch, lanes.U, lane)
+            out.u[np.uint64(start + lane)] = get(scratch, lanes.U, lane)
         for lane in range(count):
-            out.iterations[np.uint64(start + lane)] = lanes.get(scratch, lanes.ITERATIONS, lane)
+            out.iterations[np.uint64(start + lane)] = get(scratch, lanes.ITERATIONS, lane)
         for lane in range(count):
-            out.converged[np.uint64(start + lane)] = lanes.get(scratch, lanes.BUSY, lane) == 0.0
+            out.converged[np.uint64(start + lane)] = get(scratch, lanes.BUSY, lane) == 0.0
 
 
 @kernel

@@ -7,7 +7,6 @@ planes, is that of the ellipsoids. In the scaled space, the first ellipse is the
 import math
 
 from ..jit import inline, kernel
-from .derivative_free import GOLDEN_CUT
 from .hybrid import Goal, points_agree
 from .potential import Scaled, clamped, potential, slopes
 from .vectors import (
@@ -21,6 +20,8 @@ from .vectors import (
     square,
     unit,
 )
+
+GOLDEN_CUT = (3.0 - math.sqrt(5.0)) / 2.0
 
 _ROOT_STEPS = 100
 _ROOT_TOLERANCE = 1e-14  # relative

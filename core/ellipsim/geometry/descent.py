@@ -8,7 +8,7 @@ import math
 
 from ..checks import Floats
 from ..jit import inline, kernel
-from .lanes import LANES, get, get_vec, put
+from ..simd.scratch import LANES, get, get_vec, put
 from .vectors import (
     Mat,
     Vec,
@@ -26,7 +26,7 @@ from .vectors import (
     unit,
 )
 
-# Rows of a scratch array from `lanes`: the semi-axes of both, c₂ − c₁, m and F(m).
+# Rows of a scratch array: the semi-axes of both, c₂ − c₁, m and F(m).
 _FIRST, _SECOND, _LINE, DIRECTION, OVERLAP = 0, 9, 18, 21, 24
 _LIMIT, _NOISE = 25, 26
 

@@ -1,61 +1,31 @@
-"""Choi's two hybrid methods on a block of pairs at once, one pair to a vector lane.
+"""Choi's two hybrid methods on a block of pairs at once, one pair to a SIMD lane.
 
-Each quantity has its own row of a flat scratch array. Rows and loops have a constant length, so the
-compiler sees that they do not alias and leaves no scalar remainder. A finished lane is frozen: a
-pair's result does not depend on its neighbours or on the thread count.
+A finished lane is frozen: a pair's result does not depend on its neighbours or on the thread count.
 """
-
-import numpy as np
 
 from ..checks import Floats
 from ..ellipsoids import Rows
-from ..jit import inline, kernel
-from ..simd.memory import BLOCK, prefetch, transposer
+from ..jit import inline
+from ..simd.prefetch import fetch_element
+from ..simd.scratch import LANES, get, get_vec, put, put_columns
+from ..simd.vector import WIDTH
 from .hybrid import goal_of, new_search, plain_step, step
 from .potential import Potential, clamped, distance_at, first_guess, potential, scaled
 from .shape import Shape
 from .solver import NEWTON, Rule
-from .vectors import Vec, sub, unit
-
-LANES = 32
-_STRIDE = LANES + 8  # not a power of two, so that rows fall in different cache sets
+from .vectors import sub, unit
 
 # Input rows: centre (3), radii (3) and rotation (4) of each ellipsoid, and u or a negative number.
 FIRST, SECOND, U = 0, 10, 20
 _LOW, _HIGH, _LAST, _SPREAD, _POTENTIAL = range(21, 26)
 # Output rows, with U. BUSY is 1 in a lane that met no tolerance.
 DISTANCE, ITERATIONS, BUSY = range(31, 34)
-_ROWS = 34
 
 # With no more lanes busy than this, a step in those alone is cheaper than a step in all.
 _STRAGGLERS = LANES // 4
 
 # Nearly every pair takes this many Newton steps before the one that ends its search.
 _PLAIN_STEPS, _PLAIN_STEPS_BY_X = 2, 1
-
-_spread_three, _spread_four = transposer(3, _STRIDE), transposer(4, _STRIDE)
-
-
-@kernel
-def new_scratch() -> Floats:
-    """A scratch array that starts on a cache line, so that no vector load straddles two."""
-    spare = np.zeros(_ROWS * _STRIDE + 8)
-    return spare[-(np.int64(spare.ctypes.data) // 8) % 8 :]
-
-
-@inline
-def get(scratch: Floats, row: int, lane: int) -> float:
-    return scratch[np.uint64(row * _STRIDE + lane)]  # unsigned: no test for a negative index
-
-
-@inline
-def put(scratch: Floats, row: int, lane: int, x: float) -> None:
-    scratch[np.uint64(row * _STRIDE + lane)] = x
-
-
-@inline
-def get_vec(scratch: Floats, row: int, lane: int) -> Vec:
-    return get(scratch, row, lane), get(scratch, row + 1, lane), get(scratch, row + 2, lane)
 
 
 @inline
@@ -73,10 +43,10 @@ def _get_potential(scratch: Floats, lane: int) -> Potential:
 def load(scratch: Floats, row: int, rows: Rows, start: int) -> None:
     """Fill FIRST or SECOND from consecutive rows. Past the end, the last row repeats."""
     if start + LANES <= len(rows.centers):
-        for lane in range(0, LANES, BLOCK):
-            _spread_three(scratch, row * _STRIDE + lane, rows.centers, start + lane)
-            _spread_three(scratch, (row + 3) * _STRIDE + lane, rows.radii, start + lane)
-            _spread_four(scratch, (row + 6) * _STRIDE + lane, rows.rotations, start + lane)
+        for lane in range(0, LANES, WIDTH):
+            put_columns(scratch, row, lane, rows.centers, start + lane, 3)
+            put_columns(scratch, row + 3, lane, rows.radii, start + lane, 3)
+            put_columns(scratch, row + 6, lane, rows.rotations, start + lane, 4)
         return
     for lane in range(LANES):
         i = min(start + lane, len(rows.centers) - 1)
@@ -91,10 +61,10 @@ def load(scratch: Floats, row: int, rows: Rows, start: int) -> None:
 def fetch_ahead(rows: Rows, start: int) -> None:
     """Have memory bring in the block at `start` while the lanes compute."""
     for element in range(0, 3 * LANES, 8):
-        prefetch(rows.centers, 3 * start + element)
-        prefetch(rows.radii, 3 * start + element)
+        fetch_element(rows.centers, 3 * start + element)
+        fetch_element(rows.radii, 3 * start + element)
     for element in range(0, 4 * LANES, 8):
-        prefetch(rows.rotations, 4 * start + element)
+        fetch_element(rows.rotations, 4 * start + element)
 
 
 @inline

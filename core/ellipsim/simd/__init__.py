@@ -1,1 +1,1 @@
-"""Vector lanes, memory and threads."""
+"""SIMD lanes, memory and threads."""

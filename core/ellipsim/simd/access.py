@@ -1,17 +1,23 @@
-"""Moving wide values to and from memory. Nothing here checks bounds."""
+"""Moving SIMD lanes to and from records."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from .vector import VECTOR, WIDE, WIDTH, shuffle, typed
+from ..cache import BOUNDS_CHECK
+from .vector import LANES_TYPE, VECTOR, WIDTH, shuffle, typed
 
 _QUAD = ir.VectorType(ir.DoubleType(), 4)
 
 
 def data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
+
+
+def element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """The address of a flat index of a C-contiguous array."""
+    return builder.gep(data(context, builder, kind, array), [index])
 
 
 def address(builder: Any, start: Any, offset: int, kind: Any) -> Any:
@@ -22,7 +28,7 @@ def address(builder: Any, start: Any, offset: int, kind: Any) -> Any:
 @typed
 def load(_typing: Any, field: Any) -> Any:
     """The eight numbers from where a field starts; of a (k, 8) field, a tuple of its rows."""
-    result = WIDE if field.ndim == 1 else types.UniTuple(WIDE, field.shape[0])
+    result = LANES_TYPE if field.ndim == 1 else types.UniTuple(LANES_TYPE, field.shape[0])
 
     def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
         start = data(context, builder, field, given[0])
@@ -41,30 +47,11 @@ def store(_typing: Any, field: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, _signature: Any, given: Any) -> None:
         start = data(context, builder, field, given[0])
-        rows = [given[1]] if value == WIDE else cgutils.unpack_tuple(builder, given[1])
+        rows = [given[1]] if value == LANES_TYPE else cgutils.unpack_tuple(builder, given[1])
         for k, row in enumerate(rows):
             builder.store(row, address(builder, start, 64 * k, VECTOR), align=8)
 
     return types.void(field, value), emit
-
-
-def _element(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-    start = builder.gep(data(context, builder, signature.args[0], given[0]), [given[1]])
-    return builder.bitcast(start, VECTOR.as_pointer())
-
-
-@typed
-def load_at(_typing: Any, array: Any, index: Any) -> Any:
-    """Eight numbers of a flat array, from an index on."""
-    return WIDE(array, types.intp), lambda c, b, s, given: b.load(_element(c, b, s, given), align=8)
-
-
-@typed
-def store_at(_typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        builder.store(given[2], _element(context, builder, signature, given), align=8)
-
-    return types.void(array, types.intp, WIDE), emit
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
@@ -77,11 +64,20 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     return [shuffle(builder, x, y, order) for order in (lows, highs) for x, y in mixed]
 
 
-def records_at(context: Any, builder: Any, signature: Any, given: Any) -> list[Any]:
+def records_at(
+    context: Any, builder: Any, signature: Any, given: Any, checked: bool = BOUNDS_CHECK
+) -> list[Any]:
     """The addresses of the eight records that the first two arguments name."""
-    table, indices = (data(context, builder, signature.args[k], given[k]) for k in (0, 1))
-    loaded = (builder.load(builder.gep(indices, [cgutils.intp_t(k)])) for k in range(WIDTH))
-    return [builder.gep(table, [builder.zext(index, cgutils.intp_t)]) for index in loaded]
+    table, indices = (
+        context.make_array(signature.args[k])(context, builder, given[k]) for k in (0, 1)
+    )
+    loaded = (builder.load(builder.gep(indices.data, [cgutils.intp_t(k)])) for k in range(WIDTH))
+    rows = [builder.zext(index, cgutils.intp_t) for index in loaded]
+    if checked:
+        cgutils.do_boundscheck(context, builder, cgutils.intp_t(WIDTH - 1), indices.nitems)
+        for row in rows:
+            cgutils.do_boundscheck(context, builder, row, table.nitems)
+    return [builder.gep(table.data, [row]) for row in rows]
 
 
 @typed
@@ -97,7 +93,7 @@ def gather(_typing: Any, table: Any, indices: Any, name: Any) -> Any:
         table.dtype.offset(name.literal_value) // 8,
     )
     count = getattr(field, "nitems", 1)
-    result = WIDE if count == 1 else types.UniTuple(WIDE, count)
+    result = LANES_TYPE if count == 1 else types.UniTuple(LANES_TYPE, count)
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         records, columns = records_at(context, builder, signature, given), []

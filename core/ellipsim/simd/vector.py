@@ -1,4 +1,4 @@
-"""Eight numbers as one value inside kernels, so that a formula serves eight contacts at once.
+"""Eight SIMD lanes as one value inside kernels, so that a formula serves eight contacts at once.
 
 The compiler cannot vectorise loops that read and write bodies by index, so this type says it
 outright. LLVM splits it to fit any processor. Arithmetic, comparisons, `min`, `max` and
@@ -17,23 +17,23 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
 
-Wide = Any
+Lanes = Any
 
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
-class _Lanes(types.Type):
+class _LaneType(types.Type):
     pass
 
 
-WIDE, _MASK = _Lanes("wide"), _Lanes("wide_mask")
+LANES_TYPE, _MASK = _LaneType("lanes"), _LaneType("lane_mask")
 
 
-@cast(Any, register_model)(_Lanes)
+@cast(Any, register_model)(_LaneType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR if kind == WIDE else _BITS)
+        super().__init__(manager, kind, VECTOR if kind == LANES_TYPE else _BITS)
 
 
 def typed(typer: Callable[..., Any]) -> Callable[..., Any]:
@@ -69,26 +69,26 @@ def _square_root(builder: Any, x: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
 
 
-_TWO = [(WIDE, WIDE), (WIDE, types.float64), (types.float64, WIDE)]
+_TWO = [(LANES_TYPE, LANES_TYPE), (LANES_TYPE, types.float64), (types.float64, LANES_TYPE)]
 _FUSED = ("contract",)
-_define(operator.add, WIDE, _TWO, lambda b, x, y: b.fadd(x, y, flags=_FUSED))
-_define(operator.sub, WIDE, _TWO, lambda b, x, y: b.fsub(x, y, flags=_FUSED))
-_define(operator.mul, WIDE, _TWO, lambda b, x, y: b.fmul(x, y, flags=_FUSED))
-_define(operator.truediv, WIDE, _TWO, lambda b, x, y: b.fdiv(x, y))
-_define(operator.neg, WIDE, [(WIDE,)], lambda b, x: b.fneg(x))
-_define(math.sqrt, WIDE, [(WIDE,)], _square_root)
+_define(operator.add, LANES_TYPE, _TWO, lambda b, x, y: b.fadd(x, y, flags=_FUSED))
+_define(operator.sub, LANES_TYPE, _TWO, lambda b, x, y: b.fsub(x, y, flags=_FUSED))
+_define(operator.mul, LANES_TYPE, _TWO, lambda b, x, y: b.fmul(x, y, flags=_FUSED))
+_define(operator.truediv, LANES_TYPE, _TWO, lambda b, x, y: b.fdiv(x, y))
+_define(operator.neg, LANES_TYPE, [(LANES_TYPE,)], lambda b, x: b.fneg(x))
+_define(math.sqrt, LANES_TYPE, [(LANES_TYPE,)], _square_root)
 # As in `lesser` and `greater`, a NaN first argument gives the second.
-_define(min, WIDE, _TWO, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-_define(max, WIDE, _TWO, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+_define(min, LANES_TYPE, _TWO, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+_define(max, LANES_TYPE, _TWO, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 _define(operator.lt, _MASK, _TWO, lambda b, x, y: b.fcmp_ordered("<", x, y))
 _define(operator.gt, _MASK, _TWO, lambda b, x, y: b.fcmp_ordered(">", x, y))
 _define(operator.and_, _MASK, [(_MASK, _MASK)], lambda b, x, y: b.and_(x, y))
 
 
 @typed
-def wide(_typing: Any, x: Any) -> Any:
+def broadcast(_typing: Any, x: Any) -> Any:
     """One number in every lane."""
-    return WIDE(types.float64), lambda _c, builder, _s, given: _spread(builder, given[0])
+    return LANES_TYPE(types.float64), lambda _c, builder, _s, given: _spread(builder, given[0])
 
 
 @typed
@@ -98,7 +98,7 @@ def where(_typing: Any, mask: Any, x: Any, y: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
         return builder.select(given[0], _spread(builder, given[1]), _spread(builder, given[2]))
 
-    return WIDE(mask, x, y), emit
+    return LANES_TYPE(mask, x, y), emit
 
 
 @typed

@@ -36,7 +36,7 @@ def test_a_pile_in_slabs_is_as_good_and_the_same_on_any_threads(monkeypatch):
         numba.set_num_threads(threads)
         world = piled(2700, 30)
         world.add_soft(block(at=(0, 0, 1)))
-        return run(world, 1), len(world._stepper._detector.starts) - 1
+        return run(world, 1), len(world._state.stepper.detector.starts) - 1
 
     most = numba.get_num_threads()
     whole, _ = result(most)

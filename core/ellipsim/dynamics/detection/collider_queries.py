@@ -24,17 +24,12 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, kernel
+from ..solver.tuning import COPLANAR, GLANCING, MOST_ADVANCES, MOST_SIDES
 from ..state.motion import ZERO
 from ..state.records import Record, Table, set_vec, shape_of, vec
-from .pair_contacts import GLANCING, MOST_ADVANCES
 from .pair_list import swept_box
 
-ROWS = 256  # parts in one piece of work
-
-_MOST_SIDES = 8  # contacts of one part with one tree
-
-# A point this near a contact's plane, in smallest radii, is covered by that contact.
-_COPLANAR = 1e-3
+ROWS = 256  # ellipsoids in one piece of work
 
 
 class Sheet(NamedTuple):
@@ -47,23 +42,23 @@ class Sheet(NamedTuple):
 
 
 @kernel
-def touch_planes(parts: Table, planes: Table, duration: float, out: Table) -> int:
+def touch_planes(ellipsoids: Table, planes: Table, duration: float, out: Table) -> int:
     """Count the hits, and write those that fit."""
     count = 0
-    for row in range(len(parts)):
-        part = parts[row]
-        if not part.dynamic:
+    for row in range(len(ellipsoids)):
+        ellipsoid = ellipsoids[row]
+        if not ellipsoid.dynamic:
             continue
         for plane in planes:
             inward = scale(vec(plane.normal), -1.0)
-            height = dot(sub(vec(plane.point), vec(part.center)), inward)
-            reach = part.margin + duration * max(dot(vec(part.velocity), inward), 0.0)
-            if height - largest(vec(part.radii)) >= reach:
+            height = dot(sub(vec(plane.point), vec(ellipsoid.center)), inward)
+            reach = ellipsoid.margin + duration * max(dot(vec(ellipsoid.velocity), inward), 0.0)
+            if height - largest(vec(ellipsoid.radii)) >= reach:
                 continue
-            gap = height - support(shape_of(part), inward)
+            gap = height - support(shape_of(ellipsoid), inward)
             if gap < reach and count < len(out):
                 hit = out[count]
-                hit.part, hit.collider, hit.gap = row, plane.collider, gap
+                hit.ellipsoid, hit.collider, hit.gap = row, plane.collider, gap
                 set_vec(hit.normal, inward)
                 set_vec(hit.drift, ZERO)
             count += gap < reach
@@ -90,25 +85,32 @@ def _weights(triangle: Triangle, point: Vec) -> Vec:
 
 @kernel
 def _meet_triangle(
-    part: Record, triangle: Triangle, velocities: Triangle, duration: float, out: Floats, at: int
+    ellipsoid: Record,
+    triangle: Triangle,
+    velocities: Triangle,
+    duration: float,
+    out: Floats,
+    at: int,
 ) -> bool:
-    """Whether the part may touch it, and if so a row of `out`: rank, gap, normal, point, drift.
+    """Whether they may touch, and if so a row of `out`: rank, gap, normal, point, drift.
 
-    A fast part is followed to where it hits. A lower rank is a sooner or a deeper contact.
+    A fast ellipsoid is followed to where it hits. A lower rank is a sooner or a deeper contact.
     """
-    time, shape = 0.0, shape_of(part)
+    time, shape = 0.0, shape_of(ellipsoid)
     for attempt in range(MOST_ADVANCES):
         there = moved(triangle, velocities, time)
-        center = add_scaled(vec(part.center), vec(part.velocity), time)
+        center = add_scaled(vec(ellipsoid.center), vec(ellipsoid.velocity), time)
         depth, normal, point = triangle_touch(center, shape, there)
         drift = apply(velocities, _weights(there, point))
-        velocity = sub(vec(part.velocity), drift)
+        velocity = sub(vec(ellipsoid.velocity), drift)
         closing = -dot(velocity, normal)
         gap = time * closing - depth
-        if gap >= part.margin + duration * max(closing, 0.0) or (time > 0.0 and closing <= 0.0):
+        if gap >= ellipsoid.margin + duration * max(closing, 0.0) or (
+            time > 0.0 and closing <= 0.0
+        ):
             return False
         slow = duration * length(velocity) < GLANCING * smallest(shape[0])
-        arrived = -depth < (0.1 if attempt else 1.0) * part.margin
+        arrived = -depth < (0.1 if attempt else 1.0) * ellipsoid.margin
         if slow or arrived or gap >= closing * duration or attempt == MOST_ADVANCES - 1:
             break
         time = gap / closing
@@ -147,9 +149,9 @@ def _take_first(sides: Floats, triangles: Ints, count: int, tolerance: float) ->
 
 @kernel
 def touch_mesh(
-    owners: Table,
     bodies: Table,
-    parts: Table,
+    nodes: Table,
+    ellipsoids: Table,
     tree: TriangleTree,
     sheet: Sheet,
     chunk: int,
@@ -157,28 +159,30 @@ def touch_mesh(
 ) -> int:
     """Count one chunk's hits, and write those that fit."""
     triangles, sides, written = np.empty(64, np.int64), np.empty((64, 4, 3)), 0
-    for row in range(chunk * ROWS, min((chunk + 1) * ROWS, len(parts))):
-        part = parts[row]
-        if not part.dynamic and (len(sheet.velocities) == 0 or part.pinned):
+    for row in range(chunk * ROWS, min((chunk + 1) * ROWS, len(ellipsoids))):
+        ellipsoid = ellipsoids[row]
+        if not ellipsoid.dynamic and (len(sheet.velocities) == 0 or ellipsoid.pinned):
             continue
-        box = swept_box(part, sheet.duration)
+        box = swept_box(ellipsoid, sheet.duration)
         near, count = triangles_in_box(tree, box, triangles), 0
         if near > len(triangles):
             triangles, sides = np.empty(2 * near, np.int64), np.empty((2 * near, 4, 3))
             triangles_in_box(tree, box, triangles)
         for k in range(near):
             triangle = triangles[count] = triangles[k]
-            if sheet.colliders[triangle] != owners[bodies[part.body].owner].trap:
+            if sheet.colliders[triangle] != bodies[nodes[ellipsoid.node].body].trap:
                 velocities = corner_velocities(tree, sheet, triangle)
                 corners = moved(triangle_at(tree, triangle), velocities, sheet.time)
-                count += _meet_triangle(part, corners, velocities, sheet.duration, sides, count)
-        for _ in range(_MOST_SIDES):
-            best = _take_first(sides, triangles, count, _COPLANAR * smallest(vec(part.radii)))
+                count += _meet_triangle(
+                    ellipsoid, corners, velocities, sheet.duration, sides, count
+                )
+        for _ in range(MOST_SIDES):
+            best = _take_first(sides, triangles, count, COPLANAR * smallest(vec(ellipsoid.radii)))
             if best < 0:
                 break
             if written < len(out):
                 hit = out[written]
-                hit.part, hit.collider = row, sheet.colliders[-1 - triangles[best]]
+                hit.ellipsoid, hit.collider = row, sheet.colliders[-1 - triangles[best]]
                 hit.gap = sides[best, 0, 1]
                 set_vec(hit.normal, scale(vec_at(sides[best], 1), -1.0))
                 set_vec(hit.drift, vec_at(sides[best], 3))

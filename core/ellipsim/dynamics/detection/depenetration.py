@@ -11,8 +11,8 @@ from ...collision.mesh.winding import inside
 from ...collision.spatial.triangle_tree import TriangleTree, first_hit, nearest_triangle
 from ...geometry.vectors import Vec, add_scaled, dot, length, scale, sub, unit
 from ...jit import kernel
-from ..solver.projection import parting_speed
-from ..state.colliders import Scenery
+from ..solver.projection import depenetration_speed
+from ..state.colliders import Colliders
 from ..state.records import Table, set_vec, vec
 from ..state.tables import Tables
 
@@ -22,7 +22,7 @@ _DOWNWARD = 0.7
 
 def _is_solid(mesh: TriangleMesh) -> bool:
     """Closed, with normals that face out. With normals that face in, it is a room."""
-    if not mesh.closed:
+    if mesh.container or not mesh.closed:
         return False
     tree = tree_of(mesh)
     arms = tree.vertices[tree.triangles[:, 0]] - tree.vertices[0]
@@ -31,47 +31,51 @@ def _is_solid(mesh: TriangleMesh) -> bool:
 
 @kernel
 def _choose_exits(
-    owners: Table,
     bodies: Table,
+    nodes: Table,
     inner: Table,
     tree: TriangleTree,
     gravity: Vec,
     dt: float,
     depths: Floats,
 ) -> None:
-    """Head each owner for the exit of its deepest part, unless it has a heading, and measure it."""
+    """Head each body for the exit of its deepest row, unless it has a heading, and measure it."""
     fall = length(gravity)
     down = unit(gravity) if fall > 0.0 else gravity
-    for part in inner:
-        k = bodies[part.body].owner
-        center, heading = vec(part.center), vec(owners[k].heading)
-        if owners[k].trap < 0:
+    for ellipsoid in inner:
+        k = nodes[ellipsoid.node].body
+        center, heading = vec(ellipsoid.center), vec(bodies[k].heading)
+        if bodies[k].trap < 0:
             way = sub(nearest_triangle(tree, center)[1], center)
             heading = unit(way) if length(way) > 0.0 else unit(scale(down, -1.0))
             heading = scale(down, -1.0) if dot(heading, down) > _DOWNWARD else heading
-        start = add_scaled(center, heading, -1e-9 * owners[k].size)
+        start = add_scaled(center, heading, -1e-9 * bodies[k].size)
         depth = first_hit(tree, start, heading, math.inf)[1]
         depth = depth if depth < math.inf else 0.0
         if depth >= depths[k]:
-            speed = parting_speed(fall, owners[k].size, depth)
-            depths[k], owners[k].escape = depth, min(speed, (depth + 0.5 * owners[k].size) / dt)
-            set_vec(owners[k].heading, heading)
+            speed = depenetration_speed(fall, bodies[k].size, depth)
+            depths[k], bodies[k].exit_speed = depth, min(speed, (depth + 0.5 * bodies[k].size) / dt)
+            set_vec(bodies[k].heading, heading)
 
 
-def guide_out(tables: Tables, scenery: Scenery, gravity: Floats, dt: float, fresh: bool) -> None:
+def guide_out(
+    tables: Tables, colliders: Colliders, gravity: Floats, dt: float, fresh: bool
+) -> None:
     """Update who is trapped, and how fast they leave. fresh: look at all bodies and meshes."""
-    owners, bodies, parts = tables[:3]
-    if not (scenery.vertices and (fresh or owners["trap"].max() >= 0)):
+    bodies, nodes, ellipsoids = tables[:3]
+    if not (colliders.vertices and (fresh or bodies["trap"].max() >= 0)):
         return
-    owner, free = bodies["owner"][parts["body"]], ~parts["pinned"]
-    for handle in scenery.vertices:
-        held = owners["trap"] == handle
-        rows = np.flatnonzero(free & (held | (fresh & (owners["trap"] < 0)))[owner])
-        if not len(rows) or not _is_solid(mesh := scenery.mesh(handle)):
+    body, free = nodes["body"][ellipsoids["node"]], ~ellipsoids["pinned"]
+    for handle in colliders.vertices:
+        held = bodies["trap"] == handle
+        rows = np.flatnonzero(free & (held | (fresh & (bodies["trap"] < 0)))[body])
+        if not len(rows) or not _is_solid(mesh := colliders.mesh(handle)):
             continue
-        rows, depths = rows[inside(mesh, parts["center"][rows])], np.zeros(len(owners))
+        rows, depths = rows[inside(mesh, ellipsoids["center"][rows])], np.zeros(len(bodies))
         if len(rows):
-            _choose_exits(owners, bodies, parts[rows], tree_of(mesh), tuple(gravity), dt, depths)
-        owners["trap"][held] = -1
-        caught = np.unique(owner[rows])
-        owners["trap"][caught], owners["quiet"][caught] = handle, 0
+            _choose_exits(
+                bodies, nodes, ellipsoids[rows], tree_of(mesh), tuple(gravity), dt, depths
+            )
+        bodies["trap"][held] = -1
+        caught = np.unique(body[rows])
+        bodies["trap"][caught], bodies["quiet"][caught] = handle, 0

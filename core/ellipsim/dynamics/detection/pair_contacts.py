@@ -1,8 +1,7 @@
-"""Contacts between ellipsoids, from the closest approach of each pair, a block of pairs at once."""
+"""The narrow phase: contacts from the closest approach of each pair, a block of pairs at once."""
 
 from ...checks import Floats
 from ...geometry import lanes
-from ...geometry.lanes import LANES
 from ...geometry.pair import COLD, approach
 from ...geometry.potential import scaled, touch
 from ...geometry.shape import Shape
@@ -23,23 +22,26 @@ from ...geometry.vectors import (
     unrotate,
 )
 from ...jit import inline, kernel
-from ...simd.access import gather, load_at, store, store_at
+from ...simd.access import gather, store
 from ...simd.prefetch import fetch_at
-from ...simd.vector import WIDTH, Wide, bits, lowest_bit, where, wide
+from ...simd.scratch import (
+    LANES,
+    get,
+    get_lanes,
+    get_vec,
+    get_vec_lanes,
+    new_scratch,
+    put,
+    put_lanes,
+)
+from ...simd.vector import WIDTH, bits, broadcast, lowest_bit, where
 from ..solver.contact import curvature, middle_radius, mix, set_rocking, shapes_at, thinnest
-from ..solver.warm_start import recall
+from ..solver.tuning import GLANCING, MOST_ADVANCES, ROLLING_REACH
+from ..solver.warm_start import load_forces
 from ..state.records import Record, Table, shape_of, vec
 
 _BATCHES = LANES // WIDTH  # in one block of the pair solver
 
-# A pair that moves sideways by more than this many smallest radii in a substep is followed to where
-# it hits. The plane between them as they stand would stop bodies that only pass each other.
-GLANCING = 0.5
-MOST_ADVANCES = 6
-
-# Rolling friction goes by the larger free part, or a ball would roll more freely on gravel than on
-# a floor; but by no more than this many times the smaller, or a grain would stick to a boulder.
-_ROLLING_REACH = 3.0
 
 _MISS = 1e100  # in place of a gap: they will pass each other
 
@@ -87,46 +89,27 @@ def _followed(p: Record, q: Record, found: Geometry, duration: float, rule: Rule
 
 
 @inline
-def _get(scratch: Floats, row: int, lane: int) -> Wide:
-    """Eight lanes of a row of the solver's scratch."""
-    return load_at(scratch, row * lanes._STRIDE + lane)
-
-
-@inline
-def _put(scratch: Floats, row: int, lane: int, x: Wide) -> None:
-    store_at(scratch, row * lanes._STRIDE + lane, x)
-
-
-@inline
-def _get_vec(scratch: Floats, row: int, lane: int) -> Vec:
-    x, y = _get(scratch, row, lane), _get(scratch, row + 1, lane)
-    return x, y, _get(scratch, row + 2, lane)
-
-
-@inline
-def _put_parts(scratch: Floats, row: int, lane: int, parts: Table, which: Table) -> None:
-    radii, rotation = shapes_at(parts, which)
-    numbers = gather(parts, which, "center") + radii + rotation
+def _put_ellipsoids(scratch: Floats, row: int, lane: int, ellipsoids: Table, which: Table) -> None:
+    radii, rotation = shapes_at(ellipsoids, which)
+    numbers = gather(ellipsoids, which, "center") + radii + rotation
     for k in range(10):
-        _put(scratch, row + k, lane, numbers[k])
+        put_lanes(scratch, row + k, lane, numbers[k])
 
 
 @inline
 def _lane(scratch: Floats, lane: int) -> tuple[Shape, Shape, Vec]:
-    offset = sub(
-        lanes.get_vec(scratch, lanes.SECOND, lane), lanes.get_vec(scratch, lanes.FIRST, lane)
-    )
+    offset = sub(get_vec(scratch, lanes.SECOND, lane), get_vec(scratch, lanes.FIRST, lane))
     first = lanes.get_shape(scratch, lanes.FIRST, lane)
     return first, lanes.get_shape(scratch, lanes.SECOND, lane), offset
 
 
 @inline
 def _put_geometry(touches: Floats, lane: int, found: Geometry) -> None:
-    lanes.put(touches, _GAP, lane, found[0])
+    put(touches, _GAP, lane, found[0])
     for k in range(3):
-        lanes.put(touches, _NORMAL + k, lane, found[1][k])
-        lanes.put(touches, _FIRST_ARM + k, lane, found[2][k])
-        lanes.put(touches, _SECOND_ARM + k, lane, found[3][k])
+        put(touches, _NORMAL + k, lane, found[1][k])
+        put(touches, _FIRST_ARM + k, lane, found[2][k])
+        put(touches, _SECOND_ARM + k, lane, found[3][k])
 
 
 @kernel
@@ -136,38 +119,47 @@ def _solve_block(scratch: Floats, touches: Floats, rule: Rule) -> None:
     else:
         for lane in range(LANES):
             first, second, offset = _lane(scratch, lane)
-            warm = lanes.get(scratch, lanes.U, lane)
+            warm = get(scratch, lanes.U, lane)
             _, distance, u, iterations = solve_pair(first, second, offset, warm, rule)
-            lanes.put(scratch, lanes.DISTANCE, lane, distance)
-            lanes.put(scratch, lanes.U, lane, u)
-            lanes.put(scratch, lanes.ITERATIONS, lane, float(iterations))
+            put(scratch, lanes.DISTANCE, lane, distance)
+            put(scratch, lanes.U, lane, u)
+            put(scratch, lanes.ITERATIONS, lane, float(iterations))
     for lane in range(LANES):
         first, second, offset = _lane(scratch, lane)
-        u, distance = lanes.get(scratch, lanes.U, lane), lanes.get(scratch, lanes.DISTANCE, lane)
+        u, distance = get(scratch, lanes.U, lane), get(scratch, lanes.DISTANCE, lane)
         normal, arm = touch(first, scaled(first, second, unit(offset)), u)
         _put_geometry(touches, lane, _geometry(offset, distance, normal, arm))
 
 
 @inline
 def _follow_fast(
-    parts: Table, batch: Record, touches: Floats, start: int, duration: float, rule: Rule
+    ellipsoids: Table, batch: Record, touches: Floats, start: int, duration: float, rule: Rule
 ) -> None:
     i, j = batch.first, batch.second
-    move = scale(sub(gather(parts, j, "velocity"), gather(parts, i, "velocity")), duration)
-    closing, gap = -dot(move, _get_vec(touches, _NORMAL, start)), _get(touches, _GAP, start)
-    size = GLANCING * min(thinnest(gather(parts, i, "radii")), thinnest(gather(parts, j, "radii")))
-    apart = gap > gather(parts, i, "margin") + gather(parts, j, "margin")
+    move = scale(
+        sub(gather(ellipsoids, j, "velocity"), gather(ellipsoids, i, "velocity")), duration
+    )
+    closing, gap = (
+        -dot(move, get_vec_lanes(touches, _NORMAL, start)),
+        get_lanes(touches, _GAP, start),
+    )
+    size = GLANCING * min(
+        thinnest(gather(ellipsoids, i, "radii")), thinnest(gather(ellipsoids, j, "radii"))
+    )
+    apart = gap > gather(ellipsoids, i, "margin") + gather(ellipsoids, j, "margin")
     fast = bits(apart & (gap < closing) & (square(move) - closing * closing > size * size))
     while fast:
         k = lowest_bit(fast)
         fast, lane = fast & (fast - 1), start + k
         found = (
-            lanes.get(touches, _GAP, lane),
-            lanes.get_vec(touches, _NORMAL, lane),
-            lanes.get_vec(touches, _FIRST_ARM, lane),
-            lanes.get_vec(touches, _SECOND_ARM, lane),
+            get(touches, _GAP, lane),
+            get_vec(touches, _NORMAL, lane),
+            get_vec(touches, _FIRST_ARM, lane),
+            get_vec(touches, _SECOND_ARM, lane),
         )
-        _put_geometry(touches, lane, _followed(parts[i[k]], parts[j[k]], found, duration, rule))
+        _put_geometry(
+            touches, lane, _followed(ellipsoids[i[k]], ellipsoids[j[k]], found, duration, rule)
+        )
 
 
 @inline
@@ -179,24 +171,28 @@ def _along_centers(found: Geometry) -> Geometry:
 
 
 @inline
-def _swelling(parts: Table, rows: Table, arm: Vec) -> Vec:
+def _swelling(ellipsoids: Table, rows: Table, arm: Vec) -> Vec:
     """The velocity that growth gives to a point `arm` from the centre."""
-    radii, rotation = shapes_at(parts, rows)
-    rates = times(gather(parts, rows, "growth"), reciprocal(radii))
+    radii, rotation = shapes_at(ellipsoids, rows)
+    rates = times(gather(ellipsoids, rows, "growth"), reciprocal(radii))
     return rotate(rotation, times(rates, unrotate(rotation, arm)))
 
 
 @inline
-def _fill(bodies: Table, parts: Table, batch: Record, contacts: Record, found: Geometry) -> None:
+def _fill(
+    nodes: Table, ellipsoids: Table, batch: Record, contacts: Record, found: Geometry
+) -> None:
     (gap, normal, first, second), i, j = found, batch.first, batch.second
-    arms = add(first, gather(parts, i, "lever")), add(second, gather(parts, j, "lever"))
-    p, q = gather(parts, i, "radii"), gather(parts, j, "radii")
-    rolling = max(gather(parts, i, "rolling_friction"), gather(parts, j, "rolling_friction"))
-    frictions = gather(parts, i, "friction"), gather(parts, j, "friction")
-    restitutions = gather(parts, i, "restitution"), gather(parts, j, "restitution")
-    drift = wide(0.0), wide(0.0), wide(0.0)
-    if bits(gather(parts, i, "swelling") + gather(parts, j, "swelling") > 0.0):
-        drift = sub(_swelling(parts, j, second), _swelling(parts, i, first))
+    arms = add(first, gather(ellipsoids, i, "lever")), add(second, gather(ellipsoids, j, "lever"))
+    p, q = gather(ellipsoids, i, "radii"), gather(ellipsoids, j, "radii")
+    rolling = max(
+        gather(ellipsoids, i, "rolling_friction"), gather(ellipsoids, j, "rolling_friction")
+    )
+    frictions = gather(ellipsoids, i, "friction"), gather(ellipsoids, j, "friction")
+    restitutions = gather(ellipsoids, i, "restitution"), gather(ellipsoids, j, "restitution")
+    drift = broadcast(0.0), broadcast(0.0), broadcast(0.0)
+    if bits(gather(ellipsoids, i, "swelling") + gather(ellipsoids, j, "swelling") > 0.0):
+        drift = sub(_swelling(ellipsoids, j, second), _swelling(ellipsoids, i, first))
     mix(contacts, frictions, restitutions)
     store(contacts.gap, gap)
     store(contacts.normal, normal)
@@ -206,17 +202,17 @@ def _fill(bodies: Table, parts: Table, batch: Record, contacts: Record, found: G
     store(contacts.size, min(thinnest(p), thinnest(q)))
     r, s = middle_radius(p), middle_radius(q)
     free = (
-        gather(bodies, batch.a, "inverse_mass") > 0.0,
-        gather(bodies, batch.b, "inverse_mass") > 0.0,
+        gather(nodes, batch.a, "inverse_mass") > 0.0,
+        gather(nodes, batch.b, "inverse_mass") > 0.0,
     )
     radius = max(where(free[0], r, 0.0), where(free[1], s, 0.0))
-    store(contacts.rolling, rolling * min(radius, _ROLLING_REACH * min(r, s)))
+    store(contacts.rolling, rolling * min(radius, ROLLING_REACH * min(r, s)))
 
 
 @kernel
 def touch_pairs(
-    bodies: Table,
-    parts: Table,
+    nodes: Table,
+    ellipsoids: Table,
     batches: Table,
     contacts: Table,
     forces: Table,
@@ -226,35 +222,35 @@ def touch_pairs(
     tick: float,
 ) -> int:
     """Fill in the contacts of batches of pairs. Returns the solver's iterations."""
-    scratch, touches, iterations = lanes.new_scratch(), lanes.new_scratch(), 0.0
+    scratch, touches, iterations = new_scratch(), new_scratch(), 0.0
     for first in range(0, len(batches), _BATCHES):
         for k in range(_BATCHES):
             batch = batches[min(first + k, len(batches) - 1)]
             coming = batches[min(first + k + _BATCHES, len(batches) - 1)]
-            fetch_at(parts, coming.first, "center", "spin")
-            fetch_at(parts, coming.second, "center", "spin")
-            fetch_at(forces, coming.source, "push", "push")
-            _put_parts(scratch, lanes.FIRST, k * WIDTH, parts, batch.first)
-            _put_parts(scratch, lanes.SECOND, k * WIDTH, parts, batch.second)
+            fetch_at(ellipsoids, coming.first, "center", "spin")
+            fetch_at(ellipsoids, coming.second, "center", "spin")
+            fetch_at(forces, coming.source, "normal_impulse", "normal_impulse")
+            _put_ellipsoids(scratch, lanes.FIRST, k * WIDTH, ellipsoids, batch.first)
+            _put_ellipsoids(scratch, lanes.SECOND, k * WIDTH, ellipsoids, batch.second)
             u = gather(forces, batch.source, "u")
-            _put(scratch, lanes.U, k * WIDTH, where(u > 0.0, u, COLD))
+            put_lanes(scratch, lanes.U, k * WIDTH, where(u > 0.0, u, COLD))
         _solve_block(scratch, touches, rule)
         for k in range(min(_BATCHES, len(batches) - first)):
             batch, each, start = batches[first + k], contacts[first + k], k * WIDTH
             for lane in range(batch.count):
-                iterations += lanes.get(scratch, lanes.ITERATIONS, start + lane)
-            _follow_fast(parts, batch, touches, start, duration, rule)
+                iterations += get(scratch, lanes.ITERATIONS, start + lane)
+            _follow_fast(ellipsoids, batch, touches, start, duration, rule)
             found = (
-                _get(touches, _GAP, start),
-                _get_vec(touches, _NORMAL, start),
-                _get_vec(touches, _FIRST_ARM, start),
-                _get_vec(touches, _SECOND_ARM, start),
+                get_lanes(touches, _GAP, start),
+                get_vec_lanes(touches, _NORMAL, start),
+                get_vec_lanes(touches, _FIRST_ARM, start),
+                get_vec_lanes(touches, _SECOND_ARM, start),
             )
-            _fill(bodies, parts, batch, each, _along_centers(found) if inter_center else found)
-            spin = sub(gather(bodies, batch.a, "spin"), gather(bodies, batch.b, "spin"))
-            p, g = curvature(shapes_at(parts, batch.first), found[1], spin)
-            q, h = curvature(shapes_at(parts, batch.second), found[1], spin)
+            _fill(nodes, ellipsoids, batch, each, _along_centers(found) if inter_center else found)
+            spin = sub(gather(nodes, batch.a, "spin"), gather(nodes, batch.b, "spin"))
+            p, g = curvature(shapes_at(ellipsoids, batch.first), found[1], spin)
+            q, h = curvature(shapes_at(ellipsoids, batch.second), found[1], spin)
             set_rocking(each, p * q / (p + q) - g * h / (g + h), spin, duration)
-            store(each.u, _get(scratch, lanes.U, start))
-            recall(batch, each, forces, tick)
+            store(each.u, get_lanes(scratch, lanes.U, start))
+            load_forces(batch, each, forces, tick)
     return int(iterations)

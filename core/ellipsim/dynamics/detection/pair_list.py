@@ -1,30 +1,23 @@
-"""The pairs of parts whose boxes meet. Only parts that leave their boxes are looked up anew."""
+"""The broad phase: the pairs of ellipsoids whose AABBs meet, and their warm starts."""
+
+import copy
 
 import numpy as np
 
 from ...checks import Bools, Floats, Ints
-from ...collision.spatial.box_tree import refitted
-from ...collision.spatial.broad_phase import pair_tree, tree_pairs
+from ...collision.spatial.near_pairs import NearPairs, renew
 from ...geometry.shape import half_extents, support
-from ...geometry.vectors import Vec, add, dot, largest, length, put_vec, scale, smallest, sub
+from ...geometry.vectors import Vec, add, dot, largest, length, scale, smallest, sub
 from ...jit import inline, kernel
 from ...simd.access import gather
 from ...simd.prefetch import fetch
 from ...simd.threads import in_parallel
 from ...simd.vector import WIDTH, bits
 from ..solver.contact import shapes_at
-from ..solver.warm_start import hand_on
+from ..solver.tuning import MARGIN, SKIN
+from ..solver.warm_start import hand_on, kept_listing
 from ..state.records import FORCE, Record, Table, new_table, shape_of, stacked, vec
-from ..state.tables import Tables
-
-# Things this near, in smallest radii, are contacts even at rest: another contact may close the gap.
-_MARGIN = 0.05
-
-# Boxes are this much too large, in smallest radii, so that their pairs serve for many substeps.
-_SKIN = 0.1
-
-# If more than this share of the parts have left their boxes, a new list is quicker than mending.
-_MENDABLE = 0.2
+from ..state.tables import Tables, renumbering
 
 _PAIRS_A_PIECE = 30_000  # less work than this does not pay for a thread
 _AHEAD = 32  # pairs between a fetch and its use
@@ -33,43 +26,38 @@ _NO_NORMALS = np.empty((0, 3))
 
 
 @inline
-def swept_box(part: Record, duration: float) -> tuple[Vec, Vec]:
-    """The lowest and highest corner of all that the part may touch in this time."""
-    half = add(half_extents(shape_of(part)), (part.margin, part.margin, part.margin))
-    move = scale(vec(part.velocity), 0.5 * duration)
+def swept_box(ellipsoid: Record, duration: float) -> tuple[Vec, Vec]:
+    """The lowest and highest corner of all that the ellipsoid may touch in this time."""
+    half = add(
+        half_extents(shape_of(ellipsoid)), (ellipsoid.margin, ellipsoid.margin, ellipsoid.margin)
+    )
+    move = scale(vec(ellipsoid.velocity), 0.5 * duration)
     half = add(half, (abs(move[0]), abs(move[1]), abs(move[2])))
-    middle = add(vec(part.center), move)
+    middle = add(vec(ellipsoid.center), move)
     return sub(middle, half), add(middle, half)
 
 
 @kernel
-def _sweep(parts: Table, duration: float, fall: float, boxes: Floats, left: Bools) -> int:
-    """Set the margins, and renew the (2, n, 3) boxes of the parts that are or have `left`."""
-    lows, highs, count = boxes[0], boxes[1], 0
-    for row in range(len(parts)):
-        part = parts[row]
-        radii, turn = vec(part.radii), duration * part.spin
-        swing = largest(radii) - smallest(radii) + 0.5 * turn * length(vec(part.lever))
-        part.margin = _MARGIN * smallest(radii) + min(turn, 1.0) * swing
-        part.margin += duration * (part.swelling + 0.5 * duration * fall * part.dynamic)
-        low, high = swept_box(part, duration)
-        for k in range(3):
-            left[row] |= (low[k] < lows[row, k]) | (high[k] > highs[row, k])
-        if left[row]:
-            skin = _SKIN * smallest(radii)
-            put_vec(lows, row, sub(low, (skin, skin, skin)))
-            put_vec(highs, row, add(high, (skin, skin, skin)))
-            count += 1
-    return count
+def _sweep(ellipsoids: Table, duration: float, fall: float, boxes: Floats, strays: Bools) -> None:
+    """Set the margins, and renew the padded AABBs."""
+    for row in range(len(ellipsoids)):
+        ellipsoid = ellipsoids[row]
+        radii, turn = vec(ellipsoid.radii), duration * ellipsoid.spin
+        swing = largest(radii) - smallest(radii) + 0.5 * turn * length(vec(ellipsoid.lever))
+        ellipsoid.margin = MARGIN * smallest(radii) + min(turn, 1.0) * swing
+        ellipsoid.margin += duration * (
+            ellipsoid.swelling + 0.5 * duration * fall * ellipsoid.dynamic
+        )
+        renew(boxes, row, swept_box(ellipsoid, duration), SKIN * smallest(radii), strays)
 
 
 @kernel
-def _sift(parts: Table, ignored: Ints, pairs: Ints) -> int:
+def _sift(ellipsoids: Table, ignored: Ints, pairs: Ints) -> int:
     """Move the pairs that can collide to the front, and count them."""
     count = 0
     for k in range(len(pairs)):
         i, j = pairs[k, 0], pairs[k, 1]
-        p, q = parts[i], parts[j]
+        p, q = ellipsoids[i], ellipsoids[j]
         wanted = ((p.groups & q.masks) != 0) & ((q.groups & p.masks) != 0)
         wanted &= not (p.pinned & q.pinned)
         wanted &= (p.ignored_next >> min(j - i - 1, 63)) & 1 == 0
@@ -82,12 +70,12 @@ def _sift(parts: Table, ignored: Ints, pairs: Ints) -> int:
 
 
 @kernel
-def _set_aside(pairs: Ints, forces: Table, left: Bools) -> int:
-    """Move the pairs with a part that left its box to the end. Returns how many are before them."""
+def _set_aside(pairs: Ints, forces: Table, strays: Bools) -> int:
+    """Move the pairs with a stray to the end. Returns how many are before them."""
     count, spare = len(pairs), len(forces) - 1
     for k in range(len(pairs) - 1, -1, -1):
         i, j = pairs[k, 0], pairs[k, 1]
-        if left[np.uint64(i)] | left[np.uint64(j)]:
+        if strays[np.uint64(i)] | strays[np.uint64(j)]:
             count -= 1
             pairs[k, 0], pairs[k, 1] = pairs[count, 0], pairs[count, 1]
             pairs[count, 0], pairs[count, 1] = i, j
@@ -98,7 +86,7 @@ def _set_aside(pairs: Ints, forces: Table, left: Bools) -> int:
 
 
 @kernel
-def _close_pairs(parts: Table, pairs: Ints, begin: int, duration: float, out: Ints) -> int:
+def _close_pairs(ellipsoids: Table, pairs: Ints, begin: int, duration: float, out: Ints) -> int:
     """List the moving pairs that the plane across their line of centres does not keep apart."""
     count, ends = 0, np.empty((2, WIDTH), np.uint32)
     i, j = ends[0], ends[1]
@@ -107,17 +95,19 @@ def _close_pairs(parts: Table, pairs: Ints, begin: int, duration: float, out: In
             k = np.uint64(min(start + lane, len(pairs) - 1))
             i[lane], j[lane] = pairs[k, 0], pairs[k, 1]
             k = np.uint64(min(start + lane + _AHEAD, len(pairs) - 1))
-            fetch(parts, pairs[k, 0], "center", "velocity")
-            fetch(parts, pairs[k, 1], "center", "velocity")
-        offset = sub(gather(parts, j, "center"), gather(parts, i, "center"))
-        margin = gather(parts, i, "margin") + gather(parts, j, "margin")
+            fetch(ellipsoids, pairs[k, 0], "center", "velocity")
+            fetch(ellipsoids, pairs[k, 1], "center", "velocity")
+        offset = sub(gather(ellipsoids, j, "center"), gather(ellipsoids, i, "center"))
+        margin = gather(ellipsoids, i, "margin") + gather(ellipsoids, j, "margin")
         # Either may be stopped by a blow, while the other comes on.
-        closing = max(dot(gather(parts, i, "velocity"), offset), 0.0)
-        closing = closing - min(dot(gather(parts, j, "velocity"), offset), 0.0)
-        reach = support(shapes_at(parts, i), offset) + support(shapes_at(parts, j), offset)
+        closing = max(dot(gather(ellipsoids, i, "velocity"), offset), 0.0)
+        closing = closing - min(dot(gather(ellipsoids, j, "velocity"), offset), 0.0)
+        reach = support(shapes_at(ellipsoids, i), offset) + support(
+            shapes_at(ellipsoids, j), offset
+        )
         # Every term is the true one times the distance, which saves a division.
         reach = reach + margin * length(offset) + duration * closing
-        moving = bits(gather(parts, i, "moving") + gather(parts, j, "moving") > 0.0)
+        moving = bits(gather(ellipsoids, i, "moving") + gather(ellipsoids, j, "moving") > 0.0)
         moving &= (1 << min(len(pairs) - start, WIDTH)) - 1
         apart = bits(dot(offset, offset) > reach)
         for lane in range(WIDTH):
@@ -131,19 +121,30 @@ class PairList:
 
     def __init__(self) -> None:
         self.pairs: Ints = np.empty((0, 2), np.int64)
-        self.forces = new_table(1, FORCE)
-        self._stores = [self.forces, new_table(1, FORCE)]  # kept, as fresh memory is slow
+        self._near = NearPairs(self.pairs[:, 0])
+        self._hold(new_table(1, FORCE))
 
-    def adopt(self, parts: Table) -> None:
-        """Call this when there are new parts."""
-        self._boxes, self._clans = np.zeros((2, len(parts), 3)), parts["clan"].astype(np.int64)
-        everyone = np.bitwise_and.reduce(parts["groups"] & parts["masks"]) != 0
-        self._filtered = not everyone or parts["pinned"].any() or parts["ignored"].any()
-        self._mended = len(parts)
+    def copy(self) -> "PairList":
+        twin = copy.copy(self)
+        twin.pairs, twin._near = self.pairs.copy(), self._near.copy()
+        twin._hold(stacked([self.forces]))
+        return twin
 
-    def _found(self, tables: Tables, left: Bools | None) -> Ints:
-        pairs = tree_pairs(self._tree, self._clans, left)
-        return pairs[: _sift(tables.parts, tables.ignored, pairs)] if self._filtered else pairs
+    def _hold(self, forces: Table) -> None:
+        self.forces = forces
+        self._stores = [forces, new_table(1, FORCE)]  # kept, as fresh memory is slow
+
+    def keep(self, rows: Bools) -> None:
+        """Drop the pairs of all but the marked ellipsoids. Call `adopt` next."""
+        kept, pairs = rows[self.pairs[:, 0]] & rows[self.pairs[:, 1]], renumbering(rows)[self.pairs]
+        self.pairs, _, forces = kept_listing((self.pairs, _NO_NORMALS, self.forces), kept, pairs)
+        self._hold(forces)
+
+    def adopt(self, ellipsoids: Table) -> None:
+        """Call this when ellipsoids have come, gone or changed."""
+        self._near = NearPairs(ellipsoids["exclusion"].astype(np.int64))
+        everyone = np.bitwise_and.reduce(ellipsoids["groups"] & ellipsoids["masks"]) != 0
+        self._filtered = not everyone or ellipsoids["pinned"].any() or ellipsoids["ignored"].any()
 
     def _store(self, which: int, count: int) -> Table:
         if len(self._stores[which]) < count:
@@ -151,17 +152,14 @@ class PairList:
         return self._stores[which][:count]
 
     def _update(self, tables: Tables, duration: float, fall: float) -> None:
-        rows = len(tables.parts)
-        left = np.full(rows, self._mended >= rows)
-        count = _sweep(tables.parts, duration, fall, self._boxes, left)
-        if not count:
+        rows, strays = len(tables.ellipsoids), self._near.new_strays()
+        _sweep(tables.ellipsoids, duration, fall, self._near.boxes, strays)
+        if not strays.any():
             return
-        if count > _MENDABLE * rows:
-            self._tree, self._mended = pair_tree(*self._boxes), 0
-            kept, new = 0, self._found(tables, None)
-        else:
-            self._tree, self._mended = refitted(self._tree, *self._boxes), self._mended + count
-            kept, new = _set_aside(self.pairs, self.forces, left), self._found(tables, left)
+        new, whole = self._near.find(strays)
+        if self._filtered:
+            new = new[: _sift(tables.ellipsoids, tables.ignored, new)]
+        kept = 0 if whole else _set_aside(self.pairs, self.forces, strays)
         forces = self._store(1, len(new) + 1)
         old = self.pairs[kept:], _NO_NORMALS, self.forces[kept:]
         hand_on(old, (new, _NO_NORMALS, forces), rows)
@@ -183,6 +181,6 @@ class PairList:
         def piece(k: int) -> Ints:
             begin, end = k * count // pieces, (k + 1) * count // pieces
             out = np.empty(end - begin + 1, np.int64)
-            return out[: _close_pairs(tables.parts, self.pairs[:end], begin, duration, out)]
+            return out[: _close_pairs(tables.ellipsoids, self.pairs[:end], begin, duration, out)]
 
         return np.concatenate(in_parallel(piece, pieces))

@@ -1,6 +1,4 @@
-"""Soft bodies from ellipsoids: which particles are linked, and how stiffly."""
-
-import math
+"""Soft bodies from ellipsoids: which particles are linked."""
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from ...geometry.vectors import length, square, sub, vec_at
 from ...jit import kernel
 from ..detection.pair_contacts import solve_pair
 from ..state.records import GROUP, Table
-from ..state.tables import Tables, new_bodies, new_owners, sums
+from ..state.tables import Tables, new_bodies, new_nodes
 from .nearest import nearest
 
 MOST_PARTICLES = 50_000  # linking takes time in the square of this
@@ -23,12 +21,6 @@ MOST_PARTICLES = 50_000  # linking takes time in the square of this
 _CANDIDATES = 10
 _NEAR = 1.3
 _FEWEST_LINKS = 5
-
-# The speed of sound at stiffness 0 and 1, in √(g·L), where L is the body's length.
-_SLOWEST_WAVE, _FASTEST_WAVE = 4.0, 64.0
-
-# No particle has less than this share of the mean mass: a light one would have a weak spring.
-_LEAST_SHARE = 0.5
 
 
 @kernel
@@ -66,12 +58,14 @@ def _span(centers: Floats, starts: Ints, others: Ints, costs: Floats, parents: I
 def _adjacency(pairs: Ints, count: int) -> tuple[Ints, Ints]:
     """Each row's partners, itself among them: where its list starts, and all the lists."""
     i, j = pairs.T
-    keys = np.unique(np.r_[i * count + j, j * count + i, np.arange(count) * (count + 1)])
-    return np.searchsorted(keys, np.arange(count + 1) * count), keys % count
+    keys = np.unique(
+        np.r_[i * count + j, j * count + i, np.arange(count, dtype=np.int64) * (count + 1)]
+    )
+    return np.searchsorted(keys, np.arange(count + 1, dtype=np.int64) * count), keys % count
 
 
 def _links(e: Ellipsoids) -> Ints:
-    count, rows = len(e), np.arange(len(e))
+    count, rows = len(e), np.arange(len(e), dtype=np.int64)
     others = nearest(e.centers, e, min(_CANDIDATES + 1, count))[0]
     pairs = np.stack([np.repeat(rows, others.shape[1]), others.ravel()], axis=1)
     spacings = np.where(pairs[:, 0] == pairs[:, 1], np.inf, _spacings(e, pairs)).reshape(count, -1)
@@ -86,11 +80,13 @@ def _braced(pairs: Ints, count: int) -> Ints:
     """Also link the particles of a chain, which would be limp, to their neighbours' neighbours."""
     starts, others = _adjacency(pairs, count)
     sizes = np.diff(starts)
-    rows = np.repeat(np.arange(count), sizes)
+    rows = np.repeat(np.arange(count, dtype=np.int64), sizes)
     chained = sizes[rows] <= _FEWEST_LINKS
     rows, via = rows[chained], others[chained]
     reach = np.minimum(sizes[via], _CANDIDATES)
-    places = np.repeat(starts[via] - np.cumsum(reach) + reach, reach) + np.arange(reach.sum())
+    places = np.repeat(starts[via] - np.cumsum(reach) + reach, reach) + np.arange(
+        reach.sum(), dtype=np.int64
+    )
     return np.concatenate([pairs, np.stack([np.repeat(rows, reach), others[places]], axis=1)])
 
 
@@ -100,51 +96,21 @@ def _touching(e: Ellipsoids) -> Ints:
     return pairs[_spacings(e, pairs) < _NEAR]
 
 
-def soft_tables(
-    e: Ellipsoids,
-    parts: Table,
-    pinned: Bools,
-    mass: float,
-    stiffness: float,
-    fall: float,
-    self_collision: bool,
-) -> Tables:
-    """fall: the strength of gravity that the stiffness is measured against."""
+def soft_tables(e: Ellipsoids, ellipsoids: Table, pinned: Bools, self_collision: bool) -> Tables:
+    """One linked body. It needs its material, and then `set_rest_shape`."""
     count, links = len(e), _links(e)
+    own = np.arange(count, dtype=np.int64)
     starts, others = _adjacency(links, count)
-    group = np.repeat(np.arange(count), np.diff(starts))
-    arms = e.centers[others] - e.centers[group]
-    sizes = e.radii.mean(axis=1)
-    spacing = max(math.sqrt((arms**2).sum() / max(len(arms) - count, 1)), sizes.mean())
-    spread = math.sqrt(e.centers.var(axis=0).sum())
-    wave = _SLOWEST_WAVE * (_FASTEST_WAVE / _SLOWEST_WAVE) ** stiffness
-
-    # Each particle turns as a ball, whose body frame is the world's at rest.
-    bodies, groups = new_bodies(count), np.zeros(count, GROUP)
-    shares = np.maximum(e.volumes, _LEAST_SHARE * e.volumes.mean())
-    bodies["mass"], bodies["pinned"] = mass * shares / shares.sum(), pinned
-    bodies["position"], bodies["reach"] = e.centers, e.radii.max(axis=1)
-    groups["gyration"] = np.maximum((e.radii**2).mean(axis=1), sizes.mean() ** 2) / 5
-    bodies["moments"] = (2 * bodies["mass"] * groups["gyration"])[:, None]
-    parts["local_rotation"] = e.rotations
-
-    groups["body"], groups["members"] = np.arange(count), np.c_[starts[:-1], starts[1:]]
+    bodies, nodes, groups = new_bodies(1), new_nodes(count), np.zeros(count, GROUP)
+    bodies["anchored"], nodes["position"], nodes["pinned"] = pinned.any(), e.centers, pinned
+    groups["node"], groups["members"] = own, np.c_[starts[:-1], starts[1:]]
     groups["fit"][:, 0], groups["share"], groups["leads"][0] = 1, 1 / np.diff(starts), True
-    groups["frequency"] = wave * math.sqrt(fall * 2 * (spread + sizes.mean())) / spacing
-    # With these weights, the springs keep both momenta.
-    rest, weights = e.centers - e.centers.mean(axis=0), shares / shares.sum() * groups["share"]
-    totals = sums(group, weights[others], count)
-    groups["rest"], groups["weight"], groups["inverse_weight"] = rest, weights, 1 / totals
-    groups["rest_center"] = sums(group, (rest * weights[:, None])[others], count) / totals[:, None]
-
-    owners = new_owners(1)
-    owners["size"], owners["anchored"] = sizes.mean(), pinned.any()
     if not self_collision:
-        return Tables(owners, bodies, parts, groups, others)
+        return Tables(bodies, nodes, ellipsoids, groups, others)
     starts, ignored = _adjacency(np.concatenate([links, _touching(e)]), count)
-    parts["clan"], parts["ignored"] = np.arange(count), np.c_[starts[:-1], starts[1:]]
-    rows = np.repeat(np.arange(count), np.diff(starts))
+    ellipsoids["exclusion"], ellipsoids["ignored"] = own, np.c_[starts[:-1], starts[1:]]
+    rows = np.repeat(own, np.diff(starts))
     ahead = ignored - rows - 1
     near = (ahead >= 0) & (ahead < 63)
-    np.add.at(parts["ignored_next"], rows[near], 1 << ahead[near])
-    return Tables(owners, bodies, parts, groups, others, ignored)
+    np.add.at(ellipsoids["ignored_next"], rows[near], 1 << ahead[near])
+    return Tables(bodies, nodes, ellipsoids, groups, others, ignored)

@@ -32,15 +32,10 @@ from ...geometry.vectors import (
 )
 from ...jit import inline, kernel
 from ...simd.access import gather, load, scatter, store
-from ...simd.vector import WIDTH, Wide, bits, where
+from ...simd.vector import WIDTH, Lanes, bits, where
 from ..solver.contact import moves_at
+from ..solver.tuning import FORESIGHT
 from ..state.records import Table
-
-# Springs act on the pose this much later, times the frequency. That damps fast vibration.
-_FORESIGHT = 0.7
-
-# The longest time between two updates of the forces, times the frequency. Stability ends at 1.42.
-LONGEST_HOLD = 1.15
 
 _MOST_TURNS = 4
 _CLOSE_TURN = 1e-2  # radians; Newton's method leaves about its square
@@ -61,7 +56,7 @@ def _put(table: Table, rows: Table, matrix: Mat, vector: Vec) -> None:
 
 
 @inline
-def _plus_outer(m: Mat, s: Wide, a: Vec, b: Vec) -> Mat:
+def _plus_outer(m: Mat, s: Lanes, a: Vec, b: Vec) -> Mat:
     """s·m + a·bᵀ"""
     x, y = add_scaled(scale(m[0], s), a, b[0]), add_scaled(scale(m[1], s), a, b[1])
     return x, y, add_scaled(scale(m[2], s), a, b[2])
@@ -109,15 +104,15 @@ def _best_rotation(moments: Mat, rotation: Quat) -> Quat:
 
 
 @inline
-def _pose(bodies: Table, groups: Table, rows: Table, own: Table, lag: float, terms: Table) -> None:
+def _pose(nodes: Table, groups: Table, rows: Table, own: Table, lag: float, terms: Table) -> None:
     """Each particle's pose a little later, but for its whole body's spin; and its moments."""
-    time, spin = _FORESIGHT / gather(groups, rows, "frequency"), gather(groups, rows, "spin")
-    shift, turn = moves_at(bodies, own)
-    arm = add(sub(gather(bodies, own, "position"), gather(groups, rows, "origin")), shift)
-    place = add_scaled(arm, gather(bodies, own, "free_velocity"), time + lag)
+    time, spin = FORESIGHT / gather(groups, rows, "frequency"), gather(groups, rows, "spin")
+    shift, turn = moves_at(nodes, own)
+    arm = add(sub(gather(nodes, own, "position"), gather(groups, rows, "origin")), shift)
+    place = add_scaled(arm, gather(nodes, own, "free_velocity"), time + lag)
     place = add_scaled(place, cross(spin, arm), -time)
-    turn = add_scaled(add_scaled(turn, gather(bodies, own, "free_spin"), time + lag), spin, -time)
-    rotation, weight = turned(gather(bodies, own, "rotation"), turn), gather(groups, rows, "weight")
+    turn = add_scaled(add_scaled(turn, gather(nodes, own, "free_spin"), time + lag), spin, -time)
+    rotation, weight = turned(gather(nodes, own, "rotation"), turn), gather(groups, rows, "weight")
     inner, moment = weight * gather(groups, rows, "gyration"), scale(place, weight)
     moments = _plus_outer(rotation_matrix(rotation), inner, moment, gather(groups, rows, "rest"))
     _put(terms, rows, moments, moment)
@@ -138,26 +133,26 @@ def _fit(groups: Table, rows: Table, sums: Table, terms: Table) -> None:
 
 
 @inline
-def _pull(bodies: Table, groups: Table, rows: Table, own: Table, sums: Table, gravity: Vec) -> None:
+def _pull(nodes: Table, groups: Table, rows: Table, own: Table, sums: Table, gravity: Vec) -> None:
     (axes, offset), share = _get(sums, rows), gather(groups, rows, "share")
-    frequency, free = gather(groups, rows, "frequency"), gather(bodies, own, "inverse_mass") > 0.0
+    frequency, free = gather(groups, rows, "frequency"), gather(nodes, own, "inverse_mass") > 0.0
     spring = where(free, frequency * frequency, 0.0)
     goal = scale(add(offset, apply(axes, gather(groups, rows, "rest"))), share)
     stretch = sub(goal, gather(groups, rows, "place"))
     x, y, z = rotation_matrix(gather(groups, rows, "rotation"))
     twist = add(add(cross(x, axes[0]), cross(y, axes[1])), cross(z, axes[2]))
     scatter(
-        bodies,
+        nodes,
         own,
         "pull",
-        add_scaled(scale(gravity, gather(bodies, own, "falling")), stretch, spring),
+        add_scaled(scale(gravity, gather(nodes, own, "falling")), stretch, spring),
     )
-    scatter(bodies, own, "twist", scale(twist, 0.5 * spring * share))
+    scatter(nodes, own, "twist", scale(twist, 0.5 * spring * share))
 
 
 @kernel
 def pull_to_shape(
-    bodies: Table,
+    nodes: Table,
     groups: Table,
     members: Ints,
     awake: Table,
@@ -172,18 +167,18 @@ def pull_to_shape(
     """
     own = np.empty(len(awake), np.uint32)
     for k in range(len(awake)):
-        own[k] = groups[awake[k]].body
+        own[k] = groups[awake[k]].node
     # A few bodies at a time, so that all five passes find them in the cache.
     begin = 0
     for end in range(WIDTH, len(awake) + 1, WIDTH):
         if end < len(awake) and not groups[awake[end]].leads:
             continue
         for k in range(begin, end, WIDTH):
-            _pose(bodies, groups, awake[k:], own[k:], lag, terms)
+            _pose(nodes, groups, awake[k:], own[k:], lag, terms)
         _sum_neighbours(groups, members, awake[begin:end], terms, sums)
         for k in range(begin, end, WIDTH):
             _fit(groups, awake[k:], sums, terms)
         _sum_neighbours(groups, members, awake[begin:end], terms, sums)
         for k in range(begin, end, WIDTH):
-            _pull(bodies, groups, awake[k:], own[k:], sums, gravity)
+            _pull(nodes, groups, awake[k:], own[k:], sums, gravity)
         begin = end

@@ -1,4 +1,7 @@
-"""Deals contacts into batches of eight that share no free body, so that they solve at once."""
+"""Graph colouring: contacts go into batches of eight that share no free node.
+
+For two such contacts Jᵢ M⁻¹ Jⱼᵀ = 0, so solving them at once is still Gauss-Seidel.
+"""
 
 import numpy as np
 
@@ -29,28 +32,30 @@ def loaded_first(chosen: Ints, forces: Table) -> Ints:
     count = 0
     for at, source in enumerate(chosen):
         out[np.uint64(count)] = others[np.uint64(at - count)] = source
-        count += forces[np.uint64(source)].push > 0.0
+        count += forces[np.uint64(source)].normal_impulse > 0.0
     for at in range(count, len(chosen)):
         out[at] = others[at - count]
     return out[:-1]
 
 
 @kernel
-def deal(parts: Table, pairs: Ints, chosen: Ints, walls: bool, taken: Ints, out: Table) -> int:
+def colour(
+    ellipsoids: Table, pairs: Ints, chosen: Ints, of_hits: bool, taken: Ints, out: Table
+) -> int:
     """Batch the chosen pairs, keeping near to their order. Returns the number of batches.
 
-    walls: the second of each pair is a collider. taken: (bodies,) zeros, and so again afterwards.
+    of_hits: the second of each pair is a collider. taken: (nodes,) zeros, and so again afterwards.
     """
     filling, count = np.empty(_OPEN, np.int64), 0
     for place in range(_OPEN):
         filling[place] = -1
     for at, source in enumerate(chosen):
         coming = np.uint64(chosen[np.uint64(min(at + _AHEAD, len(chosen) - 1))])
-        fetch(parts, pairs[coming, 0], "body", "body")
-        fetch(parts, pairs[coming, 1], "body", "body")
+        fetch(ellipsoids, pairs[coming, 0], "node", "node")
+        fetch(ellipsoids, pairs[coming, 1], "node", "node")
         i, j = pairs[np.uint64(source), 0], pairs[np.uint64(source), 1]
-        p, q = parts[np.uint64(i)], parts[np.uint64(i if walls else j)]
-        a, b = p.body, np.uint32(0) if walls else q.body
+        p, q = ellipsoids[np.uint64(i)], ellipsoids[np.uint64(i if of_hits else j)]
+        a, b = p.node, np.uint32(0) if of_hits else q.node
         place = lowest_bit(~(taken[a] | taken[b]))
         if place == _OPEN:
             place = count % _OPEN
@@ -64,7 +69,7 @@ def deal(parts: Table, pairs: Ints, chosen: Ints, walls: bool, taken: Ints, out:
         batch.a[lane], batch.b[lane], batch.source[lane] = a, b, source
         batch.first[lane], batch.second[lane] = i, j
         taken[a] |= np.int64(p.dynamic) << place
-        taken[b] |= np.int64(q.dynamic and not walls) << place
+        taken[b] |= np.int64(q.dynamic and not of_hits) << place
         batch.count += 1
         if batch.count == WIDTH:
             _close(batch, place, taken, len(pairs))

@@ -1,4 +1,12 @@
-"""The mechanics of a batch of contacts, eight at a time."""
+"""The Jacobian and effective masses of a batch of contacts, one to a SIMD lane.
+
+A contact joins nodes a and b at arms ρa and ρb from their centres of mass, with normal n from a to
+b. With V = (va, ωa, vb, ωb) and M the masses and inertias, along any direction d:
+
+    J(d) = [−d, −ρa × d, d, ρb × d]      relative speed J·V      effective mass 1 / (J M⁻¹ Jᵀ)
+
+Rolling friction acts on the relative spin alone: J = [0, −I, 0, I].
+"""
 
 import math
 
@@ -20,63 +28,63 @@ from ...geometry.vectors import (
 from ...jit import inline
 from ...simd.access import gather, load, store
 from ...simd.prefetch import fetch_at
-from ...simd.vector import Wide, where, wide
+from ...simd.vector import Lanes, broadcast, where
 from ..state.records import Record, Table
-
-# The lag is half a substep. A little more keeps even the flattest body stable.
-_LEAD = 0.75
+from .tuning import ROCKING_LEAD
 
 Motion = tuple[Vec, Vec]  # linear and angular: velocities, or shifts and turns
-Inertia = tuple[Wide, tuple[Wide, ...]]  # the inverse mass and the inverse inertia
+Inertia = tuple[Lanes, tuple[Lanes, ...]]  # the inverse mass and the inverse inertia
 
 
 @inline
-def shapes_at(parts: Table, rows: Table) -> Shape:
-    return gather(parts, rows, "radii"), gather(parts, rows, "rotation")
+def shapes_at(ellipsoids: Table, rows: Table) -> Shape:
+    return gather(ellipsoids, rows, "radii"), gather(ellipsoids, rows, "rotation")
 
 
 @inline
-def velocities_at(bodies: Table, rows: Table) -> Motion:
-    return gather(bodies, rows, "velocity"), gather(bodies, rows, "spin")
+def velocities_at(nodes: Table, rows: Table) -> Motion:
+    return gather(nodes, rows, "velocity"), gather(nodes, rows, "spin")
 
 
 @inline
-def moves_at(bodies: Table, rows: Table) -> Motion:
-    return gather(bodies, rows, "shift"), gather(bodies, rows, "turn")
+def moves_at(nodes: Table, rows: Table) -> Motion:
+    return gather(nodes, rows, "shift"), gather(nodes, rows, "turn")
 
 
 @inline
-def inertias_at(bodies: Table, rows: Table) -> Inertia:
-    return gather(bodies, rows, "inverse_mass"), gather(bodies, rows, "inverse_inertia")
+def inertias_at(nodes: Table, rows: Table) -> Inertia:
+    return gather(nodes, rows, "inverse_mass"), gather(nodes, rows, "inverse_inertia")
 
 
 @inline
-def fetch_bodies(bodies: Table, batches: Table, k: int) -> None:
-    """What the solver needs of the bodies of a batch shortly after the k-th."""
+def fetch_nodes(nodes: Table, batches: Table, k: int) -> None:
+    """What the solver needs of the nodes of a batch shortly after the k-th."""
     coming = batches[min(k + 2, len(batches) - 1)]
-    fetch_at(bodies, coming.a, "velocity", "shift")
-    fetch_at(bodies, coming.b, "velocity", "shift")
+    fetch_at(nodes, coming.a, "velocity", "shift")
+    fetch_at(nodes, coming.b, "velocity", "shift")
 
 
 @inline
-def thinnest(radii: Vec) -> Wide:
+def thinnest(radii: Vec) -> Lanes:
     return min(min(radii[0], radii[1]), radii[2])
 
 
 @inline
-def middle_radius(radii: Vec) -> Wide:
+def middle_radius(radii: Vec) -> Lanes:
     return max(min(radii[0], radii[1]), min(max(radii[0], radii[1]), radii[2]))
 
 
 @inline
-def mix(contacts: Record, frictions: tuple[Wide, Wide], restitutions: tuple[Wide, Wide]) -> None:
+def mix(
+    contacts: Record, frictions: tuple[Lanes, Lanes], restitutions: tuple[Lanes, Lanes]
+) -> None:
     """The material of a contact, from those of its two sides."""
     store(contacts.friction, math.sqrt(frictions[0] * frictions[1]))
     store(contacts.restitution, max(restitutions[0], restitutions[1]))
 
 
 @inline
-def curvature(shape: Shape, normal: Vec, spin: Vec) -> tuple[Wide, Wide]:
+def curvature(shape: Shape, normal: Vec, spin: Vec) -> tuple[Lanes, Lanes]:
     """At the point with this normal: the radius on which it rolls at this spin, and its height."""
     radii, rotation = shape
     along = cross(spin, normal)
@@ -86,14 +94,16 @@ def curvature(shape: Shape, normal: Vec, spin: Vec) -> tuple[Wide, Wide]:
 
 
 @inline
-def set_rocking(contacts: Record, excess: Wide, spin: Vec, duration: float) -> None:
+def set_rocking(contacts: Record, excess: Lanes, spin: Vec, duration: float) -> None:
     """excess: by how much the radius of rolling exceeds the height. It is zero for balls.
 
     The point of contact of a flat body runs far ahead as the body tilts, but is found only once a
     substep. That lag would feed the rocking. A torque against the spin makes up for it.
     """
     share = square(cross(spin, load(contacts.normal))) / square(spin)
-    store(contacts.rocking, max(excess * share * (_LEAD * duration), 0.0))  # NaN without spin
+    store(
+        contacts.rocking, max(excess * share * (ROCKING_LEAD * duration), 0.0)
+    )  # NaN without spin
 
 
 @inline
@@ -122,7 +132,7 @@ def relative(contacts: Record, a: Motion, b: Motion, time: float) -> Vec:
 
 
 @inline
-def gap_after(contacts: Record, a: Motion, b: Motion, time: float) -> Wide:
+def gap_after(contacts: Record, a: Motion, b: Motion, time: float) -> Lanes:
     return load(contacts.gap) + dot(relative(contacts, a, b, time), load(contacts.normal))
 
 
@@ -140,13 +150,13 @@ def _response(contacts: Record, a: Inertia, b: Inertia, impulse: Vec) -> Vec:
 @inline
 def _tangent(n: Vec) -> Vec:
     """A unit vector at right angles to n, without a branch."""
-    sign = where(n[2] < 0.0, -1.0, wide(1.0))
+    sign = where(n[2] < 0.0, -1.0, broadcast(1.0))
     k = -n[0] / (sign + n[2])
     return 1.0 + sign * n[0] * k, sign * n[1] * k, -sign * n[0]
 
 
 @inline
-def weigh(contacts: Record, a: Inertia, b: Inertia) -> None:
+def set_effective_masses(contacts: Record, a: Inertia, b: Inertia) -> None:
     """Fill in the masses. They are zero where neither body can move."""
     normal, free = load(contacts.normal), a[0] + b[0] > 0.0
     coupling, side = _response(contacts, a, b, normal), _tangent(normal)
@@ -160,7 +170,9 @@ def weigh(contacts: Record, a: Inertia, b: Inertia) -> None:
 
 
 @inline
-def rolling_torque(contacts: Record, a: Inertia, b: Inertia, spin: Vec, push: Wide) -> Vec:
+def rolling_torque(
+    contacts: Record, a: Inertia, b: Inertia, spin: Vec, normal_impulse: Lanes
+) -> Vec:
     """The angular impulse that stops a's spin against b, as far as rolling friction allows."""
     p, q = a[1], b[1]
     xy, xz, yz = p[3] + q[3], p[4] + q[4], p[5] + q[5]
@@ -169,6 +181,6 @@ def rolling_torque(contacts: Record, a: Inertia, b: Inertia, spin: Vec, push: Wi
     inverse = where(a[0] + b[0] > 0.0, 1.0 / dot(x, adjugate[0]), 0.0)
     wanted = add_scaled(load(contacts.torque), apply(adjugate, spin), inverse)
     # The limit grows with the spin that is left after the torque, which has a closed form.
-    viscous = load(contacts.rocking) * push * length(apply((x, y, z), wanted))
-    share = (load(contacts.rolling) * push + viscous) / (length(wanted) + viscous)
+    viscous = load(contacts.rocking) * normal_impulse * length(apply((x, y, z), wanted))
+    share = (load(contacts.rolling) * normal_impulse + viscous) / (length(wanted) + viscous)
     return scale(wanted, min(share, 1.0))

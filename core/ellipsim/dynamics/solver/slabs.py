@@ -1,6 +1,6 @@
 """A large world is cut into slabs, so that its work fits the cache and can be shared by threads.
 
-A slab is thicker than any contact is long, so its contacts touch only its own bodies and those of
+A slab is thicker than any contact is long, so its contacts touch only its own nodes and those of
 the next. The cut depends on the world alone, never on the number of threads.
 """
 
@@ -14,14 +14,14 @@ from ..state.tables import Tables
 
 _FEWEST_CONTACTS = 32_000  # fewer fit the cache as they are
 _CONTACTS_A_SLAB = 2000  # at least, on average
-_SAMPLE = 500  # parts from which the direction and the ends of the cut are chosen
+_SAMPLE = 500  # ellipsoids from which the direction and the ends of the cut are chosen
 
 
 class Slabs(NamedTuple):
     """Rows in order of slab; each `starts` has where every slab begins, and the end."""
 
-    bodies: Ints
-    body_starts: Ints
+    nodes: Ints
+    node_starts: Ints
     pairs: Ints
     pair_starts: Ints
     hits: Ints
@@ -33,7 +33,7 @@ def _longest(pairs: Ints, chosen: Ints, places: Floats) -> float:
     longest = 0.0
     for k in chosen:
         span = abs(places[np.uint64(pairs[k, 0])] - places[np.uint64(pairs[k, 1])])
-        longest = span if span > longest else longest  # NaN, of a still part, is passed over
+        longest = span if span > longest else longest  # NaN, of a still ellipsoid, is passed over
     return longest
 
 
@@ -60,37 +60,39 @@ def _twice(rows: Ints) -> Ints:
     return np.stack([rows, rows], axis=1)
 
 
-def cut(tables: Tables, pairs: Ints, close: Ints, walls: Ints, hit: Ints) -> Slabs:
-    """close, hit: the rows of `pairs` and of `walls` (part, collider) that are contacts."""
+def cut(tables: Tables, pairs: Ints, close: Ints, hits: Ints, hit: Ints) -> Slabs:
+    """close, hit: the rows of `pairs` and of `hits` (ellipsoid, collider) that are contacts."""
     if len(close) + len(hit) >= _FEWEST_CONTACTS:
-        return _sliced(tables, pairs, close, walls, hit)
-    rows = np.arange(len(tables.bodies), dtype=np.int64)
+        return _sliced(tables, pairs, close, hits, hit)
+    rows = np.arange(len(tables.nodes), dtype=np.int64)
     starts = np.array([(0, len(rows)), (0, len(close)), (0, len(hit))], np.int64)
     return Slabs(rows, starts[0], close, starts[1], hit, starts[2])
 
 
-def _sliced(tables: Tables, pairs: Ints, close: Ints, walls: Ints, hit: Ints) -> Slabs:
+def _sliced(tables: Tables, pairs: Ints, close: Ints, hits: Ints, hit: Ints) -> Slabs:
     """Bodies that stand still are in no slab."""
-    body, moving = tables.parts["body"].astype(np.int64), tables.parts["moving"] > 0
+    node, moving = tables.ellipsoids["node"].astype(np.int64), tables.ellipsoids["moving"] > 0
     rows = np.flatnonzero(moving)  # some, as there are contacts
-    sample = tables.parts["center"][rows[:: 1 + len(rows) // _SAMPLE]]
+    sample = tables.ellipsoids["center"][rows[:: 1 + len(rows) // _SAMPLE]]
     lows, highs = np.sort(sample, axis=0)[[len(sample) // 100, -1 - len(sample) // 100]]
     axis = int(np.argmax(highs - lows))
-    along = tables.bodies["position"][:, axis] - lows[axis]
-    longest = _longest(pairs, close, np.where(moving, along[body], np.nan))
+    along = tables.nodes["position"][:, axis] - lows[axis]
+    longest = _longest(pairs, close, np.where(moving, along[node], np.nan))
     most = max((len(close) + len(hit)) // _CONTACTS_A_SLAB, 1)
     extent = highs[axis] - lows[axis]
     # A little thicker than needed, for rounding.
     thickness = max(1.001 * longest, extent / most) or 1.0
     count = int(extent / thickness) + 1
-    of_body = np.clip(along / thickness, 0, count - 1).astype(np.int64)
-    of_part = np.where(moving, of_body[body], count - 1)
+    of_node = np.clip(along / thickness, 0, count - 1).astype(np.int64)
+    of_row = np.where(moving, of_node[node], count - 1)
     listed = np.zeros(len(along), np.bool_)
-    listed[body[rows]] = True
+    listed[node[rows]] = True
     return Slabs(
-        *_sorted(_twice(np.arange(len(along))), np.flatnonzero(listed), of_body, count),
-        *_sorted(pairs, close, of_part, count),
-        *_sorted(_twice(walls[:, 0]), hit, of_part, count),
+        *_sorted(
+            _twice(np.arange(len(along), dtype=np.int64)), np.flatnonzero(listed), of_node, count
+        ),
+        *_sorted(pairs, close, of_row, count),
+        *_sorted(_twice(hits[:, 0]), hit, of_row, count),
     )
 
 

@@ -1,5 +1,7 @@
 """The planes and meshes of a world."""
 
+import copy
+
 import numpy as np
 
 from ...checks import Floats, Ints
@@ -13,7 +15,9 @@ class MeshSet:
 
     def __init__(self, handles: list[int], meshes: list[TriangleMesh]) -> None:
         self.tree = joined_tree(meshes)
-        self.colliders: Ints = np.repeat(handles, [len(mesh.triangles) for mesh in meshes])
+        self.colliders: Ints = np.repeat(
+            np.array(handles, np.int64), [len(mesh.triangles) for mesh in meshes]
+        )
         self.velocities: Floats = np.empty((0, 3))
         self.handles = handles
 
@@ -24,7 +28,7 @@ class MeshSet:
         self.velocities = (ends - starts) / dt if moving else np.empty((0, 3))
 
 
-class Scenery:
+class Colliders:
     """Colliders, numbered in the order added. A mesh that has ever moved is in a tree apart."""
 
     def __init__(self) -> None:
@@ -35,20 +39,44 @@ class Scenery:
         self._goals: dict[int, Floats] = {}  # of every mesh that has ever moved
         self._sets: dict[bool, MeshSet] = {}
 
+    def copy(self) -> "Colliders":
+        """Arrays are shared, as they are replaced and never written to."""
+        twin = copy.copy(self)
+        twin.vertices, twin._meshes = dict(self.vertices), dict(self._meshes)
+        twin._goals = dict(self._goals)
+        twin._sets = {moved: copy.copy(each) for moved, each in self._sets.items()}
+        return twin
+
+    def __contains__(self, handle: int) -> bool:
+        return handle in self._meshes or handle in self.planes["collider"]
+
+    def set_surface(self, handle: int, friction: float, restitution: float) -> None:
+        self.surfaces = stacked([self.surfaces])
+        self.surfaces["friction"][handle] = friction
+        self.surfaces["restitution"][handle] = restitution
+
     def _add_surface(self, friction: float, restitution: float) -> int:
         self.surfaces = stacked([self.surfaces, np.zeros(1, SURFACE)])
-        self.surfaces["friction"][-1], self.surfaces["restitution"][-1] = friction, restitution
+        self.set_surface(-1, friction, restitution)
         return len(self.surfaces) - 1
 
-    def add_plane(self, plane: Plane, friction: float, restitution: float) -> None:
-        row = plane.point, plane.normal, self._add_surface(friction, restitution)
-        self.planes = np.append(self.planes, np.array(row, PLANE))
+    def add_plane(self, plane: Plane, friction: float, restitution: float) -> int:
+        handle = self._add_surface(friction, restitution)
+        self.planes = np.append(self.planes, np.array((plane.point, plane.normal, handle), PLANE))
+        return handle
 
     def add_mesh(self, mesh: TriangleMesh, friction: float, restitution: float) -> int:
         handle = self._add_surface(friction, restitution)
         self._meshes[handle], self.vertices[handle] = mesh, np.array(mesh.vertices)
         self._sets.clear()
         return handle
+
+    def remove(self, handle: int) -> None:
+        self.planes = self.planes[self.planes["collider"] != handle]
+        if handle in self._meshes:
+            del self._meshes[handle], self.vertices[handle]
+            self._goals.pop(handle, None)
+            self._sets.clear()
 
     def move(self, handle: int, vertices: Floats) -> None:
         if handle not in self._goals:
@@ -61,7 +89,8 @@ class Scenery:
         """The mesh as it stands."""
         mesh = self._meshes[handle]
         if not np.array_equal(mesh.vertices, self.vertices[handle]):
-            mesh = self._meshes[handle] = TriangleMesh(self.vertices[handle], mesh.triangles)
+            mesh = TriangleMesh(self.vertices[handle], mesh.triangles, container=mesh.container)
+            self._meshes[handle] = mesh
         return mesh
 
     def begin(self, dt: float) -> list[MeshSet]:

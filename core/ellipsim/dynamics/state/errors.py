@@ -9,7 +9,7 @@ from ...checks import InputError
 class SimulationError(RuntimeError):
     """A body's state is no longer finite. The world keeps its state from before the step.
 
-    row: in `World.ellipsoids`. body: its number in the order added. name: as given, or None.
+    row: in `World.ellipsoids`. body: its id. name: as given, or None.
     step: the one that failed, counted from 1.
     """
 

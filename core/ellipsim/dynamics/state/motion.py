@@ -1,4 +1,4 @@
-"""Moving bodies, and placing their parts."""
+"""Moving nodes, and placing their ellipsoids."""
 
 import math
 
@@ -49,42 +49,48 @@ def rotation_by(angle: Vec) -> Quat:
 
 
 @inline
-def _weigh(body: Record, free: bool) -> None:
-    body.inverse_mass = 1.0 / body.mass if free else 0.0
-    a, b, c = rotation_matrix(quat(body.rotation))
+def _set_inverse_mass(node: Record, free: bool) -> None:
+    node.inverse_mass = 1.0 / node.mass if free else 0.0
+    a, b, c = rotation_matrix(quat(node.rotation))
     x, y, z = (a[0], b[0], c[0]), (a[1], b[1], c[1]), (a[2], b[2], c[2])
-    inverse = reciprocal(vec(body.moments)) if free else ZERO
-    k, p, q = body.inverse_inertia, times(x, inverse), times(y, inverse)
+    inverse = reciprocal(vec(node.moments)) if free else ZERO
+    k, p, q = node.inverse_inertia, times(x, inverse), times(y, inverse)
     k[0], k[1], k[2] = dot(p, x), dot(q, y), dot(times(z, inverse), z)
     k[3], k[4], k[5] = dot(p, y), dot(p, z), dot(q, z)
 
 
 @kernel
-def place(owners: Table, bodies: Table, parts: Table, time: float) -> int:
-    """Bring the parts and the inverse masses up to date. Returns a row that is lost, or -1.
+def place(bodies: Table, nodes: Table, ellipsoids: Table, time: float) -> int:
+    """Bring the ellipsoids and the inverse masses up to date. Returns a row that is lost, or -1.
 
-    time: for how long pinned rows have grown since the last call.
+    time: for how long kinematic rows have grown since the last call.
     """
-    for body in bodies:
-        _weigh(body, owners[body.owner].awake and not body.pinned)
+    for node in nodes:
+        _set_inverse_mass(node, bodies[node.body].awake and not node.pinned)
     lost = -1
-    for row in range(len(parts) - 1, -1, -1):
-        part = parts[row]
-        body = bodies[part.body]
-        arm = rotate(quat(body.rotation), vec(part.offset))
-        set_vec(part.center, add(vec(body.position), arm))
-        set_quat(part.rotation, compose(quat(body.rotation), quat(part.local_rotation)))
-        set_vec(part.lever, arm)
-        set_vec(part.velocity, add(vec(body.velocity), cross(vec(body.spin), arm)))
-        part.dynamic = body.inverse_mass > 0.0
-        if part.pinned:
-            part.swelling = length(vec(part.growth))
-            bump(part.radii, vec(part.growth), time)
-        pace = square(vec(part.velocity)) + square(vec(body.spin)) + part.swelling
-        part.spin = length(vec(body.spin))
-        part.moving = 1.0 if part.dynamic or pace > 0.0 else 0.0
-        extent = max(abs(part.center[0]), abs(part.center[1]), abs(part.center[2]))
-        total = pace + part.center[0] + part.center[1] + part.center[2] + part.rotation[0]
+    for row in range(len(ellipsoids) - 1, -1, -1):
+        ellipsoid = ellipsoids[row]
+        node = nodes[ellipsoid.node]
+        arm = rotate(quat(node.rotation), vec(ellipsoid.offset))
+        set_vec(ellipsoid.center, add(vec(node.position), arm))
+        set_quat(ellipsoid.rotation, compose(quat(node.rotation), quat(ellipsoid.local_rotation)))
+        set_vec(ellipsoid.lever, arm)
+        set_vec(ellipsoid.velocity, add(vec(node.velocity), cross(vec(node.spin), arm)))
+        ellipsoid.dynamic = node.inverse_mass > 0.0
+        if ellipsoid.pinned:
+            ellipsoid.swelling = length(vec(ellipsoid.growth))
+            bump(ellipsoid.radii, vec(ellipsoid.growth), time)
+        activity = square(vec(ellipsoid.velocity)) + square(vec(node.spin)) + ellipsoid.swelling
+        ellipsoid.spin = length(vec(node.spin))
+        ellipsoid.moving = 1.0 if ellipsoid.dynamic or activity > 0.0 else 0.0
+        extent = max(abs(ellipsoid.center[0]), abs(ellipsoid.center[1]), abs(ellipsoid.center[2]))
+        total = (
+            activity
+            + ellipsoid.center[0]
+            + ellipsoid.center[1]
+            + ellipsoid.center[2]
+            + ellipsoid.rotation[0]
+        )
         if not (extent <= LARGEST_LENGTH and math.isfinite(total)):
             lost = row
     return lost
@@ -109,7 +115,7 @@ def _tumbled(rotation: Quat, moments: Vec, momentum: Vec, duration: float) -> Qu
 
 @inline
 def _swung(rotation: Quat, moments: Vec, turn: Vec) -> Quat:
-    """The turn in two parts: about the axis of near symmetry, and then of that axis.
+    """The turn in two stages: about the axis of near symmetry, and then of that axis.
 
     As one rotation, a fast roll of a needle would swallow the tilt that its contacts asked for.
     """
@@ -122,15 +128,15 @@ def _swung(rotation: Quat, moments: Vec, turn: Vec) -> Quat:
 
 
 @inline
-def _turn(body: Record, loaded: bool, duration: float) -> None:
-    """Turn a body and keep its angular momentum."""
-    before, moments, turn = quat(body.rotation), vec(body.moments), vec(body.turn)
+def _turn(node: Record, loaded: bool, duration: float) -> None:
+    """Turn a node and keep its angular momentum."""
+    before, moments, turn = quat(node.rotation), vec(node.moments), vec(node.turn)
     after = unit_quat(compose(rotation_by(turn), before))
-    if smallest(moments) < largest(moments) and not body.pinned:
-        spin = unrotate(before, vec(body.spin))
+    if smallest(moments) < largest(moments) and not node.pinned:
+        spin = unrotate(before, vec(node.spin))
         momentum = rotate(before, times(moments, spin))
         if not loaded and square(spin) > 0.0:
-            turn = add_scaled(turn, vec(body.spin), -duration)  # what parts an overlap
+            turn = add_scaled(turn, vec(node.spin), -duration)  # what depenetration added
             after = compose(rotation_by(turn), _tumbled(before, moments, momentum, duration))
         elif (
             loaded
@@ -144,20 +150,20 @@ def _turn(body: Record, loaded: bool, duration: float) -> None:
         # The contacts chose this turn, and on a thin body it could otherwise add much energy.
         if loaded and new_energy > energy:
             new_spin = scale(new_spin, math.sqrt(energy / new_energy))
-        set_vec(body.spin, rotate(after, new_spin))
-    set_quat(body.rotation, after)
+        set_vec(node.spin, rotate(after, new_spin))
+    set_quat(node.rotation, after)
 
 
 @kernel
-def advance(owners: Table, bodies: Table, duration: float, begin: int, end: int) -> None:
-    """Apply the substep's shifts and turns to some bodies, then damping."""
-    for body in bodies[begin:end]:
-        if body.inverse_mass > 0.0 or body.pinned:
-            bump(body.position, vec(body.shift), 1.0)
-            _turn(body, owners[body.owner].loaded, duration)
-        set_vec(body.shift, ZERO)
-        set_vec(body.turn, ZERO)
-        if body.linear_damping + body.angular_damping > 0.0:
-            slowed = scale(vec(body.velocity), math.exp(-body.linear_damping * duration))
-            set_vec(body.velocity, slowed)
-            set_vec(body.spin, scale(vec(body.spin), math.exp(-body.angular_damping * duration)))
+def advance(bodies: Table, nodes: Table, duration: float, begin: int, end: int) -> None:
+    """Apply the substep's shifts and turns to some nodes, then damping."""
+    for node in nodes[begin:end]:
+        if node.inverse_mass > 0.0 or node.pinned:
+            bump(node.position, vec(node.shift), 1.0)
+            _turn(node, bodies[node.body].loaded, duration)
+        set_vec(node.shift, ZERO)
+        set_vec(node.turn, ZERO)
+        if node.linear_damping + node.angular_damping > 0.0:
+            slowed = scale(vec(node.velocity), math.exp(-node.linear_damping * duration))
+            set_vec(node.velocity, slowed)
+            set_vec(node.spin, scale(vec(node.spin), math.exp(-node.angular_damping * duration)))

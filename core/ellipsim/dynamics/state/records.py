@@ -1,8 +1,8 @@
 """The tables of a world, as NumPy records that kernels and plain NumPy both read by name.
 
-An *owner* is what the user calls a body. A *body* is what the solver moves as one piece: a whole
-rigid owner, one particle of a soft one, or one pinned row. A *part* is one ellipsoid.
-Owner 0 and body 0 are the ground, which carries every plane and mesh.
+A *body* is what the user adds, and an *ellipsoid* is one of its rows. A *node* is what the solver
+moves as one piece: a whole rigid body, one particle of a soft one, or one kinematic row.
+Body 0 and node 0 are the ground, which carries every collider.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...checks import Ints
 from ...geometry.shape import Shape
 from ...geometry.vectors import Quat, Vec
 from ...jit import inline
@@ -44,6 +45,14 @@ def new_table(count: int, record: np.dtype[Any]) -> Table:
     return np.ndarray(count, record, raw.data, -raw.ctypes.data % CACHE_LINE)
 
 
+def taken(table: Table, rows: Ints) -> Table:
+    """`table[rows]`, but aligned, and by bytes, which is many times faster."""
+    out, size = new_table(len(rows), table.dtype), table.itemsize
+    source, target = (each.view(np.uint8).reshape(-1, size) for each in (table, out))
+    np.take(source, rows, axis=0, out=target, mode="clip")
+    return out
+
+
 def stacked(tables: Sequence[Table]) -> Table:
     """`np.concatenate`, but aligned, and by bytes, which is many times faster."""
     whole = new_table(sum(map(len, tables)), tables[0].dtype)
@@ -51,26 +60,32 @@ def stacked(tables: Sequence[Table]) -> Table:
     return whole
 
 
-OWNER = _record(
-    size=float,  # the mean radius of its parts
+BODY = _record(
+    id=np.int64,  # rises with the row
+    density=float,
+    given_mass=float,  # 0 if the mass follows the density
+    volume=float,
+    stiffness=float,  # of a soft body
+    fall=float,  # the strength of gravity that this is measured against; 0 for a rigid body
+    size=float,  # the mean radius of its ellipsoids
     quiet=float,  # for how long it has been slow
-    island=int,  # shared by owners that fell asleep together
+    island=np.int64,  # shared by bodies that fell asleep together
     damping=float,  # of a soft body's deformation
-    trap=int,  # the collider that it is on its way out of, or -1
+    trap=np.int64,  # the collider that it is on its way out of, or -1
     heading=_VEC,  # which way that is
-    escape=float,  # and how fast
+    exit_speed=float,  # and how fast
     awake=bool,
     anchored=bool,  # some of it is pinned
     loaded=bool,  # a contact pushed on it in the last substep
 )
 
-# Each pair of slots is also read and written as one wide value.
-BODY = _lined(
+# Each pair of slots is also read and written as one value of eight SIMD lanes.
+NODE = _lined(
     velocity=_SLOT,
     spin=_SLOT,
     inverse_mass=float,  # zero while pinned or asleep
     inverse_inertia=(np.float64, 6),  # xx, yy, zz, xy, xz, yz in the world frame
-    owner=np.uint32,
+    body=np.uint32,
     pinned=bool,
     pushed=bool,  # by a contact, in this substep
     shift=_SLOT,  # the move so far in this substep
@@ -87,44 +102,44 @@ BODY = _lined(
     angular_damping=float,
     falling=float,  # 1 if gravity acts on it
     mass=float,
-    quiet_position=_VEC,  # its pose when its owner last stirred
+    quiet_position=_VEC,  # its pose when its body last stirred
     quiet_rotation=_QUAT,
 )
 
-PART = _lined(
+ELLIPSOID = _lined(
     center=_VEC,
     margin=float,  # how near something must be to count as a contact, closing speed aside
     radii=_VEC,
     moving=float,  # 1 if awake, or pinned and on the move
     rotation=_QUAT,
     velocity=_VEC,
-    body=np.uint32,
+    node=np.uint32,
     dynamic=bool,  # awake and not pinned
     pinned=bool,
-    lever=_VEC,  # from its body's centre of mass
+    lever=_VEC,  # from its node's centre of mass
     friction=float,
     restitution=float,
     rolling_friction=float,
     swelling=float,  # the fastest growth of a radius
-    spin=float,  # how fast its body turns
-    offset=_SLOT,  # centre and rotation in the frame of its body
+    spin=float,  # how fast its node turns
+    offset=_SLOT,  # centre and rotation in the frame of its node
     local_rotation=_QUAT,
     growth=_VEC,  # of a pinned row's radii, per second
     groups=np.int64,
     masks=np.int64,
     ignored=(np.int64, 2),  # its range in the list of rows of its own soft body that it ignores
     ignored_next=np.int64,  # of the next 63 rows, as bits
-    clan=np.uint32,  # parts that share this never collide
+    exclusion=np.uint32,  # ellipsoids that share this never collide
 )
 
-# Up to eight contacts that share no free body. Spare lanes join the ground to itself.
+# Up to eight contacts that share no free node. Spare lanes join the ground to itself.
 BATCH = _record(
-    a=_INDICES,  # bodies
+    a=_INDICES,  # nodes
     b=_INDICES,
-    first=_INDICES,  # parts; the second may be a collider instead
+    first=_INDICES,  # ellipsoids; the second may be a collider instead
     second=_INDICES,
     source=_INDICES,  # rows of the list of pairs or hits, and of its forces
-    count=int,
+    count=np.int64,
 )
 
 # The numbers of one batch, a contact to a lane.
@@ -132,39 +147,39 @@ CONTACTS = _lined(
     normal=_LANE_VECS,  # from a to b
     arm_a=_LANE_VECS,  # from each centre of mass to its point of contact
     arm_b=_LANE_VECS,
-    drift=_LANE_VECS,  # velocity of b's surface against a's that is not the bodies' own
+    drift=_LANE_VECS,  # velocity of b's surface against a's that is not the nodes' own
     gap=_LANES,  # at the start of the substep; negative for an overlap
     size=_LANES,  # the smaller of the smallest radii
     normal_mass=_LANES,
-    push=_LANES,  # the normal impulse of one tick
-    drag=_LANE_VECS,  # friction, likewise
-    torque=_LANE_VECS,  # and rolling friction
+    normal_impulse=_LANES,  # of one tick
+    friction_impulse=_LANE_VECS,
+    torque=_LANE_VECS,  # the impulse of rolling friction
     coupling=_LANE_VECS,  # the relative velocity that a unit normal impulse makes
     tangent_mass=_LANES,
     friction=_LANES,
     rolling=_LANES,  # the largest torque against rolling, per unit of normal force
     rocking=_LANES,  # more of that, per radian a second
-    room=_LANES,  # what is left of the gap
-    struck=_LANES,  # the largest push in this substep
+    separation=_LANES,  # what is left of the gap
+    struck=_LANES,  # the largest normal impulse in this substep
     u=_LANES,
     restitution=_LANES,
     closing=_LANES,  # speed at the start of the substep, if anything in the batch may bounce
 )
 
-# What a contact hands on to the next substep. A u of zero is no warm start.
-FORCE = _lined(push=float, drag=_VEC, u=float, torque=_VEC)
+# What a contact hands on to the next substep: its impulses a second. A u of zero is no warm start.
+FORCE = _lined(normal_impulse=float, friction_impulse=_VEC, u=float, torque=_VEC)
 
-# A part against a collider.
+# An ellipsoid against a collider.
 HIT = _lined(
     normal=_VEC,  # into the collider
     gap=float,
     drift=_VEC,
-    part=np.int32,
+    ellipsoid=np.int32,
     collider=np.int32,
 )
 
 SURFACE = _lined(friction=float, restitution=float)
-PLANE = _record(point=_VEC, normal=_VEC, collider=int)
+PLANE = _record(point=_VEC, normal=_VEC, collider=np.int64)
 
 # One shape-matching group for each soft particle: itself and its neighbours.
 GROUP = _lined(
@@ -181,7 +196,7 @@ GROUP = _lined(
     fit=_QUAT,  # the group's last rotation, in the particle's frame
     share=float,  # one over the number of groups that the particle is in
     members=(np.int64, 2),  # its range in the list of members
-    body=np.uint32,
+    node=np.uint32,
     leads=bool,  # it is the first of its body
 )
 
@@ -216,5 +231,5 @@ def bump(field: Table, a: Vec, s: float) -> None:
 
 
 @inline
-def shape_of(part: Record) -> Shape:
-    return vec(part.radii), quat(part.rotation)
+def shape_of(ellipsoid: Record) -> Shape:
+    return vec(ellipsoid.radii), quat(ellipsoid.rotation)

@@ -6,7 +6,7 @@ from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Ellipsoids
 from ...rotations import from_matrices, inverse, multiply, to_matrices
 from .records import Table
-from .tables import Tables, new_bodies, new_owners, sums
+from .tables import Tables, new_bodies, new_nodes, sums
 
 # Rounding in a long, thin compound could otherwise leave a moment at or below zero.
 _LEAST_MOMENT = 1e-12
@@ -29,33 +29,36 @@ def _principal_axes(e: Ellipsoids, arms: Floats, ids: Ints) -> tuple[Floats, Flo
 
 
 def rigid_tables(
-    e: Ellipsoids, parts: Table, owner: Ints, pinned: Bools, density: Floats, masses: Floats
+    e: Ellipsoids, ellipsoids: Table, body: Ints, pinned: Bools, density: Floats, masses: Floats
 ) -> tuple[Tables, Ints]:
-    """The tables, and the first row of each body. All arguments have one entry a row."""
-    body, firsts = numbered(np.where(pinned, -1 - np.arange(len(e)), owner))
+    """The tables, and the first row of each node. All arguments have one entry a row."""
+    node, firsts = numbered(np.where(pinned, -1 - np.arange(len(e), dtype=np.int64), body))
     count = len(firsts)
-    volumes = sums(body, e.volumes, count)
-    arms = e.centers - e.centers[firsts][body]
-    middles = sums(body, arms * e.volumes[:, None], count) / volumes[:, None]
-    arms -= middles[body]
+    volumes = sums(node, e.volumes, count)
+    arms = e.centers - e.centers[firsts][node]
+    middles = sums(node, arms * e.volumes[:, None], count) / volumes[:, None]
+    arms -= middles[node]
 
-    bodies = new_bodies(count)
-    bodies["position"], bodies["rotation"] = e.centers[firsts] + middles, e.rotations[firsts]
-    bodies["moments"], bodies["owner"] = e.inertias[firsts], owner[firsts]
-    compound = np.bincount(body) > 1
+    nodes = new_nodes(count)
+    nodes["position"], nodes["rotation"] = e.centers[firsts] + middles, e.rotations[firsts]
+    nodes["moments"], nodes["body"] = e.inertias[firsts], body[firsts]
+    compound = np.bincount(node) > 1
     if compound.any():
-        rows = compound[body]
-        moments, rotations = _principal_axes(e[rows], arms[rows], numbered(body[rows])[0])
-        bodies["moments"][compound], bodies["rotation"][compound] = moments, rotations
-        frames = bodies["rotation"][body[rows]]
-        parts["offset"][rows] = np.einsum("nij,ni->nj", to_matrices(frames), arms[rows])
-        parts["local_rotation"][rows] = multiply(inverse(frames), e.rotations[rows])
-    bodies["mass"] = np.where(masses[firsts] > 0, masses[firsts], density[firsts] * volumes)
-    bodies["moments"] *= (bodies["mass"] / volumes)[:, None]
-    bodies["pinned"] = pinned[firsts]
-    np.maximum.at(bodies["reach"], body, np.linalg.norm(arms, axis=1) + e.radii.max(axis=1))
-    parts["body"] = parts["clan"] = body
+        rows = compound[node]
+        moments, rotations = _principal_axes(e[rows], arms[rows], numbered(node[rows])[0])
+        nodes["moments"][compound], nodes["rotation"][compound] = moments, rotations
+        frames = nodes["rotation"][node[rows]]
+        ellipsoids["offset"][rows] = np.einsum("nij,ni->nj", to_matrices(frames), arms[rows])
+        ellipsoids["local_rotation"][rows] = multiply(inverse(frames), e.rotations[rows])
+    nodes["mass"] = np.where(masses[firsts] > 0, masses[firsts], density[firsts] * volumes)
+    nodes["moments"] *= (nodes["mass"] / volumes)[:, None]
+    nodes["pinned"] = pinned[firsts]
+    np.maximum.at(nodes["reach"], node, np.linalg.norm(arms, axis=1) + e.radii.max(axis=1))
+    ellipsoids["node"] = ellipsoids["exclusion"] = node
 
-    owners = new_owners(owner.max() + 1)
-    owners["size"] = np.bincount(owner, e.radii.mean(axis=1)) / np.bincount(owner)
-    return Tables(owners, bodies, parts), firsts
+    bodies = new_bodies(body.max() + 1)
+    bodies["size"] = np.bincount(body, e.radii.mean(axis=1)) / np.bincount(body)
+    leaders = numbered(body)[1]
+    bodies["density"], bodies["given_mass"] = density[leaders], masses[leaders]
+    bodies["volume"] = np.bincount(body, e.volumes)
+    return Tables(bodies, nodes, ellipsoids), firsts

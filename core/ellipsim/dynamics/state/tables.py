@@ -7,61 +7,51 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...checks import LARGEST_LENGTH, Floats, Ints
+from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Ellipsoids
-from .records import BODY, GROUP, OWNER, PART, Table, stacked
+from .options import bounded
+from .records import BODY, ELLIPSOID, GROUP, NODE, Table, stacked, taken
 
 # Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
 _BALL_ROLLING, _UNEVEN_ROLLING = 0.01, 0.045
 
 
 class Tables(NamedTuple):
-    owners: Table
     bodies: Table
-    parts: Table
+    nodes: Table
+    ellipsoids: Table
     groups: Table = np.zeros(0, GROUP)
     members: Ints = np.zeros(0, np.int64)
     ignored: Ints = np.zeros(0, np.int64)
 
 
-def bounded(name: str, value: ArrayLike, count: int, high: float = LARGEST_LENGTH) -> Floats:
-    """(count,) numbers from 0 to `high`."""
-    values = checks.as_values(name, value, count)
-    checks.require(name, values >= 0, "must not be negative", values)
-    checks.require(name, values <= high, f"must be at most {high:g}", values)
-    return values
-
-
-def densities(value: ArrayLike, count: int) -> Floats:
-    values = checks.as_values("density", value, count)
-    checks.require("density", values > 0, "must be positive", values)
-    return values
-
-
-def vectors(name: str, value: ArrayLike | None, count: int) -> Floats:
-    """(count, 3), zero if not given."""
-    return checks.repeated(
-        name, checks.as_rows(name, (0, 0, 0) if value is None else value, 3), count
-    )
-
-
-def flags(name: str, value: ArrayLike | None, count: int) -> checks.Bools:
-    return checks.as_flags(name, False if value is None else value, count)
-
-
-def new_owners(count: int) -> Table:
-    owners = np.zeros(count, OWNER)
-    owners["awake"], owners["trap"] = True, -1
-    return owners
+# Every index from one table into another: the table, its field, and the table that it points into.
+_LINKS = (
+    ("nodes", "body", "bodies"),
+    ("bodies", "island", "bodies"),
+    ("ellipsoids", "node", "nodes"),
+    ("ellipsoids", "exclusion", "nodes"),
+    ("ellipsoids", "ignored", "ignored"),
+    ("groups", "node", "nodes"),
+    ("groups", "members", "members"),
+    ("members", None, "groups"),
+    ("ignored", None, "ellipsoids"),
+)
 
 
 def new_bodies(count: int) -> Table:
     bodies = np.zeros(count, BODY)
-    bodies["rotation"][:, 0] = bodies["mass"] = bodies["moments"] = 1
+    bodies["awake"], bodies["trap"] = True, -1
     return bodies
 
 
-def new_parts(
+def new_nodes(count: int) -> Table:
+    nodes = np.zeros(count, NODE)
+    nodes["rotation"][:, 0] = nodes["mass"] = nodes["moments"] = 1
+    return nodes
+
+
+def new_ellipsoids(
     e: Ellipsoids,
     leaders: Ints,
     friction: ArrayLike,
@@ -70,21 +60,31 @@ def new_parts(
     groups: ArrayLike | None,
     masks: ArrayLike | None,
 ) -> Table:
-    """Parts that are their own bodies. Each takes its options from the row that `leaders` names."""
+    """Rows that are their own nodes. Each takes its options from the row that `leaders` names."""
     count = len(e)
-    parts = np.zeros(count, PART)
-    parts["center"], parts["radii"], parts["rotation"] = e.centers, e.radii, e.rotations
-    parts["body"], parts["local_rotation"][:, 0] = np.arange(count), 1
-    parts["friction"] = bounded("friction", friction, count)[leaders]
-    parts["restitution"] = bounded("restitution", restitution, count, 1)[leaders]
+    ellipsoids = np.zeros(count, ELLIPSOID)
+    ellipsoids["center"], ellipsoids["radii"], ellipsoids["rotation"] = (
+        e.centers,
+        e.radii,
+        e.rotations,
+    )
+    ellipsoids["node"], ellipsoids["local_rotation"][:, 0] = np.arange(count, dtype=np.int64), 1
+    ellipsoids["friction"] = bounded("friction", friction, count)[leaders]
+    ellipsoids["restitution"] = bounded("restitution", restitution, count, 1)[leaders]
     if rolling_friction is None:
         unevenness = np.ptp(e.radii, axis=1) / e.radii.mean(axis=1)
-        parts["rolling_friction"] = _BALL_ROLLING + _UNEVEN_ROLLING * np.minimum(unevenness, 1)
+        ellipsoids["rolling_friction"] = _BALL_ROLLING + _UNEVEN_ROLLING * np.minimum(unevenness, 1)
     else:
-        parts["rolling_friction"] = bounded("rolling_friction", rolling_friction, count)[leaders]
-    parts["groups"] = checks.as_integers("groups", 1 if groups is None else groups, count)[leaders]
-    parts["masks"] = checks.as_integers("masks", -1 if masks is None else masks, count)[leaders]
-    return parts
+        ellipsoids["rolling_friction"] = bounded("rolling_friction", rolling_friction, count)[
+            leaders
+        ]
+    ellipsoids["groups"] = checks.as_integers("groups", 1 if groups is None else groups, count)[
+        leaders
+    ]
+    ellipsoids["masks"] = checks.as_integers("masks", -1 if masks is None else masks, count)[
+        leaders
+    ]
+    return ellipsoids
 
 
 def sums(ids: Ints, values: Floats, count: int) -> Floats:
@@ -95,28 +95,55 @@ def sums(ids: Ints, values: Floats, count: int) -> Floats:
 
 
 def ground() -> Tables:
-    tables = Tables(new_owners(1), new_bodies(1), np.zeros(0, PART))
-    tables.bodies["pinned"] = True
+    tables = Tables(new_bodies(1), new_nodes(1), np.zeros(0, ELLIPSOID))
+    tables.nodes["pinned"], tables.bodies["id"], tables.bodies["given_mass"] = True, -1, 1
     return tables
 
 
 def joined(sets: Sequence[Tables]) -> Tables:
     """One set, with every index moved to where its table now starts."""
     whole = Tables(*(stacked(column) for column in zip(*sets, strict=True)))
-    sizes = np.array([[len(table) for table in tables] for tables in sets])
+    sizes = np.array([[len(table) for table in tables] for tables in sets], np.int64)
     starts = np.cumsum(sizes, axis=0) - sizes
 
-    def moved(table: str, field: str | None, target: str) -> None:
+    for table, field, target in _LINKS:
         column: Any = getattr(whole, table)[field or slice(None)].T
         source, goal = Tables._fields.index(table), Tables._fields.index(target)
         column += np.repeat(starts[:, goal], sizes[:, source]).astype(column.dtype)
-
-    moved("bodies", "owner", "owners")
-    moved("parts", "body", "bodies")
-    moved("parts", "clan", "bodies")
-    moved("parts", "ignored", "ignored")
-    moved("groups", "body", "bodies")
-    moved("groups", "members", "members")
-    moved("members", None, "groups")
-    moved("ignored", None, "parts")
     return whole
+
+
+def copied(tables: Tables) -> Tables:
+    return Tables(*(stacked([table]) for table in tables))
+
+
+def bodies_of_rows(tables: Tables) -> Ints:
+    """(n,) the row of `bodies` that each ellipsoid belongs to."""
+    return tables.nodes["body"][tables.ellipsoids["node"]].astype(np.int64)
+
+
+def renumbering(kept: Bools) -> Ints:
+    """Where each kept row, and the end, will be once the others are gone."""
+    places = np.zeros(len(kept) + 1, np.int64)
+    np.cumsum(kept, dtype=np.int64, out=places[1:])
+    return places
+
+
+def without(tables: Tables, gone: Bools) -> Tables:
+    """The tables less the marked bodies, in the same order."""
+    kept = {"bodies": ~gone, "nodes": ~gone[tables.nodes["body"]]}
+    kept["ellipsoids"] = kept["nodes"][tables.ellipsoids["node"]]
+    kept["groups"] = kept["nodes"][tables.groups["node"]]
+    kept["members"] = kept["groups"][tables.members]
+    kept["ignored"] = kept["ellipsoids"][tables.ignored]
+    named = zip(Tables._fields, tables, strict=True)
+    rest = Tables(*(taken(table, np.flatnonzero(kept[name])) for name, table in named))
+    for table, field, target in _LINKS:
+        column: Any = getattr(rest, table)[field or slice(None)]
+        column[...] = renumbering(kept[target])[column]
+    return rest
+
+
+def masses_of(bodies: Table) -> Floats:
+    given = bodies["given_mass"]
+    return np.where(given > 0, given, bodies["density"] * bodies["volume"])

@@ -1,0 +1,79 @@
+"""Changes to bodies that are already in a world. `chosen` are rows of the table of bodies."""
+
+import numpy as np
+
+from ..checks import Bools, Floats, Ints
+from ..ellipsoids import Ellipsoids
+from ..rotations import multiply
+from .soft.rest_shape import lined_up, set_rest_shape, wave_speed
+from .state.records import Table, taken
+from .state.rigid import numbered, rigid_tables
+from .state.tables import Tables, bodies_of_rows, masses_of
+
+# The table that holds each setting.
+_OF_BODIES = "density", "given_mass", "stiffness", "damping"
+_OF_NODES = "linear_damping", "angular_damping"
+
+
+def update(tables: Tables, chosen: Ints, settings: dict[str, Table]) -> Bools:
+    """Give each chosen body its value of each field. Returns which bodies that changed."""
+    bodies, nodes, ellipsoids, groups = tables[:4]
+    masses, waves = masses_of(bodies), wave_speed(bodies["stiffness"])
+    places, changed = np.full(len(bodies), -1, np.int64), np.zeros(len(bodies), np.bool_)
+    places[chosen] = np.arange(len(chosen), dtype=np.int64)
+    for field, values in settings.items():
+        if field in _OF_BODIES:
+            table, body = bodies, np.arange(len(bodies), dtype=np.int64)
+        elif field in _OF_NODES:
+            table, body = nodes, np.where(nodes["pinned"], 0, nodes["body"])
+        else:
+            table, body = ellipsoids, bodies_of_rows(tables)
+        rows = np.flatnonzero(places[body] >= 0)
+        new = values[places[body[rows]]]
+        changed[body[rows[table[field][rows] != new]]] = True
+        table[field][rows] = new
+    if changed.any():
+        factors = (masses_of(bodies) / masses)[nodes["body"]]
+        nodes["mass"] *= factors
+        nodes["moments"] *= factors[:, None]
+        factors = wave_speed(bodies["stiffness"]) / waves
+        groups["frequency"] *= factors[nodes["body"][groups["node"]]]
+    return changed
+
+
+def reshape(tables: Tables, rows: Ints, e: Ellipsoids) -> None:
+    """rows: all those of some bodies, in order. e: their new ellipsoids."""
+    body = bodies_of_rows(tables)[rows]
+    soft = tables.bodies["fall"][body] > 0
+    if not soft.all():
+        _reshape_rigid(tables, rows[~soft], body[~soft], e[~soft])
+    _, firsts, counts = np.unique(body, return_index=True, return_counts=True)
+    for first, count in zip(firsts[soft[firsts]], counts[soft[firsts]], strict=True):
+        _reshape_soft(tables, rows[first], body[first], e[first : first + count])
+
+
+def _reshape_rigid(tables: Tables, rows: Ints, body: Ints, e: Ellipsoids) -> None:
+    bodies, nodes, ellipsoids = tables[:3]
+    own, (number, leaders) = taken(ellipsoids, rows), numbered(body)
+    masses: tuple[Floats, Floats] = bodies["density"][body], bodies["given_mass"][body]
+    new, firsts = rigid_tables(e, own, number, own["pinned"], *masses)
+    for field in "size", "volume":
+        bodies[field][body[leaders]] = new.bodies[field]
+    for field in "position", "rotation", "moments", "mass", "reach":
+        nodes[field][ellipsoids["node"][rows[firsts]]] = new.nodes[field]
+    for field in "offset", "local_rotation":
+        ellipsoids[field][rows] = own[field]
+    for field, values in ("center", e.centers), ("radii", e.radii), ("rotation", e.rotations):
+        ellipsoids[field][rows] = values
+
+
+def _reshape_soft(tables: Tables, row: int, body: int, e: Ellipsoids) -> None:
+    """A soft body's rows lie together in every table."""
+    ellipsoids = tables.ellipsoids[row : row + len(e)]
+    node = int(ellipsoids["node"][0])
+    group = int(np.searchsorted(tables.groups["node"], node))
+    nodes, groups = tables.nodes[node : node + len(e)], tables.groups[group : group + len(e)]
+    members = tables.members[groups["members"][0, 0] : groups["members"][-1, 1]] - group
+    one = Tables(tables.bodies[body : body + 1], nodes, ellipsoids, groups, members)
+    set_rest_shape(one, lined_up(one, e))
+    ellipsoids["rotation"] = multiply(nodes["rotation"], ellipsoids["local_rotation"])

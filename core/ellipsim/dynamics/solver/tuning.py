@@ -1,0 +1,92 @@
+"""The constants that decide how a world behaves, each with its unit and its reason.
+
+Lengths are relative, so that a scene runs alike at any scale. A *size* is the smallest radius of an
+ellipsoid, and at a contact the lesser of its two sides'. r is a mean radius, and g is gravity.
+Constants that only decide speed, such as prefetch distances, stand beside their loops.
+"""
+
+# --- Substeps, which find contacts
+
+# In √(r/g) and √(size/g): a body at rest must not fall far between two searches.
+SUBSTEP_BY_MEAN, SUBSTEP_BY_SMALLEST = 0.125, 0.2
+LONGEST_SUBSTEP = 1 / 90  # seconds; large bodies still move fast
+
+# In sizes a substep. It is twice as long if then nothing moves FAST, and only FEW move BRISK; and
+# four times as long if only FEW move SLOW. A calm world needs few searches.
+FAST, BRISK, SLOW = 2.0, 0.3, 0.1
+FEW = 0.02  # share of the ellipsoids
+STRAGGLERS = 5e-4  # share that may move twice as far as FAST: a large pile always has one
+
+# In sizes a substep. It is split while more than FEW swing their rims this far, as speculative
+# contacts foresee straight moves but not turns.
+SWING = 2.0
+MOST_SPLITS = 8  # bounds the cost of that
+
+WHIRL = 0.1  # radians a substep; such a turn can leave a visible overlap
+WHIRLING = 0.005  # ellipsoids a contact; if more whirl, the last pose is measured and mended
+
+# --- Ticks, which solve them
+
+USUAL_TICKS = 4  # in a substep of the usual length; enough for a pile some ten bodies deep
+STRAIN = 0.04  # sizes; ticks shorten until loaded contacts give no more than this on average
+SHORTEST_TICK = 1 / 8  # of the usual length; bounds the cost of that
+TICK_RECOVERY = 1.05  # factor a substep; slow, so that the length does not swing
+MOST_TICKS = 1000  # a substep; keeps a huge step from hanging
+
+# In sizes a tick. A batch in which the first pass changes a speed by UNSETTLED is solved again, as
+# is every batch of a small world, until no speed changes by SETTLED.
+UNSETTLED, SETTLED = 1e-3, 1e-5
+MOST_PASSES = 64  # a tick; a heavy body on a light one takes that many
+EXTRA_SOLVES = 300  # batches a tick; a fixed cost, which only a small world notices
+SMALL_WORLD = 4  # passes; a world is small if EXTRA_SOLVES pays for this many
+
+# --- Contacts
+
+MARGIN = 0.05  # sizes; so near is a contact even at rest, as another contact may close the gap
+SKIN = 0.1  # sizes; the padding of an AABB, so that its pairs serve for many substeps
+
+# In sizes a substep, sideways. A faster pair is followed to where it hits, as the plane between
+# them as they stand would stop bodies that only pass each other.
+GLANCING = 0.5
+MOST_ADVANCES = 6  # steps of that; each leaves a safe plane
+
+MOST_SIDES = 8  # contacts of one ellipsoid with one BVH; enough for the tip of a funnel
+COPLANAR = 1e-3  # sizes; a point so near a contact's plane is covered by that contact
+SAME_SIDE = 0.9  # cosine, about 25°; a collider's contact warm starts from one with such a normal
+LEAST_DROP = 0.02  # sizes; slower than a fall through this, nothing bounces, or nothing would rest
+
+# In radii of the smaller side. Rolling friction goes by the larger free side, or a ball would roll
+# more freely on gravel than on a floor; but only up to this, or a grain would stick to a boulder.
+ROLLING_REACH = 3.0
+
+# In substeps. A point of contact lags by half of one; a little more keeps the flattest body stable.
+ROCKING_LEAD = 0.75
+
+# --- Depenetration
+
+SLOP = 0.005  # sizes; overlap that is left alone, so that resting contacts stay closed
+VISIBLE = 0.05  # sizes; a deeper overlap is reported
+LEAST_RATE = 5.0  # sizes or depths a second; overlap goes at √(g·size), but also without gravity
+PROJECTION_PASSES = 4  # a substep; what they leave goes in the next
+
+# Of a correction. What one pass leaves is mostly a light body squeezed by heavy ones, which would
+# take hundreds more to move. So from then on, each free body takes at least this share.
+LEAST_SHARE = 0.25
+
+# For each size of depth. Turning gains less than the first order says, as the surface curves, and a
+# flat body would flip to and fro. So turns are eased by this much.
+CURVING = 10.0
+
+CLEARANCE = 0.25  # sizes; how far in front of a collider a centre that crossed it is put back
+OVERHANG = 0.02  # of a triangle; the moment of crossing is exact only if it does not turn
+
+# --- Sleep. A body sleeps once, for QUIET_TIME, no point of it has passed either of the others.
+
+QUIET_MOVE = 0.05  # r; too little to see
+QUIET_SPEED = 0.25  # √(g·r), so that without gravity nothing sleeps
+QUIET_TIME = 6.0  # √(r/g); longer than a body lingers on the point of tipping
+
+# --- Soft bodies, in radians of the fastest vibration
+
+FORESIGHT = 0.7  # springs act on the pose this much later, which damps fast vibration
+LONGEST_HOLD = 1.15  # between two updates of the springs; stability ends at 1.42

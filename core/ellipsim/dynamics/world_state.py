@@ -1,0 +1,164 @@
+"""All that a world holds, and the changes to it. Arguments have been checked by now."""
+
+import copy
+
+import numpy as np
+
+from ..checks import Bools, Floats, Ints
+from ..ellipsoids import Ellipsoids, Rows
+from . import edits
+from .detection.depenetration import guide_out
+from .solver.islands import wake
+from .state import kinematic
+from .state.colliders import Colliders
+from .state.errors import SimulationError
+from .state.records import Table
+from .state.tables import (
+    Tables,
+    bodies_of_rows,
+    copied,
+    ground,
+    joined,
+    masses_of,
+    renumbering,
+    without,
+)
+from .stepper import LostRow, Stats, Stepper
+from .timing import Stopwatch, Timings
+
+
+class WorldState:
+    """What `World.snapshot` returns. It is of use to `World.restore` alone."""
+
+    def __init__(self, gravity: Floats, stepper: Stepper) -> None:
+        self.gravity, self.stepper, self.colliders = gravity, stepper, Colliders()
+        self.goal: tuple[Ints, Rows] | None = None  # of the kinematic rows
+        self.stats, self.timings = Stats(), Timings()
+        self._sets = [ground()]
+        self._spare: Tables | None = None  # the tables before the step
+        self._names: dict[int, str] = {}  # by id
+        self._next_id = self._steps = 0
+        self.changed = True  # the stepper has not seen the tables or the gravity as they are
+        self.fresh = False  # bodies or colliders are new: all wake, and are looked for in solids
+
+    def copy(self) -> "WorldState":
+        twin = copy.copy(self)
+        twin._sets, twin._spare, twin._names = [copied(self.tables)], None, dict(self._names)
+        twin.stepper, twin.colliders = self.stepper.copy(), self.colliders.copy()
+        return twin
+
+    @property
+    def tables(self) -> Tables:
+        if len(self._sets) > 1:
+            self._sets = [joined(self._sets)]
+        return self._sets[0]
+
+    def add(self, tables: Tables, names: list[str | None]) -> Ints:
+        """names: one a body. Returns the new ids."""
+        bodies, nodes, ellipsoids = tables[:3]
+        node = nodes[ellipsoids["node"]]
+        arms = ellipsoids["center"] - node["position"]
+        ellipsoids["velocity"] = node["velocity"] + np.cross(node["spin"], arms)
+        ellipsoids["pinned"] = node["pinned"]
+        bodies["id"] = ids = self._next_id + np.arange(len(bodies), dtype=np.int64)
+        if names[0] is not None:
+            self._names.update(zip(ids.tolist(), map(str, names), strict=True))
+        self._sets.append(tables)
+        self._next_id += len(ids)
+        self.changed = self.fresh = True
+        return ids
+
+    def _stir(self, bodies: Ints | Bools) -> None:
+        marks = np.zeros(len(self.tables.bodies), np.bool_)
+        marks[bodies] = True
+        wake(self.tables.bodies, marks)
+        self.tables.bodies["quiet"][marks] = 0
+
+    def _disturb(self, bodies: Ints | Bools) -> Bools:
+        """Wake bodies and what is near them. Returns which ellipsoids are theirs."""
+        body, marks = bodies_of_rows(self.tables), np.zeros(len(self.tables.bodies), np.bool_)
+        marks[bodies] = True
+        rows = marks[body]
+        marks[body[self.stepper.detector.near(rows)]] = True
+        self._stir(marks)
+        self.changed = True
+        return rows
+
+    def _lighten(self, before: Floats) -> None:
+        """A warm start that held up a heavier body would throw this one."""
+        factors = np.minimum(masses_of(self.tables.bodies) / before, 1)
+        if factors.min() < 1:
+            self.stepper.detector.lighten(factors[bodies_of_rows(self.tables)])
+
+    def remove(self, chosen: Ints) -> None:
+        kept, gone = ~self._disturb(chosen), np.zeros(len(self.tables.bodies), np.bool_)
+        gone[chosen] = True
+        for each in self.tables.bodies["id"][chosen].tolist() if self._names else ():
+            self._names.pop(each, None)
+        self._sets = [without(self.tables, gone)]
+        self.stepper.detector.keep(kept)
+        if self.goal is not None:
+            rows, poses = self.goal
+            left = Rows(*(array[kept[rows]] for array in poses))
+            self.goal = renumbering(kept)[rows[kept[rows]]], left
+
+    def update(self, chosen: Ints, settings: dict[str, Table]) -> None:
+        before = masses_of(self.tables.bodies)
+        changed = edits.update(self.tables, chosen, settings)
+        if changed.any():
+            self._disturb(changed)
+            self._lighten(before)
+
+    def reshape(self, chosen: Ints, e: Ellipsoids) -> None:
+        before = masses_of(self.tables.bodies)
+        edits.reshape(self.tables, np.flatnonzero(self._disturb(chosen)), e)
+        self._lighten(before)
+
+    def set_gravity(self, gravity: Floats) -> None:
+        if not np.array_equal(gravity, self.gravity):
+            self.gravity, self.changed = gravity, True
+            self._stir(np.ones(len(self.tables.bodies), np.bool_))
+
+    def stir_on(self, handle: int) -> None:
+        """Wake what lies on a collider."""
+        self._stir(bodies_of_rows(self.tables)[self.stepper.detector.touching(handle)])
+
+    def remove_collider(self, handle: int) -> None:
+        self.stir_on(handle)
+        self.colliders.remove(handle)
+        self.tables.bodies["trap"][self.tables.bodies["trap"] == handle] = -1
+
+    def step(self, dt: float) -> None:
+        watch, tables = Stopwatch(), self.tables
+        if self.changed:
+            self.stepper.adopt(tables, self.gravity)
+        if self.changed or self._spare is None:
+            self._spare = copied(tables)
+        else:
+            for saved, table in zip(self._spare[:4], tables[:4], strict=True):
+                saved.view(np.uint8)[:] = table.view(np.uint8)
+        try:
+            self.stats = self._advance(tables, dt, watch) if len(tables.ellipsoids) else Stats()
+        except BaseException as error:
+            self._sets, self.changed, self.fresh = [self._spare], True, True
+            if not isinstance(error, LostRow):
+                raise
+            row = int(error.args[0])
+            body = int(self.tables.bodies["id"][bodies_of_rows(self.tables)[row]])
+            raise SimulationError(row, body, self._names.get(body), self._steps + 1) from None
+        self.colliders.end()
+        watch.lap("other")
+        self.timings = watch.timings
+        self.goal, self.changed, self.fresh, self._steps = None, False, False, self._steps + 1
+
+    def _advance(self, tables: Tables, dt: float, watch: Stopwatch) -> Stats:
+        kinematic.halt(tables)
+        stirred = np.full(len(tables.bodies), self.fresh, np.bool_)
+        if self.goal is not None:
+            stirred[kinematic.set_off(tables, *self.goal, dt)] = True
+        wake(tables.bodies, stirred)
+        guide_out(tables, self.colliders, self.gravity, dt, self.fresh)
+        stats = self.stepper.step(tables, self.colliders, dt, watch)
+        if self.goal is not None:
+            kinematic.arrive(tables, *self.goal)
+        return stats
