@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..collision.mesh.colliders import Collider
 from ..collision.separation.relaxation import RESPONSES
 from ..collision.separation.separate import MAX_SWEEPS, separate
-from ..collision.separation.sides import Obstacle
 from ..formats.files import READERS, load_bodies
 from .batch import Result, run_batch, write
 from .console import Console, Progress, counted
@@ -45,7 +45,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _work(
-    obstacles: list[Obstacle], options: argparse.Namespace, task: Task, progress: Progress
+    obstacles: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
     scene = load_bodies(task.source, encoding=options.encoding)
     outcome = separate(

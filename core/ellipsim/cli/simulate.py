@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Bools, Ints
-from ..collision.mesh.colliders import Plane, tree_of
+from ..collision.mesh.colliders import Collider, Plane, bvh_of
 from ..collision.overlaps import bounding_boxes
-from ..collision.separation.sides import Obstacle
 from ..dynamics.stepper import MOST_SUBSTEPS
 from ..dynamics.world import RESPONSES, World
 from ..ellipsoids import rows_of
@@ -62,12 +61,12 @@ def _saved_frames(options: argparse.Namespace, output: Path) -> dict[int, Path]:
     return {frame: output.with_stem(f"{output.stem}.{frame:0{digits}}") for frame in frames}
 
 
-def _add_obstacle(world: World, obstacle: Obstacle, surface: dict[str, float]) -> None:
+def _add_obstacle(world: World, obstacle: Collider, surface: dict[str, float]) -> None:
     if isinstance(obstacle, Plane):
         world.add_plane(obstacle.point, obstacle.normal, **surface)
         return
     # The world tells a container from a solid by which way its normals face.
-    vertices, triangles = obstacle.vertices, tree_of(obstacle).triangles
+    vertices, triangles = obstacle.vertices, bvh_of(obstacle).triangles
     inward = np.linalg.det((vertices - vertices.mean(axis=0))[triangles]).sum() < 0
     flipped = triangles[:, ::-1] if inward != obstacle.container else triangles
     world.add_mesh(vertices, flipped, container=obstacle.container, **surface)
@@ -89,7 +88,7 @@ def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned
 
 
 def _work(
-    obstacles: list[Obstacle], options: argparse.Namespace, task: Task, progress: Progress
+    obstacles: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
     scene = load_bodies(task.source, encoding=options.encoding)
     world = World(solver=solver_of(options), **given(options, "gravity substeps response"))

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Bools, InputError
-from ..collision.mesh.colliders import Plane, TriangleMesh
-from ..collision.separation.sides import Obstacle
+from ..collision.mesh.colliders import Collider, Plane, TriangleMesh
 from ..formats.bodies import Bodies
 from .mesh_files import read_mesh
 from .options import ranged
@@ -37,7 +36,7 @@ def mesh_paths(options: argparse.Namespace) -> list[str]:
     return options.obstacle + options.container
 
 
-def obstacles_of(options: argparse.Namespace) -> list[Obstacle]:
+def obstacles_of(options: argparse.Namespace) -> list[Collider]:
     planes = [] if options.floor is None else [Plane((0, 0, options.floor), UP)]
     planes += [Plane(values[:3], values[3:]) for values in options.plane]
     solids = [TriangleMesh(*read_mesh(Path(path))) for path in options.obstacle]

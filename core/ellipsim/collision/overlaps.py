@@ -12,10 +12,10 @@ from ..geometry.triangle import triangle_touch
 from ..geometry.vectors import put_vec, sub
 from ..jit import kernel
 from ..simd.threads import over_rows
-from .mesh.colliders import TriangleMesh, tree_of
-from .spatial.box_tree import box_around, next_leaf
+from .mesh.colliders import TriangleMesh, bvh_of
 from .spatial.broad_phase import MOST_PAIRS, MOST_PAIRS_A_BOX, box_pairs, sorted_pairs
-from .spatial.triangle_tree import TriangleTree, triangle_at
+from .spatial.bvh import box_around, next_leaf
+from .spatial.triangle_bvh import TriangleBVH, triangle_at
 
 
 @kernel
@@ -42,34 +42,32 @@ def _test(rows: Rows, pairs: Ints, out: Bools, begin: int, end: int) -> None:
 
 
 @kernel
-def _cuts(rows: Rows, tree: TriangleTree, counts: Ints, out: Ints, begin: int, end: int) -> None:
+def _cuts(rows: Rows, bvh: TriangleBVH, counts: Ints, out: Ints, begin: int, end: int) -> None:
     """Count the triangles in each row; or, given `out`, write them where `counts` points."""
     for i in range(begin, end):
         center, shape = row_at(rows, i)
         box, rounding = box_around(center, half_extents(shape)), 1.0 - TOUCHING
-        leaf = next_leaf(tree.nodes, tree.skip, 0, box)
-        while leaf < len(tree.skip):
-            for slot in range(tree.start[leaf], tree.start[leaf + 1]):
-                depth, normal, _ = triangle_touch(
-                    center, shape, triangle_at(tree, tree.order[slot])
-                )
+        leaf = next_leaf(bvh.nodes, bvh.skip, 0, box)
+        while leaf < len(bvh.skip):
+            for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
+                depth, normal, _ = triangle_touch(center, shape, triangle_at(bvh, bvh.order[slot]))
                 if depth > rounding * support(shape, normal):
                     if len(out):
-                        out[counts[i], 0], out[counts[i], 1] = i, tree.order[slot]
+                        out[counts[i], 0], out[counts[i], 1] = i, bvh.order[slot]
                     counts[i] += 1
-            leaf = next_leaf(tree.nodes, tree.skip, leaf + 1, box)
+            leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
 
 
 def overlapping_triangles(ellipsoids: Ellipsoids, mesh: TriangleMesh) -> Ints:
     """(m, 2) each row and triangle that overlap, sorted. A row wholly inside the mesh has none."""
     rows = rows_of("ellipsoids", ellipsoids)
     checks.check_type("mesh", mesh, TriangleMesh)
-    counts, tree = np.zeros(len(ellipsoids), np.int64), tree_of(mesh)
-    over_rows(_cuts, len(counts), 1000, rows, tree, counts, np.empty((0, 2), np.int64))
+    counts, bvh = np.zeros(len(ellipsoids), np.int64), bvh_of(mesh)
+    over_rows(_cuts, len(counts), 1000, rows, bvh, counts, np.empty((0, 2), np.int64))
     if counts.sum() > max(MOST_PAIRS, MOST_PAIRS_A_BOX * len(counts)):
         raise InputError(f"the scene is too dense: it has {counts.sum():,} overlaps with triangles")
     pairs = np.empty((counts.sum(), 2), np.int64)
-    over_rows(_cuts, len(counts), 1000, rows, tree, counts.cumsum() - counts, pairs)
+    over_rows(_cuts, len(counts), 1000, rows, bvh, counts.cumsum() - counts, pairs)
     return sorted_pairs(pairs)
 
 

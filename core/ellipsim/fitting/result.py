@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
-from ..collision.spatial.triangle_tree import TriangleTree, nearest_triangle, triangle_tree
+from ..collision.spatial.triangle_bvh import TriangleBVH, nearest_triangle, triangle_bvh
 from ..ellipsoids import Ellipsoids, rows_of
 from ..geometry.point import point_distance
 from ..geometry.vectors import length, sub, vec_at
@@ -31,7 +31,7 @@ _MEASURING = 2**40  # a seed that `fit` does not accept, so these samples are al
 
 
 @kernel
-def _farthest(tree: TriangleTree, points: Floats) -> float:
+def _farthest(tree: TriangleBVH, points: Floats) -> float:
     most, near = 0.0, (math.inf, 0.0, 0.0)
     for i in range(len(points)):
         point = vec_at(points, i)
@@ -74,7 +74,7 @@ class Fit:
         probes = np.vstack([np.eye(3), -np.eye(3), directions(_ELLIPSOID_SAMPLES)])
         skin = applied(self._maps, probes).reshape(-1, 3)
         skin = skin[~contains(occupancy_of(*self._rays), skin)]
-        return max(_farthest(triangle_tree(*self._boundary), skin), self._farthest_uncovered())
+        return max(_farthest(triangle_bvh(*self._boundary), skin), self._farthest_uncovered())
 
     @functools.cached_property
     def _boundary(self) -> Mesh:

@@ -14,7 +14,7 @@ from ..mesh.winding import inside
 from ..separation.bodies import grouped
 from ..separation.relaxation import Relaxation, checked_options
 from ..separation.scene import Effort, new_scene
-from ..separation.sides import new_walls
+from ..separation.sides import new_colliders
 
 # Copies start this small, so that compounds are not interlocked, and grow in these steps.
 _SCALES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
@@ -57,33 +57,39 @@ def joined_shapes(shapes: list[Ellipsoids]) -> Shapes:
     pivots = np.array([np.average(s.centers, axis=0, weights=s.volumes) for s in shapes])
     rows = rows_of("shapes", Ellipsoids.concatenate(shapes))
     centered = rows._replace(centers=rows.centers - np.repeat(pivots, lengths, axis=0))
-    return Shapes(centered, np.cumsum([0, *lengths]), pivots)
+    return Shapes(centered, np.cumsum([0, *lengths], dtype=np.int64), pivots)
 
 
 def placed(shapes: Shapes, copies: Copies, scale: float = 1.0) -> tuple[Rows, Ints]:
     """The rows of all copies, and the copy that each belongs to."""
     lengths = np.diff(shapes.first)[copies.sources]
-    owner = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
-    rows = np.arange(len(owner)) + (shapes.first[copies.sources + 1] - lengths.cumsum())[owner]
-    sizes, frames = scale * copies.sizes[owner, None], rotations.to_matrices(copies.turns)[owner]
+    body_of = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
+    rows = (
+        np.arange(len(body_of), dtype=np.int64)
+        + (shapes.first[copies.sources + 1] - lengths.cumsum())[body_of]
+    )
+    sizes, frames = (
+        scale * copies.sizes[body_of, None],
+        rotations.to_matrices(copies.turns)[body_of],
+    )
     arms = sizes * np.einsum("nij,nj->ni", frames, shapes.rows.centers[rows])
-    turns = rotations.multiply(copies.turns[owner], shapes.rows.rotations[rows])
-    return Rows(copies.positions[owner] + arms, sizes * shapes.rows.radii[rows], turns), owner
+    turns = rotations.multiply(copies.turns[body_of], shapes.rows.rotations[rows])
+    return Rows(copies.positions[body_of] + arms, sizes * shapes.rows.radii[rows], turns), body_of
 
 
 def _relaxed(
     room: TriangleMesh, shapes: Shapes, copies: Copies, scale: float, sweeps: int
 ) -> tuple[Copies, Floats]:
     """The copies after some sweeps, and for each the depth of its overlaps over its size."""
-    rows, owner = placed(shapes, copies, scale)
-    bodies = grouped(rows, owner, None, None)
+    rows, body_of = placed(shapes, copies, scale)
+    bodies = grouped(rows, body_of, None, None)
     rows = bodies.sorted(rows)
     scene = new_scene(rows, bodies)
-    relaxation = Relaxation(scene, _OPTIONS, new_walls([room], scene, bodies, rows))
+    relaxation = Relaxation(scene, _OPTIONS, new_colliders([room], scene, bodies, rows))
     relaxation.run(lambda _: _EFFORT, sweeps)
     if scale == 1:
         relaxation.overlaps()
-    body = np.argsort(owner[bodies.rows[bodies.first[:-1]]])
+    body = np.argsort(body_of[bodies.rows[bodies.first[:-1]]])
     moved = copies._replace(
         positions=copies.positions + scene.shifts[body],
         turns=rotations.multiply(scene.turns[body], copies.turns),
@@ -112,10 +118,10 @@ def packed(
             worst = np.argsort(-strains, kind="stable")[
                 : min(math.ceil(share * len(strains)), strained)
             ]
-            copies = copies.chosen(np.delete(np.arange(len(strains)), worst))
+            copies = copies.chosen(np.delete(np.arange(len(strains), dtype=np.int64), worst))
         if not len(copies.sources):
             break
         before = strain
     # A mesh with holes lets some out.
-    rows, owner = placed(shapes, copies)
-    return copies.chosen(np.bincount(owner, ~inside(room, rows.centers)) == 0)
+    rows, body_of = placed(shapes, copies)
+    return copies.chosen(np.bincount(body_of, ~inside(room, rows.centers)) == 0)

@@ -11,12 +11,13 @@ from ... import checks, rotations
 from ...checks import Floats, InputError, Ints
 from ...ellipsoids import Ellipsoids, Rows, rows_of
 from ...geometry.solver import Solver
+from ..mesh.colliders import Collider
 from ..separation.bodies import Bodies, grouped
 from ..separation.relaxation import Relaxation, checked_options, ramp
 from ..separation.scene import Effort, Options, Scene, new_scene
 from ..separation.separate import CLEARANCE, MAX_SWEEPS, Separation, outcome
-from ..separation.sides import Obstacle, checked_obstacles, new_walls
-from .resting import square_offsets, stalled_heaps
+from ..separation.sides import checked_colliders, new_colliders
+from .resting import square_offsets, stalled_islands
 from .substeps import norms, substeps_for, swell_of
 
 # A body that goes further in one frame than this many times its reach has jumped, as at a cut.
@@ -87,15 +88,15 @@ def _place(scene: Scene, bodies: Bodies, start: Rows, end: Rows, fraction: float
 
 
 def _hold(
-    relaxation: Relaxation, bodies: Bodies, fixed: list[Obstacle], heaps: Ints, was: Scene
+    relaxation: Relaxation, bodies: Bodies, fixed: list[Collider], islands: Ints, was: Scene
 ) -> None:
-    """Put back as they were the stalled heaps whose paths overlap each other or an obstacle."""
+    """Put back as they were the stalled islands whose paths overlap each other or a collider."""
     scene, options = relaxation.scene, relaxation.options
     rows = Rows(*scene[:3])
     on_paths = new_scene(rows, bodies)
-    walls = new_walls(fixed, on_paths, bodies, rows) if fixed else None
-    Relaxation(on_paths, options, walls).overlaps()
-    held = (heaps >= 0) & np.isin(heaps, heaps[on_paths.strains > 0])
+    colliders = new_colliders(fixed, on_paths, bodies, rows) if fixed else None
+    Relaxation(on_paths, options, colliders).overlaps()
+    held = (islands >= 0) & np.isin(islands, islands[on_paths.strains > 0])
     turn = np.pi * norms(scene.turns - was.turns) * scene.reach
     scene.travelled[:] += held * (norms(scene.shifts - was.shifts) + turn)
     scene.shifts[held], scene.turns[held] = was.shifts[held], was.turns[held]
@@ -118,7 +119,7 @@ def keep_apart(
     max_sweeps: int = MAX_SWEEPS,
     response: str = "inter_center",
     rotate: bool = False,
-    obstacles: Iterable[Obstacle] = (),
+    obstacles: Iterable[Collider] = (),
 ) -> Separation:
     """Advance n animated ellipsoids by one frame, without overlap. Begin with `separate`.
 
@@ -137,7 +138,7 @@ def keep_apart(
     dt, return_time = checks.as_number("dt", dt, 0), checks.as_number("return_time", return_time, 0)
     options = checked_options(solver, margin, locked_axes, response, rotate)
     max_sweeps = checks.as_count("max_sweeps", max_sweeps, 0)
-    fixed = checked_obstacles(obstacles)
+    fixed = checked_colliders(obstacles)
     groups = grouped(batches[0], bodies, masses, pinned)
     if not len(path):
         return Separation(path, 0, 0, 0, 0.0)
@@ -149,31 +150,31 @@ def keep_apart(
     jumped = norms(drifts) > _JUMP * scene.reach
     drifts[jumped] = 0
     for first, last, was in zip(start, end, before, strict=True):
-        first[jumped[groups.owner]] = was[jumped[groups.owner]] = last[jumped[groups.owner]]
+        first[jumped[groups.body_of]] = was[jumped[groups.body_of]] = last[jumped[groups.body_of]]
 
     decay = dt / return_time if return_time else math.inf
     moves, swell = end.centers - start.centers, swell_of(start, end)
-    homeward = math.expm1(-decay) * scene.shifts[groups.owner]
+    homeward = math.expm1(-decay) * scene.shifts[groups.body_of]
     substeps = substeps_for(scene, before, moves + homeward, swell, options.margin, fixed)
     pull = -math.expm1(-decay / substeps)
     travel = groups.combined(np.maximum, norms(moves) + swell) / substeps
     scene.drifts[:] = drifts / substeps
-    walls = new_walls(fixed, scene, groups, before) if fixed else None
+    colliders = new_colliders(fixed, scene, groups, before) if fixed else None
     entry = scene._replace(shifts=scene.shifts.copy(), turns=scene.turns.copy())
     for substep in range(1, substeps + 1):
         _place(scene, groups, start, end, substep / substeps)
         _pull_back(scene, pull, options.turning)
         scene.travelled[:] += travel
         if substep == 1:
-            relaxation = Relaxation(scene, options, walls)
+            relaxation = Relaxation(scene, options, colliders)
         else:
             relaxation.neighbours.update()
         relaxation.run(functools.partial(_effort, pull), max_sweeps)
 
     moving, offsets = (travel > 0) | jumped, square_offsets(entry)
     if offsets[~moving].any():
-        heaps = stalled_heaps(relaxation, moving, offsets, -math.expm1(-decay))
-        if heaps.max() >= 0:
-            _hold(relaxation, groups, fixed, heaps, entry)
+        islands = stalled_islands(relaxation, moving, offsets, -math.expm1(-decay))
+        if islands.max() >= 0:
+            _hold(relaxation, groups, fixed, islands, entry)
             relaxation.run(lambda sweep: _effort(0.0, sweep + 1), max_sweeps)
     return outcome(relaxation, groups)

@@ -6,16 +6,15 @@ import numpy as np
 
 from ...checks import Floats
 from ...ellipsoids import Rows
-from ..mesh.colliders import TriangleMesh, tree_of
+from ..mesh.colliders import Collider, TriangleMesh, bvh_of
 from ..separation.scene import Scene
-from ..separation.sides import Obstacle
 from ..spatial.broad_phase import box_pairs
 
 # In one substep, two rows close in by at most this fraction of the sum of their least radii.
 _STRIDE = 0.2
 
 # Near a mesh, a row moves by at most its least radius. A triangle that it crosses pushes it back
-# anyway: this only makes it follow the surface.
+# anyway: this only makes it follow the collider.
 _MESH_STRIDE = 1.0
 
 # No row counts as thinner than this fraction of its largest radius, or one sheet would slow all.
@@ -46,24 +45,24 @@ def _swept(centers: Floats, moves: Floats, size: Floats) -> tuple[Floats, Floats
 
 
 def substeps_for(
-    scene: Scene, now: Rows, moves: Floats, swell: Floats, margin: float, fixed: list[Obstacle]
+    scene: Scene, now: Rows, moves: Floats, swell: Floats, margin: float, fixed: list[Collider]
 ) -> int:
     """For slots that stand as in `now`, make the (n, 3) moves, and end with the scene's radii."""
     size = _across(np.maximum, np.maximum(now.radii, scene.radii))
     thinnest = np.maximum(_across(np.minimum, now.radii), _THINNEST * size) + margin / 2
     size, needed = size + margin / 2, 1.0
     strides = (norms(moves) + swell) / (_MESH_STRIDE * thinnest)
-    fast = np.flatnonzero((strides > 1) & (scene.weights[scene.owner] > 0))
+    fast = np.flatnonzero((strides > 1) & (scene.weights[scene.body_of] > 0))
     lows, highs = _swept(now.centers[fast], moves[fast], size[fast])
     for mesh in fixed:
         if isinstance(mesh, TriangleMesh) and len(mesh.triangles):
-            low, high = tree_of(mesh).nodes[0].reshape(2, 3)
+            low, high = bvh_of(mesh).nodes[0].reshape(2, 3)
             near = ((lows <= high) & (highs >= low)).all(axis=1)
             needed = strides[fast[near]].max(initial=needed)
 
     moves = moves - np.median(moves, axis=0)  # a flock's common motion brings nothing together
     if ((norms(moves) + swell) / thinnest).max() > _STRIDE * needed:
-        i, j = box_pairs(*_swept(now.centers, moves, size), scene.owner).T
+        i, j = box_pairs(*_swept(now.centers, moves, size), scene.body_of).T
         line, move = (array.take(j, axis=0) - array.take(i, axis=0) for array in (now[0], moves))
         speed, closing = norms(move), -np.einsum("ij,ij->i", line, move)
         when = (closing / np.where(speed > 0, speed**2, 1.0)).clip(0, 1)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...checks import Floats
 from ...ellipsoids import Ellipsoids
-from .colliders import TriangleMesh, tree_of
-from .surface import area_vectors
+from .colliders import TriangleMesh, bvh_of
+from .patches import area_vectors
 from .winding import inside
 
 _SAMPLES = 20_000  # that a volume rests on: it is then right to about 1%
@@ -17,7 +17,7 @@ _MOST_ROUNDS = 12
 
 def points_inside(mesh: TriangleMesh, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
     """Up to `count` uniform points inside a mesh, and the share of its box that it fills."""
-    low, high = tree_of(mesh).nodes[0].reshape(2, 3)
+    low, high = bvh_of(mesh).nodes[0].reshape(2, 3)
     found, hits, trials = [np.empty((0, 3))], 0, 0
     for _ in range(_MOST_ROUNDS):
         batch = min(math.ceil(1.1 * (count - hits) * (trials + 1) / (hits + 1)), _MOST_TRIALS)
@@ -31,14 +31,14 @@ def points_inside(mesh: TriangleMesh, count: int, rng: np.random.Generator) -> t
 
 def mesh_volume(mesh: TriangleMesh) -> float:
     """Exact for a closed surface. For one with holes or overlapping parts it is sampled."""
-    tree = tree_of(mesh)
-    if not len(tree.triangles):
+    bvh = bvh_of(mesh)
+    if not len(bvh.triangles):
         return 0.0
-    low, high = tree.nodes[0].reshape(2, 3)
+    low, high = bvh.nodes[0].reshape(2, 3)
     points, share = points_inside(mesh, _SAMPLES, np.random.default_rng(0))
     sampled = share * (high - low).prod()
-    arms = tree.vertices[tree.triangles[:, 0]] - low
-    summed = abs((arms * area_vectors(tree.vertices, tree.triangles)).sum()) / 3
+    arms = bvh.vertices[bvh.triangles[:, 0]] - low
+    summed = abs((arms * area_vectors(bvh.vertices, bvh.triangles)).sum()) / 3
     agree = abs(summed - sampled) * math.sqrt(len(points)) < 4 * sampled
     return float(summed if mesh.closed and agree else sampled)
 

@@ -4,6 +4,7 @@ The number is ±1 inside a closed mesh and 0 outside, and passes smoothly betwee
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,31 +25,39 @@ from ...geometry.vectors import (
 )
 from ...jit import inline, kernel
 from ...simd.threads import over_rows
-from ..spatial.box_tree import box_at
-from ..spatial.triangle_tree import TriangleTree, triangle_at
-from .colliders import TriangleMesh, tree_of
+from ..spatial.bvh import box_at
+from ..spatial.triangle_bvh import TriangleBVH, triangle_at
+from .colliders import TriangleMesh, bvh_of, kept_with_mesh
 
 # A node is a dipole from this many of its diagonals away; the sum is then right to about 0.03.
 _FAR = 1.5
 
 
+class Dipoles(NamedTuple):
+    signs: Floats  # (t,) 1 for a triangle that counts as it is wound, -1 reversed, 0 not at all
+    normals: Floats  # (k, 3) each node's summed area vectors
+    centroids: Floats
+
+
 @kernel
-def _gather(tree: TriangleTree, normals: Floats, moments: Floats, areas: Floats) -> None:
+def _gather(
+    bvh: TriangleBVH, signs: Floats, normals: Floats, moments: Floats, areas: Floats
+) -> None:
     """Sum each node's area vectors, its areas, and its centroids weighted by area."""
-    for node in range(len(tree.skip) - 1, -1, -1):
+    for node in range(len(bvh.skip) - 1, -1, -1):
         normal, moment, area = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0
-        for slot in range(tree.start[node], tree.start[node + 1]):
-            a, b, c = triangle_at(tree, tree.order[slot])
-            face = scale(area_vector((a, b, c)), 0.5)
+        for slot in range(bvh.start[node], bvh.start[node + 1]):
+            a, b, c = triangle_at(bvh, bvh.order[slot])
+            face = scale(area_vector((a, b, c)), 0.5 * signs[bvh.order[slot]])
             normal, area = add(normal, face), area + length(face)
             moment = add_scaled(moment, add(add(a, b), c), length(face) / 3.0)
         child = node + 1
-        while child < tree.skip[node]:
+        while child < bvh.skip[node]:
             normal, moment = (
                 add(normal, vec_at(normals, child)),
                 add(moment, vec_at(moments, child)),
             )
-            area, child = area + areas[child], tree.skip[child]
+            area, child = area + areas[child], bvh.skip[child]
         put_vec(normals, node, normal)
         put_vec(moments, node, moment)
         areas[node] = area
@@ -63,57 +72,62 @@ def _solid_angle(a: Vec, b: Vec, c: Vec) -> float:
 
 
 @inline
-def _winding(tree: TriangleTree, normals: Floats, centroids: Floats, point: Vec) -> float:
-    node, angle = 0, 0.0
-    while node < len(tree.skip):
-        low, high = box_at(tree.nodes, node)
+def winding_at(bvh: TriangleBVH, dipoles: Dipoles, point: Vec) -> float:
+    (signs, normals, centroids), node, angle = dipoles, 0, 0.0
+    while node < len(bvh.skip):
+        low, high = box_at(bvh.nodes, node)
         arm = sub(vec_at(centroids, node), point)
         if square(arm) > _FAR * _FAR * square(sub(high, low)):
             angle += dot(arm, vec_at(normals, node)) / (square(arm) * length(arm))
-            node = tree.skip[node]
+            node = bvh.skip[node]
             continue
-        for slot in range(tree.start[node], tree.start[node + 1]):
-            a, b, c = triangle_at(tree, tree.order[slot])
-            angle += _solid_angle(sub(a, point), sub(b, point), sub(c, point))
+        for slot in range(bvh.start[node], bvh.start[node + 1]):
+            a, b, c = triangle_at(bvh, bvh.order[slot])
+            angle += signs[bvh.order[slot]] * _solid_angle(
+                sub(a, point), sub(b, point), sub(c, point)
+            )
         node += 1
     return angle / (4.0 * math.pi)
 
 
 @kernel
 def _wind(
-    tree: TriangleTree,
-    normals: Floats,
-    centroids: Floats,
-    points: Floats,
-    out: Floats,
-    begin: int,
-    end: int,
+    bvh: TriangleBVH, dipoles: Dipoles, points: Floats, out: Floats, begin: int, end: int
 ) -> None:
     for i in range(begin, end):
-        out[i] = _winding(tree, normals, centroids, vec_at(points, i))
+        out[i] = winding_at(bvh, dipoles, vec_at(points, i))
 
 
-def winding_numbers(tree: TriangleTree, points: Floats) -> Floats:
-    """(n,) for checked (n, 3) points. The sign follows the way the triangles are wound."""
-    nodes = len(tree.skip)
+def dipoles_of(bvh: TriangleBVH, signs: Floats | None = None) -> Dipoles:
+    nodes, signs = len(bvh.skip), np.ones(len(bvh.order)) if signs is None else signs
     (normals, moments), areas = np.empty((2, nodes, 3)), np.empty(nodes)
-    _gather(tree, normals, moments, areas)
-    centroids = tree.nodes[:, :3].copy()
+    _gather(bvh, signs, normals, moments, areas)
+    centroids = bvh.nodes[:, :3].copy()
     np.divide(moments, areas[:, None], out=centroids, where=areas[:, None] > 0)
-    out = np.empty(len(points))
-    over_rows(_wind, len(out), 500, tree, normals, centroids, np.array(points, order="C"), out)
+    return Dipoles(signs, normals, centroids)
+
+
+def winding_numbers(bvh: TriangleBVH, points: Floats, dipoles: Dipoles | None = None) -> Floats:
+    """(n,) for checked (n, 3) points. The sign follows the way the triangles are wound."""
+    out, dipoles = np.empty(len(points)), dipoles or dipoles_of(bvh)
+    over_rows(_wind, len(out), 500, bvh, dipoles, np.array(points, order="C"), out)
     return out
 
 
-def inside(mesh: TriangleMesh, points: Floats, *, least: float = 0.5) -> Bools:
-    """(n,) whether the mesh, wound any way, covers more than `least` of each point's view.
+@kept_with_mesh
+def _mesh_dipoles(mesh: TriangleMesh) -> Dipoles:
+    return dipoles_of(bvh_of(mesh))
+
+
+def inside(mesh: TriangleMesh, points: Floats) -> Bools:
+    """(n,) whether the mesh, wound any way, covers more than half of each point's view.
 
     The hollow of an open bowl counts as inside: see `mesh.closed` before calling that solid.
     """
-    tree, result = tree_of(mesh), np.zeros(len(points), np.bool_)
-    if len(tree.triangles):
-        bounds = tree.nodes[0]
+    bvh, result = bvh_of(mesh), np.zeros(len(points), np.bool_)
+    if len(bvh.triangles):
+        bounds = bvh.nodes[0]
         near = ((points >= bounds[:3]) & (points <= bounds[3:])).all(axis=1)
         if near.any():
-            result[near] = np.abs(winding_numbers(tree, points[near])) > least
+            result[near] = np.abs(winding_numbers(bvh, points[near], _mesh_dipoles(mesh))) > 0.5
     return result

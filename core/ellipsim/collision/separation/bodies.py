@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Rows
-from ..spatial.box_tree import box_tree
+from ..spatial.bvh import build_bvh
 
 _RUN = 32  # bodies that may lie in any order: together they fill a few kilobytes
 
@@ -21,7 +21,7 @@ class Bodies(NamedTuple):
     """b bodies over n slots. The slots of a body are consecutive."""
 
     rows: Ints  # (n,) the caller's row in each slot
-    owner: Ints  # (n,) the body of each slot
+    body_of: Ints  # (n,) the body of each slot
     first: Ints  # (b + 1,) each body's first slot
     masses: Floats  # (b,)
     pinned: Bools  # (b,)
@@ -40,14 +40,14 @@ class Bodies(NamedTuple):
         if len(self.masses) == len(self.rows):
             return values.copy()
         volumes, base = radii.prod(axis=1, keepdims=True), values[self.first[:-1]]
-        moments = self.combined(np.add, volumes * (values - base[self.owner]))
+        moments = self.combined(np.add, volumes * (values - base[self.body_of]))
         return base + moments / self.combined(np.add, volumes)
 
 
 def _nearby_first(places: Floats, rows: int) -> Ints:
     if rows < FEW_ROWS:
         return np.arange(len(places), dtype=np.int64)
-    return box_tree(places, places, _RUN).order
+    return build_bvh(places, places, _RUN).order
 
 
 def grouped(
@@ -70,9 +70,11 @@ def grouped(
     # Ranked by place and first row, so that the result does not depend on the ids chosen.
     by_row = np.argsort(leaders)
     ranks = np.empty(len(leaders), np.int64)
-    ranks[by_row[_nearby_first(rows.centers[leaders[by_row]], count)]] = np.arange(len(leaders))
-    owner = ranks[labels]
-    order = np.argsort(owner, kind="stable")
-    first = np.searchsorted(owner[order], np.arange(len(leaders) + 1))
-    totals = np.bincount(owner, row_masses).astype(np.float64)
-    return Bodies(order, owner[order], first, totals, np.bincount(owner, held) > 0)
+    ranks[by_row[_nearby_first(rows.centers[leaders[by_row]], count)]] = np.arange(
+        len(leaders), dtype=np.int64
+    )
+    body_of = ranks[labels]
+    order = np.argsort(body_of, kind="stable")
+    first = np.searchsorted(body_of[order], np.arange(len(leaders) + 1, dtype=np.int64))
+    totals = np.bincount(body_of, row_masses).astype(np.float64)
+    return Bodies(order, body_of[order], first, totals, np.bincount(body_of, held) > 0)

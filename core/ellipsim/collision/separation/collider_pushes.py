@@ -26,8 +26,8 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, kernel
-from ..spatial.box_tree import box_around, box_at, meet, next_leaf
-from ..spatial.triangle_tree import TriangleTree, first_hit, triangle_at
+from ..spatial.bvh import box_around, box_at, meet, next_leaf
+from ..spatial.triangle_bvh import TriangleBVH, first_hit, triangle_at
 from .scene import Effort, Options, Scene, leverage, overshot, posed, position, shift_by, turn_by
 from .steering import sidestep, within
 
@@ -35,14 +35,14 @@ _LOOKOUT = 0.25  # triangles are sought this far round a slot, as a fraction of 
 _TOUCHING = 1e-12  # a depth below this fraction of the least radius is rounding
 _TRIES = 3  # pushes for one slot in one sweep: enough for a corner
 
-# A surface whose normal has a smaller part than this along the free axes is not pushed off: a
+# A collider whose normal has a smaller part than this along the free axes is not pushed off: a
 # crowd with Z locked must not slide away down a gentle slope.
 _LEAST_SLOPE = 0.5
 
 ALL_FREE = (1.0, 1.0, 1.0)
 
 
-class Walls(NamedTuple):
+class Colliders(NamedTuple):
     points: Floats  # (p, 3) of the planes
     normals: Floats
     solid_of: Ints  # (t,) for a triangle of a solid, its row of `middles`; otherwise -1
@@ -58,49 +58,55 @@ def _can_leave(free: Vec, normal: Vec) -> bool:
 
 @kernel
 def deepest_triangle(
-    tree: TriangleTree, center: Vec, shape: Shape, lookout: float, free: Vec
+    bvh: TriangleBVH, center: Vec, shape: Shape, lookout: float, free: Vec
 ) -> tuple[float, Vec, int]:
     """Depth, normal and row of the deepest triangle. The depth is at least -lookout."""
     depth, normal, row = -lookout, (0.0, 0.0, 1.0), -1
     box = box_around(center, add(half_extents(shape), (lookout, lookout, lookout)))
-    leaf = next_leaf(tree.nodes, tree.skip, 0, box)
-    while leaf < len(tree.skip):
-        for slot in range(tree.start[leaf], tree.start[leaf + 1]):
-            if meet(box, box_at(tree.boxes, slot)):
-                triangle = triangle_at(tree, tree.order[slot])
+    leaf = next_leaf(bvh.nodes, bvh.skip, 0, box)
+    while leaf < len(bvh.skip):
+        for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
+            if meet(box, box_at(bvh.boxes, slot)):
+                triangle = triangle_at(bvh, bvh.order[slot])
                 found = triangle_touch(center, shape, triangle)
                 # By the face: the edges within a level floor have normals that lean every way.
                 if found[0] > depth and _can_leave(free, area_vector(triangle)):
-                    depth, normal, row = found[0], found[1], tree.order[slot]
-        leaf = next_leaf(tree.nodes, tree.skip, leaf + 1, box)
+                    depth, normal, row = found[0], found[1], bvh.order[slot]
+        leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
     return depth, normal, row
 
 
 @inline
 def _worst(
-    walls: Walls, tree: TriangleTree, slot: int, center: Vec, shape: Shape, margin: float, free: Vec
+    colliders: Colliders,
+    bvh: TriangleBVH,
+    slot: int,
+    center: Vec,
+    shape: Shape,
+    margin: float,
+    free: Vec,
 ) -> tuple[float, Vec, int]:
     """Depth, normal and triangle (or -1) of the contact that a slot has to leave first."""
     depth, normal, row = -math.inf, (0.0, 0.0, 1.0), -1
-    if len(tree.skip):
-        anchor = vec_at(walls.anchors, slot)
+    if len(bvh.skip):
+        anchor = vec_at(colliders.anchors, slot)
         move = sub(center, anchor)
         if square(move) > 0.0:
-            row = first_hit(tree, anchor, move, 1.0 + 1e-9)[0]
-        if row >= 0 and _can_leave(free, area_vector(triangle_at(tree, row))):
-            triangle = triangle_at(tree, row)
+            row = first_hit(bvh, anchor, move, 1.0 + 1e-9)[0]
+        if row >= 0 and _can_leave(free, area_vector(triangle_at(bvh, row))):
+            triangle = triangle_at(bvh, row)
             normal = unit(area_vector(triangle))
             normal = scale(normal, -1.0 if dot(normal, move) > 0.0 else 1.0)
             depth = support(shape, normal) - dot(normal, sub(center, triangle[0]))
         else:
             lookout = margin + _LOOKOUT * smallest(shape[0])
-            depth, normal, row = deepest_triangle(tree, center, shape, lookout, free)
+            depth, normal, row = deepest_triangle(bvh, center, shape, lookout, free)
             # A centre right on a triangle has no side, and would make a bad anchor.
             if depth < 0.5 * support(shape, normal):
-                put_vec(walls.anchors, slot, center)
-    for k in range(len(walls.points)):
-        up = vec_at(walls.normals, k)
-        below = support(shape, up) - dot(up, sub(center, vec_at(walls.points, k)))
+                put_vec(colliders.anchors, slot, center)
+    for k in range(len(colliders.points)):
+        up = vec_at(colliders.normals, k)
+        below = support(shape, up) - dot(up, sub(center, vec_at(colliders.points, k)))
         if below > depth and _can_leave(free, up):
             depth, normal, row = below, up, -1
     return depth + margin, normal, row
@@ -127,16 +133,21 @@ def _steer(
 
 @inline
 def _visit(
-    scene: Scene, options: Options, effort: Effort, walls: Walls, tree: TriangleTree, slot: int
+    scene: Scene,
+    options: Options,
+    effort: Effort,
+    colliders: Colliders,
+    bvh: TriangleBVH,
+    slot: int,
 ) -> bool:
-    """Push a slot out of one obstacle. Returns whether it was in one."""
-    body = scene.owner[slot]
+    """Push a slot out of one collider. Returns whether it was in one."""
+    body = scene.body_of[slot]
     center, shape = posed(scene, slot, options.turning)
     free = ALL_FREE if effort.counting else options.free
-    depth, normal, row = _worst(walls, tree, slot, center, shape, options.margin, free)
+    depth, normal, row = _worst(colliders, bvh, slot, center, shape, options.margin, free)
     thinnest = smallest(shape[0])
     if depth <= _TOUCHING * thinnest:
-        walls.due[slot] = scene.travelled[body] - min(depth, 0.0)
+        colliders.due[slot] = scene.travelled[body] - min(depth, 0.0)
         return False
     if effort.counting:
         scene.strains[body] += depth
@@ -151,31 +162,31 @@ def _visit(
             distance /= 1.0 + gain
             turn_by(scene, body, turn, distance * slope)
     shift_by(scene, body, direction, distance)
-    if effort.steering > 0.0 and row >= 0 and walls.solid_of[row] >= 0:
-        middle = vec_at(walls.middles, walls.solid_of[row])
+    if effort.steering > 0.0 and row >= 0 and colliders.solid_of[row] >= 0:
+        middle = vec_at(colliders.middles, colliders.solid_of[row])
         _steer(scene, options, effort, body, middle, normal, depth)
     return True
 
 
 @kernel
-def push_off_walls(
+def push_off_colliders(
     scene: Scene,
     options: Options,
     effort: Effort,
-    walls: Walls,
-    tree: TriangleTree,
+    colliders: Colliders,
+    bvh: TriangleBVH,
     begin: int,
     end: int,
 ) -> int:
-    """Sweep over some slots. Returns how many were in an obstacle. Pinned bodies pass through."""
+    """Sweep over some slots. Returns how many were in a collider. Pinned bodies pass through."""
     overlaps = 0
     for slot in range(begin, end):
-        body = scene.owner[slot]
+        body = scene.body_of[slot]
         if scene.weights[body] > 0.0 and (
-            effort.counting or scene.travelled[body] > walls.due[slot]
+            effort.counting or scene.travelled[body] > colliders.due[slot]
         ):
             for attempt in range(1 if effort.counting else _TRIES):
-                if not _visit(scene, options, effort, walls, tree, slot):
+                if not _visit(scene, options, effort, colliders, bvh, slot):
                     break
                 overlaps += attempt == 0
     return overlaps

@@ -1,17 +1,18 @@
 """The pairs that may overlap, kept up to date as bodies move, and split so that threads can share.
 
-Each slot has a box with room to spare. Only slots that leave their box look for new neighbours.
+Each slot has a padded AABB. Only slots that leave theirs look for new neighbours.
 """
 
 import numpy as np
 
 from ...checks import Bools, Floats, Ints
 from ...geometry.shape import half_extents
-from ...geometry.vectors import add, put_vec, smallest, sub, vec_at
+from ...geometry.vectors import add, smallest
 from ...jit import kernel
 from ...simd.indices import unsigned
-from ..spatial.box_tree import BoxTree, box_around, refitted
-from ..spatial.broad_phase import pair_tree, sorted_pairs, tree_pairs
+from ..spatial.broad_phase import sorted_pairs
+from ..spatial.bvh import box_around
+from ..spatial.near_pairs import NearPairs, renew
 from .bodies import FEW_ROWS
 from .scene import Options, Scene, posed
 
@@ -19,31 +20,18 @@ _ROOM = 0.25  # round each box, as a fraction of its least half side
 _SLOTS_A_REGION = 4000  # less work than this does not pay for a thread
 _MOST_REGIONS = 16
 
-# Once this share of the slots has moved on, the tree no longer suits them.
+# Once this share of the slots has moved on, the BVH no longer suits them.
 _STALE = 0.5
 
 
 @kernel
-def _find_strays(scene: Scene, options: Options, lows: Floats, highs: Floats, out: Bools) -> int:
-    count, pad = 0, 0.5 * options.margin
-    for i in range(len(out)):
-        center, shape = posed(scene, i, options.turning)
-        low, high = box_around(center, add(half_extents(shape), (pad, pad, pad)))
-        out[i] = min(smallest(sub(low, vec_at(lows, i))), smallest(sub(vec_at(highs, i), high))) < 0
-        count += out[i]
-    return count
-
-
-@kernel
-def _box(scene: Scene, options: Options, lows: Floats, highs: Floats, strays: Bools) -> None:
+def _find_strays(scene: Scene, options: Options, boxes: Floats, strays: Bools) -> None:
+    pad = 0.5 * options.margin
     for i in range(len(strays)):
-        if strays[i]:
-            center, shape = posed(scene, i, options.turning)
-            half = half_extents(shape)
-            pad = 0.5 * options.margin + _ROOM * smallest(half)
-            low, high = box_around(center, add(half, (pad, pad, pad)))
-            put_vec(lows, i, low)
-            put_vec(highs, i, high)
+        center, shape = posed(scene, i, options.turning)
+        half = half_extents(shape)
+        box = box_around(center, add(half, (pad, pad, pad)))
+        renew(boxes, i, box, _ROOM * smallest(half), strays)
 
 
 @kernel
@@ -70,16 +58,14 @@ class Neighbours:
     """
 
     def __init__(self, scene: Scene, options: Options) -> None:
-        slots, bodies = len(scene.owner), len(scene.weights)
+        slots, bodies = len(scene.body_of), len(scene.weights)
         self._scene, self._options = scene, options
         self.regions = min(2 ** int(np.log2(max(slots // _SLOTS_A_REGION, 1))), _MOST_REGIONS)
-        self._region_of = scene.owner * self.regions // max(bodies, 1)
-        self._lows, self._highs = np.empty((2, slots, 3))
-        self._strays = np.ones(slots, np.bool_)
-        self._tree: BoxTree | None = None
-        self._moved = 0
+        self._region_of = scene.body_of * self.regions // max(bodies, 1)
+        self._near = NearPairs(scene.body_of)
         self.pairs, self._due = np.empty((0, 2), np.int64), np.empty(0)
-        self._renew(slots)
+        self._starts = [0] * (self.regions + 2)
+        self.update(everything=True)
 
     def part(self, region: int) -> tuple[Ints, Floats]:
         """The pairs of a region, and when each is due."""
@@ -90,22 +76,18 @@ class Neighbours:
         begin, end = np.searchsorted(self._region_of, (region, region + 1)).tolist()
         return begin, end
 
-    def update(self) -> bool:
-        """Bring the pairs up to date. Returns whether any slot had left its box."""
-        count = _find_strays(self._scene, self._options, self._lows, self._highs, self._strays)
+    def update(self, *, everything: bool = False) -> bool:
+        """Bring the pairs up to date. Returns whether any slot had left its AABB."""
+        strays = np.full(len(self._scene.body_of), everything, np.bool_)
+        _find_strays(self._scene, self._options, self._near.boxes, strays)
+        count = int(np.count_nonzero(strays))
         if count:
-            self._renew(count)
+            stale = self._near.mended + count > _STALE * len(strays)
+            self._take(self._near.search(None if count == len(strays) else strays, stale), strays)
         return count > 0
 
-    def _renew(self, count: int) -> None:
-        strays = self._strays
-        _box(self._scene, self._options, self._lows, self._highs, strays)
-        self._moved += count
-        if self._tree is None or self._moved > _STALE * len(strays):
-            self._tree, self._moved = pair_tree(self._lows, self._highs), 0
-        else:
-            self._tree = refitted(self._tree, self._lows, self._highs)
-        found = tree_pairs(self._tree, self._scene.owner, None if count == len(strays) else strays)
+    def _take(self, found: Ints, strays: Bools) -> None:
+        """Replace the pairs of the strays."""
         if len(strays) < FEW_ROWS:
             found = sorted_pairs(found)
         sources = (strays, self.pairs, self._due), (strays[:0], found, self._due[:0])

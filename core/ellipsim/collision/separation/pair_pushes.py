@@ -1,4 +1,4 @@
-"""One Gauss-Seidel sweep over pairs of ellipsoids: each overlap is pushed apart as it is found."""
+"""The narrow phase: a Gauss-Seidel sweep over pairs of ellipsoids, which parts each at once."""
 
 import math
 
@@ -97,7 +97,7 @@ def _visit(
     distance = distance_at(s, u)
     if apart >= TOUCHING * distance:
         return max(apart / distance - 1.0, 0.0) * (thin1 + thin2), False, iterations
-    a, b = scene.owner[i], scene.owner[j]
+    a, b = scene.body_of[i], scene.body_of[j]
     if effort.counting:
         scene.strains[a] += distance - apart
         scene.strains[b] += distance - apart
@@ -137,7 +137,7 @@ def push_pairs(
     overlaps, solved, iterations = 0, 0, 0
     for k in range(len(pairs)):
         i, j = pairs[k, 0], pairs[k, 1]
-        a, b = unsigned(scene.owner[unsigned(i)]), unsigned(scene.owner[unsigned(j)])
+        a, b = unsigned(scene.body_of[unsigned(i)]), unsigned(scene.body_of[unsigned(j)])
         if scene.travelled[a] + scene.travelled[b] <= due[k]:
             continue
         if scene.weights[a] + scene.weights[b] > 0.0 or effort.counting:

@@ -9,8 +9,8 @@ from ... import checks
 from ...checks import InputError
 from ...geometry.solver import Solver, rule_of
 from ...simd.threads import in_parallel
-from ..spatial.triangle_tree import TriangleTree
-from .collider_pushes import Walls, push_off_walls
+from ..spatial.triangle_bvh import TriangleBVH
+from .collider_pushes import Colliders, push_off_colliders
 from .neighbours import Neighbours
 from .pair_pushes import push_pairs
 from .scene import Effort, Options, Scene
@@ -52,9 +52,9 @@ class Relaxation:
     """Pushes the bodies of a scene apart, in place, and keeps count of the work."""
 
     def __init__(
-        self, scene: Scene, options: Options, walls: tuple[Walls, TriangleTree] | None
+        self, scene: Scene, options: Options, colliders: tuple[Colliders, TriangleBVH] | None
     ) -> None:
-        self.scene, self.options, self._walls = scene, options, walls
+        self.scene, self.options, self._colliders = scene, options, colliders
         self.neighbours = Neighbours(scene, options)
         self.sweeps = self._solved = self._iterations = 0
         self._clear = False
@@ -75,10 +75,12 @@ class Relaxation:
         if not effort.counting:
             self._solved += solved
             self._iterations += iterations
-        if (walls := self._walls) is not None:
+        if (colliders := self._colliders) is not None:
             overlaps += sum(
                 in_parallel(
-                    lambda k: push_off_walls(scene, options, effort, *walls, *neighbours.slots(k)),
+                    lambda k: push_off_colliders(
+                        scene, options, effort, *colliders, *neighbours.slots(k)
+                    ),
                     neighbours.regions,
                 )
             )

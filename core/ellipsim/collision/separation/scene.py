@@ -40,7 +40,7 @@ class Scene(NamedTuple):
     centers: Floats  # by slot, at rest
     radii: Floats
     rotations: Floats
-    owner: Ints
+    body_of: Ints
     first: Ints  # by body from here on
     pivots: Floats  # the centre of volume, at rest
     reach: Floats  # no point of the body is further from its pivot
@@ -101,7 +101,7 @@ def new_scene(rows: Rows, bodies: Bodies) -> Scene:
     turns[:, 0] = 1
     scene = Scene(
         *rows,
-        bodies.owner,
+        bodies.body_of,
         bodies.first,
         bodies.mean(rows.centers, rows.radii),
         reach,
@@ -121,7 +121,7 @@ def new_scene(rows: Rows, bodies: Bodies) -> Scene:
 def posed(scene: Scene, slot: int, turning: bool) -> tuple[Vec, Shape]:
     """The centre and shape of a slot as it stands. One that has not moved keeps its bits."""
     i = unsigned(slot)
-    body = unsigned(scene.owner[i])
+    body = unsigned(scene.body_of[i])
     center, rotation = vec_at(scene.centers, i), quat_at(scene.rotations, i)
     shift = vec_at(scene.shifts, body)
     if turning:

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...ellipsoids import Ellipsoids, from_rows, rows_of
 from ...geometry.solver import Solver
+from ..mesh.colliders import Collider
 from .bodies import Bodies, grouped
 from .relaxation import Relaxation, checked_options, ramp
 from .scene import Effort, Options, Scene, new_scene, posed_rows
-from .sides import Obstacle, checked_obstacles, new_walls
+from .sides import checked_colliders, new_colliders
 
 MAX_SWEEPS = 1000
 
@@ -34,7 +35,7 @@ class Separation:
     """What `separate` and `keep_apart` return.
 
     ellipsoids: the rows given, in their order, moved.
-    overlaps_left: pairs of rows, and rows against obstacles, still closer than the margin.
+    overlaps_left: pairs of rows, and rows against colliders, still closer than the margin.
     sweeps: passes over the pairs that moved something.
     pairs: pairs of rows that were near enough to be watched, at the end.
     mean_iterations: the solver's, for each pair that it had to solve.
@@ -75,7 +76,7 @@ def _fan_out(scene: Scene, options: Options, bodies: Bodies) -> None:
         return
     order = np.lexsort((bodies.rows[bodies.first[:-1]], x, y, z))
     places = scene.pivots[order]
-    piles = np.cumsum(np.append(True, (places[1:] != places[:-1]).any(axis=1)))
+    piles = np.cumsum(np.append(True, (places[1:] != places[:-1]).any(axis=1)), dtype=np.int64)
     piled = order[(np.bincount(piles)[piles] > 2) & ~bodies.pinned[order]]
     ways = np.random.default_rng(0).normal(size=(len(piled), 3)) * options.free
     scene.shifts[piled] = _NUDGE * scene.reach[piled, None] * ways
@@ -93,7 +94,7 @@ def separate(
     max_sweeps: int = MAX_SWEEPS,
     response: str = "inter_center",
     rotate: bool = False,
-    obstacles: Iterable[Obstacle] = (),
+    obstacles: Iterable[Collider] = (),
     progress: Callable[[float], None] | None = None,
 ) -> Separation:
     """Move n ellipsoids until none overlaps. One that nothing touches stays exactly where it is.
@@ -101,7 +102,7 @@ def separate(
     bodies: (n,) any integers. Rows with the same one move together and ignore each other.
     masses: (n,) positive; by default the volumes. A body's mass is the sum over its rows.
     pinned: (n,) flags. A body with a pinned row pushes and is never pushed.
-    margin: the least gap to leave, between bodies and to obstacles, as a length.
+    margin: the least gap to leave, between bodies and to colliders, as a length.
     locked_axes: three flags. Nothing moves along a locked world axis.
     max_sweeps: stop after this many passes, and report what is left.
     response: push along the line of centres, "inter_center", or the contact's "normal".
@@ -112,14 +113,14 @@ def separate(
     rows = rows_of("ellipsoids", ellipsoids)
     options = checked_options(solver, margin, locked_axes, response, rotate)
     max_sweeps = checks.as_count("max_sweeps", max_sweeps, 0)
-    fixed = checked_obstacles(obstacles)
+    fixed = checked_colliders(obstacles)
     groups = grouped(rows, bodies, masses, pinned)
     rows = groups.sorted(rows)
     scene = new_scene(rows, groups)
     if max_sweeps:
         _fan_out(scene, options, groups)
-    walls = new_walls(fixed, scene, groups, rows) if fixed else None
-    relaxation = Relaxation(scene, options, walls)
+    colliders = new_colliders(fixed, scene, groups, rows) if fixed else None
+    relaxation = Relaxation(scene, options, colliders)
 
     def schedule(sweep: int) -> Effort:
         if progress is not None:

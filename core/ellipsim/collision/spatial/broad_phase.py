@@ -1,4 +1,4 @@
-"""All pairs of boxes that meet: each leaf of a box tree against the leaves after it."""
+"""The broad phase: all pairs of AABBs that meet, by each leaf of a BVH against those after it."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ...checks import Bools, Floats, InputError, Ints
 from ...jit import inline, kernel
 from ...simd.indices import unsigned
 from ...simd.threads import in_parallel
-from .box_tree import BoxTree, box_at, box_tree, meet, next_leaf
+from .bvh import BVH, box_at, build_bvh, meet, next_leaf
 
 # A scene with more pairs than both of these is refused: they would take gigabytes.
 MOST_PAIRS = 20_000_000
@@ -29,37 +29,37 @@ class _Query(NamedTuple):
 
 
 @inline
-def _meet_leaves(tree: BoxTree, query: _Query, leaf: int, other: int, out: Ints, row: int) -> int:
-    bounds = box_at(tree.nodes, other)
-    for a in range(tree.start[leaf], tree.start[leaf + 1]):
-        box = box_at(tree.boxes, a)
+def _meet_leaves(bvh: BVH, query: _Query, leaf: int, other: int, out: Ints, row: int) -> int:
+    bounds = box_at(bvh.nodes, other)
+    for a in range(bvh.start[leaf], bvh.start[leaf + 1]):
+        box = box_at(bvh.boxes, a)
         if not (meet(box, bounds) & query.fresh[unsigned(a)]):
             continue
-        i, group = tree.order[a], query.groups[a]
-        for slot in range(tree.start[other], tree.start[other + 1]):
+        i, group = bvh.order[a], query.groups[a]
+        for slot in range(bvh.start[other], bvh.start[other + 1]):
             # Always write, and keep the row only on a hit: no branch to mispredict.
             at, b = unsigned(min(row, len(out) - 1)), unsigned(slot)
-            out[at, 0], out[at, 1] = min(i, tree.order[b]), max(i, tree.order[b])
+            out[at, 0], out[at, 1] = min(i, bvh.order[b]), max(i, bvh.order[b])
             wanted = (group != query.groups[b]) & ((slot > a) | (not query.fresh[b]))
-            row += wanted & meet(box, box_at(tree.boxes, slot))
+            row += wanted & meet(box, box_at(bvh.boxes, slot))
     return row
 
 
 @kernel
-def _search(tree: BoxTree, query: _Query, piece: int, begin: int, end: int, out: Ints) -> None:
+def _search(bvh: BVH, query: _Query, piece: int, begin: int, end: int, out: Ints) -> None:
     """Count the pairs of the leaves among some nodes, and write all that fit but one."""
     row = 0
     for leaf in range(begin, end):
         wanted = False
-        for slot in range(tree.start[leaf], tree.start[leaf + 1]):
+        for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
             wanted |= query.fresh[slot]
         if not wanted:
             continue
-        bounds = box_at(tree.nodes, leaf)
-        other = next_leaf(tree.nodes, tree.skip, leaf if query.all_fresh else 0, bounds)
-        while other < len(tree.skip):
-            row = _meet_leaves(tree, query, leaf, other, out, row)
-            other = next_leaf(tree.nodes, tree.skip, other + 1, bounds)
+        bounds = box_at(bvh.nodes, leaf)
+        other = next_leaf(bvh.nodes, bvh.skip, leaf if query.all_fresh else 0, bounds)
+        while other < len(bvh.skip):
+            row = _meet_leaves(bvh, query, leaf, other, out, row)
+            other = next_leaf(bvh.nodes, bvh.skip, other + 1, bounds)
             if row > query.counts[piece] + 100_000:
                 query.counts[piece], total = row, 0
                 for count in query.counts:  # other threads' counts may be stale, but only too low
@@ -69,13 +69,13 @@ def _search(tree: BoxTree, query: _Query, piece: int, begin: int, end: int, out:
     query.counts[piece] = row
 
 
-def tree_pairs(tree: BoxTree, groups: Ints | None = None, fresh: Bools | None = None) -> Ints:
-    """`box_pairs` for boxes that have a tree. With `fresh`, only pairs with such a box in them."""
-    boxes = len(tree.order)
+def bvh_pairs(bvh: BVH, groups: Ints | None = None, fresh: Bools | None = None) -> Ints:
+    """`box_pairs` for boxes that have a BVH. With `fresh`, only pairs with such a box in them."""
+    boxes = len(bvh.order)
     pieces = min(max(boxes // _BOXES_A_PIECE, 1), _MOST_PIECES)
     query = _Query(
-        tree.order if groups is None else groups[tree.order],
-        np.ones(boxes, np.bool_) if fresh is None else fresh[tree.order],
+        bvh.order if groups is None else groups[bvh.order],
+        np.ones(boxes, np.bool_) if fresh is None else fresh[bvh.order],
         fresh is None,
         max(MOST_PAIRS, MOST_PAIRS_A_BOX * boxes),
         np.zeros(pieces, np.int64),
@@ -83,8 +83,8 @@ def tree_pairs(tree: BoxTree, groups: Ints | None = None, fresh: Bools | None = 
 
     def search(piece: int, room: int) -> Ints:
         out = np.empty((room + 1, 2), np.int64)
-        begin, end = (k * len(tree.skip) // pieces for k in (piece, piece + 1))
-        _search(tree, query, piece, begin, end, out)
+        begin, end = (k * len(bvh.skip) // pieces for k in (piece, piece + 1))
+        _search(bvh, query, piece, begin, end, out)
         return out
 
     room = _ROOM_A_BOX * boxes // pieces
@@ -112,9 +112,9 @@ def sorted_pairs(pairs: Ints) -> Ints:
     return out
 
 
-def pair_tree(lows: Floats, highs: Floats) -> BoxTree:
-    """A tree with the leaf size that suits `tree_pairs`."""
-    return box_tree(lows, highs, _LEAF)
+def pair_bvh(lows: Floats, highs: Floats) -> BVH:
+    """A BVH with the leaf size that suits `bvh_pairs`."""
+    return build_bvh(lows, highs, _LEAF)
 
 
 def box_pairs(lows: Floats, highs: Floats, groups: Ints | None = None) -> Ints:
@@ -123,4 +123,4 @@ def box_pairs(lows: Floats, highs: Floats, groups: Ints | None = None) -> Ints:
     lows, highs: (n, 3) finite, C-contiguous corners. groups: (n,) int64; equal ones never pair.
     The order is not sorted, but is the same on every run, and neighbours in it are close in space.
     """
-    return tree_pairs(pair_tree(lows, highs), groups)
+    return bvh_pairs(pair_bvh(lows, highs), groups)

@@ -10,15 +10,15 @@ import numpy as np
 from ...checks import Bools, Floats, Ints
 from ...geometry.vectors import add, put_vec, sub
 from ...jit import inline
-from .box_tree import Box, refitted
-from .broad_phase import pair_tree, tree_pairs
+from .broad_phase import bvh_pairs, pair_bvh
+from .bvh import AABB, refitted
 
 # If more than this share have strayed, a new BVH and a whole search are quicker than mending.
 _MENDABLE = 0.2
 
 
 @inline
-def renew(boxes: Floats, row: int, box: Box, skin: float, strays: Bools) -> None:
+def renew(boxes: Floats, row: int, box: AABB, skin: float, strays: Bools) -> None:
     """Mark a row that its padded AABB no longer holds. A marked row gets a new one."""
     low, high = box
     for k in range(3):
@@ -32,11 +32,12 @@ class NearPairs:
     """Call `renew` on `boxes` and `new_strays()` for every row, and then `find`.
 
     groups: (n,) rows with the same number never pair.
+    mended: how many AABBs have changed since the BVH was built.
     """
 
     def __init__(self, groups: Ints) -> None:
         self.boxes = np.zeros((2, len(groups), 3))
-        self._groups, self._mended = groups, len(groups)
+        self._groups, self.mended = groups, len(groups)
 
     def copy(self) -> "NearPairs":
         twin = copy.copy(self)
@@ -45,13 +46,18 @@ class NearPairs:
 
     def new_strays(self) -> Bools:
         """None; or all, once the BVH has been mended so often that it no longer suits them."""
-        return np.full(len(self._groups), self._mended >= len(self._groups), np.bool_)
+        return np.full(len(self._groups), self.mended >= len(self._groups), np.bool_)
+
+    def search(self, strays: Bools | None, rebuild: bool) -> Ints:
+        """The pairs whose AABBs meet, and that have a stray; with None, all pairs."""
+        if rebuild or strays is None:
+            self._bvh, self.mended = pair_bvh(*self.boxes), 0
+        else:
+            self._bvh = refitted(self._bvh, *self.boxes)
+            self.mended += int(np.count_nonzero(strays))
+        return bvh_pairs(self._bvh, self._groups, strays)
 
     def find(self, strays: Bools) -> tuple[Ints, bool]:
         """Pairs whose AABBs meet, and whether that is all of them, or just those with a stray."""
-        count = int(np.count_nonzero(strays))
-        if count > _MENDABLE * len(strays):
-            self._tree, self._mended = pair_tree(*self.boxes), 0
-            return tree_pairs(self._tree, self._groups), True
-        self._tree, self._mended = refitted(self._tree, *self.boxes), self._mended + count
-        return tree_pairs(self._tree, self._groups, strays), False
+        whole = bool(np.count_nonzero(strays) > _MENDABLE * len(strays))
+        return self.search(None if whole else strays, whole), whole

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.spatial.triangle_tree import TriangleTree, triangle_at, triangles_in_box
+from ...collision.spatial.triangle_bvh import TriangleBVH, triangle_at, triangles_in_box
 from ...geometry.shape import support
 from ...geometry.triangle import Triangle, area_vector, triangle_touch
 from ...geometry.vectors import (
@@ -122,7 +122,7 @@ def _meet_triangle(
 
 
 @inline
-def corner_velocities(tree: TriangleTree, sheet: Sheet, triangle: int) -> Triangle:
+def corner_velocities(tree: TriangleBVH, sheet: Sheet, triangle: int) -> Triangle:
     if len(sheet.velocities) == 0:
         return ZERO, ZERO, ZERO
     a, b, c = tree.triangles[triangle, 0], tree.triangles[triangle, 1], tree.triangles[triangle, 2]
@@ -152,7 +152,7 @@ def touch_mesh(
     bodies: Table,
     nodes: Table,
     ellipsoids: Table,
-    tree: TriangleTree,
+    tree: TriangleBVH,
     sheet: Sheet,
     chunk: int,
     out: Table,

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...checks import Floats
-from ...collision.mesh.colliders import TriangleMesh, tree_of
-from ...collision.mesh.surface import area_vectors
+from ...collision.mesh.colliders import TriangleMesh, bvh_of
+from ...collision.mesh.patches import area_vectors
 from ...collision.mesh.winding import inside
-from ...collision.spatial.triangle_tree import TriangleTree, first_hit, nearest_triangle
+from ...collision.spatial.triangle_bvh import TriangleBVH, first_hit, nearest_triangle
 from ...geometry.vectors import Vec, add_scaled, dot, length, scale, sub, unit
 from ...jit import kernel
 from ..solver.projection import depenetration_speed
@@ -24,7 +24,7 @@ def _is_solid(mesh: TriangleMesh) -> bool:
     """Closed, with normals that face out. With normals that face in, it is a room."""
     if mesh.container or not mesh.closed:
         return False
-    tree = tree_of(mesh)
+    tree = bvh_of(mesh)
     arms = tree.vertices[tree.triangles[:, 0]] - tree.vertices[0]
     return bool((arms * area_vectors(tree.vertices, tree.triangles)).sum() > 0)
 
@@ -34,7 +34,7 @@ def _choose_exits(
     bodies: Table,
     nodes: Table,
     inner: Table,
-    tree: TriangleTree,
+    tree: TriangleBVH,
     gravity: Vec,
     dt: float,
     depths: Floats,
@@ -73,9 +73,7 @@ def guide_out(
             continue
         rows, depths = rows[inside(mesh, ellipsoids["center"][rows])], np.zeros(len(bodies))
         if len(rows):
-            _choose_exits(
-                bodies, nodes, ellipsoids[rows], tree_of(mesh), tuple(gravity), dt, depths
-            )
+            _choose_exits(bodies, nodes, ellipsoids[rows], bvh_of(mesh), tuple(gravity), dt, depths)
         bodies["trap"][held] = -1
         caught = np.unique(body[rows])
         bodies["trap"][caught], bodies["quiet"][caught] = handle, 0

@@ -6,9 +6,9 @@ Contacts foresee a body's own motion, but not where a blow or a squeeze within t
 import numpy as np
 
 from ...checks import Floats
-from ...collision.spatial.box_tree import joined
-from ...collision.spatial.triangle_tree import (
-    TriangleTree,
+from ...collision.spatial.bvh import joined
+from ...collision.spatial.triangle_bvh import (
+    TriangleBVH,
     first_hit,
     triangle_at,
     triangles_in_box,
@@ -37,7 +37,7 @@ _MOST_ROUNDS = 4  # in a corner, the push from one side can lead through the oth
 
 @kernel
 def hold_back(
-    bodies: Table, nodes: Table, ellipsoids: Table, starts: Floats, tree: TriangleTree
+    bodies: Table, nodes: Table, ellipsoids: Table, starts: Floats, tree: TriangleBVH
 ) -> bool:
     """Take back any move of a centre through a fixed triangle. Says if there was one."""
     held = False
@@ -103,7 +103,7 @@ def _way_back(start: Vec, end: Vec, before: Triangle, moves: Triangle, clearance
 
 @kernel
 def sweep_along(
-    bodies: Table, nodes: Table, ellipsoids: Table, starts: Floats, tree: TriangleTree, sheet: Sheet
+    bodies: Table, nodes: Table, ellipsoids: Table, starts: Floats, tree: TriangleBVH, sheet: Sheet
 ) -> bool:
     """Push centres that crossed a moving triangle back in front of it. Says if there were any."""
     triangles, swept = np.empty(64, np.int64), False

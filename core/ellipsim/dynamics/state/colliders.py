@@ -5,8 +5,8 @@ import copy
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.mesh.colliders import Plane, TriangleMesh, joined_tree
-from ...collision.spatial.triangle_tree import refit
+from ...collision.mesh.colliders import Plane, TriangleMesh, joined_bvh
+from ...collision.spatial.triangle_bvh import refit
 from .records import PLANE, SURFACE, stacked
 
 
@@ -14,7 +14,7 @@ class MeshSet:
     """Meshes under one tree. While they move, its boxes cover the whole step."""
 
     def __init__(self, handles: list[int], meshes: list[TriangleMesh]) -> None:
-        self.tree = joined_tree(meshes)
+        self.tree = joined_bvh(meshes)
         self.colliders: Ints = np.repeat(
             np.array(handles, np.int64), [len(mesh.triangles) for mesh in meshes]
         )

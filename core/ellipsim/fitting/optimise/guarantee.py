@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.spatial.box_tree import box_at, joined, meet
+from ...collision.spatial.bvh import box_at, joined, meet
 from ...geometry.triangle import Triangle, nearest_to_origin
 from ...geometry.vectors import add, put_vec, scale, square, sub, vec_at
 from ...jit import inline, kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...checks import Bools, Floats
 from ...collision.mesh.winding import winding_numbers
-from ...collision.spatial.triangle_tree import TriangleTree, triangle_tree
+from ...collision.spatial.triangle_bvh import TriangleBVH, triangle_bvh
 from .mesh import Mesh, lengths
 
 _PROBES = 400  # a buried share too small for these to find is not worth removing
@@ -16,7 +16,7 @@ _CHUNK = 50_000
 _STEP_OUT = 1e-5  # from a face, as a share of its size
 
 
-def _covered(tree: TriangleTree, points: Floats, normals: Floats) -> Bools:
+def _covered(tree: TriangleBVH, points: Floats, normals: Floats) -> Bools:
     steps = normals * (_STEP_OUT / np.sqrt(np.maximum(lengths(normals), 1e-300)))[:, None]
     return winding_numbers(tree, points + steps) > 0.5
 
@@ -38,7 +38,7 @@ def _cut_small(mesh: Mesh) -> Floats:
 
 def walls_of(boundary: Mesh, rng: np.random.Generator, pulse: Callable[[], None]) -> Mesh:
     """A piece that is only partly buried stays. `pulse` is called now and then."""
-    tree = triangle_tree(*boundary)
+    tree = triangle_bvh(*boundary)
     points, rows = boundary.samples(_PROBES, rng)
     if not _covered(tree, points, boundary.normals[rows]).any():
         return boundary

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...collision.mesh.winding import winding_numbers
-from ...collision.spatial.triangle_tree import triangle_tree
+from ...collision.spatial.triangle_bvh import triangle_bvh
 from .enclosing import LEAST_THICKNESS
 from .mesh import Mesh, lengths, sums
 from .patches import patches_of
@@ -65,7 +65,7 @@ def _walled_in(sheets: Mesh, rims: Ints, gap: float) -> Mesh | None:
     normals = sheets.normals[rows]
     steps = normals * (gap / lengths(normals))[:, None]
     probes = np.concatenate([points - steps, points + steps])
-    behind, before = winding_numbers(triangle_tree(*sheets), probes).reshape(2, -1)
+    behind, before = winding_numbers(triangle_bvh(*sheets), probes).reshape(2, -1)
     outwards = np.mean((behind > _WALLED_IN) & (before > _WALLED_IN - 1)) > 0.75
     if not outwards and np.mean((before < -_WALLED_IN) & (behind < 1 - _WALLED_IN)) <= 0.75:
         return None

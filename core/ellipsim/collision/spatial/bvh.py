@@ -1,4 +1,4 @@
-"""A bounding-volume tree over axis-aligned boxes, laid out so that a walk needs no stack.
+"""A bounding-volume hierarchy (BVH) of AABBs, laid out so that a walk needs no stack.
 
 Nodes are in depth-first order: a node's first child follows it, and `skip` leads past its subtree.
 Each node is cut in the middle of its boxes' centres, so a far outlier costs one level and no more.
@@ -13,13 +13,13 @@ from ...geometry.vectors import Vec, add, put_vec, sub, vec_at
 from ...jit import inline, kernel
 from ...simd.indices import unsigned
 
-Box = tuple[Vec, Vec]  # lowest and highest corner
+AABB = tuple[Vec, Vec]  # lowest and highest corner
 
 # Below this depth nodes are halved by count, which bounds the depth for any input.
 _DEEPEST_CUT = 96
 
 
-class BoxTree(NamedTuple):
+class BVH(NamedTuple):
     """k nodes over n boxes. Node i holds the slots from start[i] up to start[skip[i]]."""
 
     nodes: Floats  # (k, 6) lowest and highest corner
@@ -30,38 +30,38 @@ class BoxTree(NamedTuple):
 
 
 @inline
-def box_at(boxes: Floats, row: int) -> Box:
+def box_at(boxes: Floats, row: int) -> AABB:
     i = unsigned(row)
     return (boxes[i, 0], boxes[i, 1], boxes[i, 2]), (boxes[i, 3], boxes[i, 4], boxes[i, 5])
 
 
 @inline
-def put_box(boxes: Floats, row: int, box: Box) -> None:
+def put_box(boxes: Floats, row: int, box: AABB) -> None:
     boxes[row, 0], boxes[row, 1], boxes[row, 2] = box[0]
     boxes[row, 3], boxes[row, 4], boxes[row, 5] = box[1]
 
 
 @inline
-def joined(first: Box, second: Box) -> Box:
+def joined(first: AABB, second: AABB) -> AABB:
     (a, b), (c, d) = first, second
     low = min(a[0], c[0]), min(a[1], c[1]), min(a[2], c[2])
     return low, (max(b[0], d[0]), max(b[1], d[1]), max(b[2], d[2]))
 
 
 @inline
-def box_around(center: Vec, half: Vec) -> Box:
+def box_around(center: Vec, half: Vec) -> AABB:
     return sub(center, half), add(center, half)
 
 
 @inline
-def meet(first: Box, second: Box) -> bool:
+def meet(first: AABB, second: AABB) -> bool:
     (a, b), (c, d) = first, second
     below = (a[0] <= d[0]) & (a[1] <= d[1]) & (a[2] <= d[2])
     return below & (c[0] <= b[0]) & (c[1] <= b[1]) & (c[2] <= b[2])
 
 
 @inline
-def next_leaf(nodes: Floats, skips: Ints, node: int, box: Box) -> int:
+def next_leaf(nodes: Floats, skips: Ints, node: int, box: AABB) -> int:
     """The first leaf from `node` on that meets the box, or the number of nodes if there is none."""
     while node < len(skips):
         skip = skips[unsigned(node)]
@@ -118,27 +118,27 @@ def _grow(points: Floats, order: Ints, leaf: int, skip: Ints, start: Ints, stack
 
 
 @kernel
-def _fit(tree: BoxTree, lows: Floats, highs: Floats) -> None:
-    for slot in range(len(tree.order)):
-        put_box(tree.boxes, slot, (vec_at(lows, tree.order[slot]), vec_at(highs, tree.order[slot])))
-    for node in range(len(tree.skip) - 1, -1, -1):
-        if tree.skip[node] == node + 1:
-            box = box_at(tree.boxes, tree.start[node])
-            for slot in range(tree.start[node] + 1, tree.start[node + 1]):
-                box = joined(box, box_at(tree.boxes, slot))
+def _fit(bvh: BVH, lows: Floats, highs: Floats) -> None:
+    for slot in range(len(bvh.order)):
+        put_box(bvh.boxes, slot, (vec_at(lows, bvh.order[slot]), vec_at(highs, bvh.order[slot])))
+    for node in range(len(bvh.skip) - 1, -1, -1):
+        if bvh.skip[node] == node + 1:
+            box = box_at(bvh.boxes, bvh.start[node])
+            for slot in range(bvh.start[node] + 1, bvh.start[node + 1]):
+                box = joined(box, box_at(bvh.boxes, slot))
         else:
-            box = joined(box_at(tree.nodes, node + 1), box_at(tree.nodes, tree.skip[node + 1]))
-        put_box(tree.nodes, node, box)
+            box = joined(box_at(bvh.nodes, node + 1), box_at(bvh.nodes, bvh.skip[node + 1]))
+        put_box(bvh.nodes, node, box)
 
 
-def _fitted(skip: Ints, start: Ints, order: Ints, lows: Floats, highs: Floats) -> BoxTree:
-    tree = BoxTree(np.empty((len(skip), 6)), skip, start, order, np.empty((len(order), 6)))
-    _fit(tree, lows, highs)
-    return tree
+def _fitted(skip: Ints, start: Ints, order: Ints, lows: Floats, highs: Floats) -> BVH:
+    bvh = BVH(np.empty((len(skip), 6)), skip, start, order, np.empty((len(order), 6)))
+    _fit(bvh, lows, highs)
+    return bvh
 
 
-def box_tree(lows: Floats, highs: Floats, leaf: int) -> BoxTree:
-    """A tree over (n, 3) corners, with at most `leaf` boxes in a leaf."""
+def build_bvh(lows: Floats, highs: Floats, leaf: int) -> BVH:
+    """A BVH over (n, 3) corners, with at most `leaf` boxes in a leaf."""
     order = np.arange(len(lows), dtype=np.int64)
     skip, start = np.empty((2, 2 * len(lows) + 1), np.int64)
     stack = np.empty((_DEEPEST_CUT + 64, 3), np.int64)
@@ -146,6 +146,6 @@ def box_tree(lows: Floats, highs: Floats, leaf: int) -> BoxTree:
     return _fitted(skip[:count].copy(), start[: count + 1].copy(), order, lows, highs)
 
 
-def refitted(tree: BoxTree, lows: Floats, highs: Floats) -> BoxTree:
+def refitted(bvh: BVH, lows: Floats, highs: Floats) -> BVH:
     """The same hierarchy round moved boxes."""
-    return _fitted(tree.skip, tree.start, tree.order, lows, highs)
+    return _fitted(bvh.skip, bvh.start, bvh.order, lows, highs)

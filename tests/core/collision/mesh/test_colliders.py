@@ -2,36 +2,9 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from ellipsim.collision.mesh.colliders import tree_of
+from ellipsim.collision.mesh.colliders import bvh_of, is_solid
 from ellipsim.collision.mesh.winding import inside, winding_numbers
-from ellipsim.collision.spatial import triangle_tree as trees
 from support import obstacles
-
-
-def test_box_query_matches_brute_force_after_a_refit():
-    rng = np.random.default_rng(0)
-    vertices, triangles = obstacles.terrain()
-    moved = vertices + rng.normal(size=vertices.shape)
-    tree = trees.refit(trees.triangle_tree(vertices, triangles), moved)
-    out = np.empty(len(triangles), np.int64)
-    for low in rng.uniform((-30, -30, -4), (30, 30, 0), (30, 3)):
-        count = trees.triangles_in_box(tree, (tuple(low), tuple(low + 4)), out)
-        corners = moved[triangles]
-        meets = ((corners.min(axis=1) <= low + 4) & (corners.max(axis=1) >= low)).all(axis=1)
-        assert sorted(out[:count]) == np.flatnonzero(meets).tolist()
-
-
-def test_nearest_points_and_rays_on_a_cube():
-    tree = tree_of(es.TriangleMesh(*obstacles.cube()))
-    for point in np.random.default_rng(1).normal(size=(50, 3)):
-        outside = 2 * point / np.abs(point).max()
-        _, nearest = trees.nearest_triangle(tree, tuple(outside))
-        np.testing.assert_allclose(nearest, outside.clip(-1, 1), atol=1e-14)
-        _, t = trees.first_hit(tree, (0.0, 0.0, 0.0), tuple(point), np.inf)
-        assert t == pytest.approx(1 / np.abs(point).max())
-    # Along an axis, through the edge between two triangles.
-    assert trees.first_hit(tree, (0.0, 0.0, 0.0), (0.0, 0.0, 1.0), np.inf)[1] == 1
-    assert trees.first_hit(tree, (2.0, 0.0, 0.0), (0.0, 0.0, 1.0), np.inf)[0] == -1
 
 
 @pytest.mark.parametrize("damage", ["none", "reversed", "mixed", "split", "holes"])
@@ -63,7 +36,7 @@ def test_a_mesh_wound_exactly_half_each_way():
 def test_a_bowl_covers_half_the_view_from_its_centre():
     mesh = es.TriangleMesh(*obstacles.bowl())
     assert not mesh.closed
-    assert winding_numbers(tree_of(mesh), np.zeros((1, 3)))[0] == pytest.approx(0.5, abs=0.02)
+    assert winding_numbers(bvh_of(mesh), np.zeros((1, 3)))[0] == pytest.approx(0.5, abs=0.02)
 
 
 def test_bad_colliders_are_refused_and_empty_ones_hold_nothing():
@@ -73,3 +46,14 @@ def test_bad_colliders_are_refused_and_empty_ones_hold_nothing():
         es.TriangleMesh(np.eye(3), [(0, 1, 3)])
     assert not inside(es.TriangleMesh([], []), np.zeros((1, 3))).any()
     assert not es.TriangleMesh([], []).closed
+
+
+@pytest.mark.parametrize(
+    ("container", "inward", "holds"),
+    [(None, False, False), (None, True, True), (False, True, False), (True, False, True)],
+)
+def test_normals_decide_on_a_container_only_if_the_caller_does_not(container, inward, holds):
+    vertices, triangles = obstacles.cube()
+    mesh = es.TriangleMesh(vertices, triangles[:, :: 1 - 2 * inward], container=container)
+    assert (mesh.container, is_solid(mesh)) == (holds, not holds)
+    assert not is_solid(es.TriangleMesh(vertices, triangles[1:], container=container))

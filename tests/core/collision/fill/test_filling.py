@@ -3,7 +3,6 @@ import pytest
 
 import ellipsim as es
 from ellipsim.collision.mesh.volumes import mesh_volume, union_volume
-from ellipsim.collision.warm_up import warm_up
 from support import obstacles
 from support.separation import animal, brute_pairs, spheres, surface_points
 
@@ -112,7 +111,3 @@ def test_volumes():
 def test_bad_input(options, message):
     with pytest.raises(es.InputError, match=message):
         es.fill(**{"mesh": es.TriangleMesh(*obstacles.cube(5)), "shapes": [BEAN], **options})
-
-
-def test_the_warm_up_runs():
-    warm_up()

@@ -1,0 +1,22 @@
+"""A kernel that the warm-up misses would freeze Blender's window on its first use."""
+
+import numpy as np
+
+import ellipsim as es
+from support import obstacles
+from support.separation import animal, copies
+from support.warm_up import compiled_after_warm_up
+
+
+def use_everything():
+    e, bodies = copies(animal(), np.random.default_rng(0).normal(size=(9, 3)))
+    fixed = [es.TriangleMesh(*obstacles.bowl(9)), es.Plane((0, 0, -3), (0, 0, 1))]
+    es.overlapping_pairs(e, bodies=bodies)
+    for options in {}, {"obstacles": fixed, "rotate": True, "margin": 1, "locked_axes": (0, 0, 1)}:
+        first = es.separate(e, bodies=bodies, **options).ellipsoids
+        es.keep_apart(e, e, first, dt=1, bodies=bodies, **options)
+    es.fill(es.TriangleMesh(*obstacles.ball(6)), [animal()], count=5)
+
+
+def test_nothing_compiles_after_the_warm_up():
+    assert compiled_after_warm_up("collision", __file__) == []
