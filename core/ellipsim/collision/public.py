@@ -3,11 +3,13 @@
 from .fill.filling import Filling, fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import Plane, TriangleMesh
+from .mesh.instances import MeshInstances
 from .overlaps import overlapping_pairs, overlapping_triangles
 from .separation.separate import Separation, separate
 
 __all__ = [
     "Filling",
+    "MeshInstances",
     "Plane",
     "Separation",
     "TriangleMesh",
