@@ -10,7 +10,7 @@ from .. import checks
 from ..checks import Floats, InputError, Ints
 from ..ellipsoids import Ellipsoids
 from ..rotations import to_matrices
-from .job import MOST_ELLIPSOIDS, Job, Options, part_of
+from .job import Job, Options, part_of
 from .optimise.goal import SIDES
 from .solid.affine import FLAT, applied, maps_of, placed, principal_box, radii_of, scaled
 from .solid.mesh import Mesh, centered_mesh
@@ -24,10 +24,14 @@ _SLACK = 1.001  # for hosts, which skin in float32
 
 @dataclass(frozen=True)
 class BoneFit:
-    """ellipsoids: in the rest pose. bones: (n,) the column of `weights` that each row follows."""
+    """ellipsoids: in the rest pose. bones: (n,) the column of `weights` that each row follows.
+
+    capped: whether the cap on the count stopped a "surface" fit of some bone short.
+    """
 
     ellipsoids: Ellipsoids
     bones: Ints
+    capped: bool = False
 
 
 class _Share:
@@ -106,9 +110,10 @@ def fit_bones(
     vertices: ArrayLike,
     triangles: ArrayLike,
     weights: ArrayLike,
-    count: int = 1,
+    count: int | None = None,
     mode: str = "enclose",
     *,
+    tolerance: float | None = None,
     poses: ArrayLike | None = None,
     max_ratio: float | None = None,
     seed: int = 0,
@@ -120,20 +125,22 @@ def fit_bones(
     vertices: (v, 3) in the rest pose. triangles: (t, 3). weights: (v, bones); rows are normalised.
     poses: (p, bones, 4, 4) skinning matrices, rest to posed, that "enclose" must cover as well.
         Without them it allows for slight bends; with an empty list, for none.
-    The other arguments are those of `fit`.
+    The other arguments are those of `fit`. For "surface", `count` caps each bone, and
+    `tolerance` is a share of the whole mesh's longest side.
     """
     points, faces = checks.as_mesh(vertices, triangles)
     shares = _as_weights(weights, len(points))
-    count = checks.as_count("count", count, 1, MOST_ELLIPSOIDS)
-    options, report = Options(mode, seed, quality, max_ratio), part_of(progress, 0, 1)
-    origin = centered_mesh(points, faces)[1]
+    options = Options(mode, count, tolerance, seed, quality, max_ratio)
+    count, report = options.count, part_of(progress, 0, 1)
+    whole, origin = centered_mesh(points, faces)
     if not shares.sum(axis=1)[faces].any():
         raise InputError("weights: nothing to fit, no vertex of a face has any weight")
     matrices = _as_poses(poses, shares.shape[1])[: None if mode == "enclose" else 0]
     guessing = poses is None and mode == "enclose"
     owners = np.where(shares.any(axis=1), shares.argmax(axis=1), -1)
     bones = np.setdiff1d(owners[faces], [-1]).tolist()
-    fits, rows = [], []
+    fitter = options.surface_fitter(whole, report) if mode == "surface" else None
+    fits, rows, capped, side = [], [], False, SIDES.get(mode, 0)
     for done, bone in enumerate(bones):
         part = part_of(report, done / len(bones), (done + 1) / len(bones))
         share = _Share(faces, owners, bone)
@@ -146,8 +153,12 @@ def fit_bones(
         for pose in moves[spans[:, 2] > FLAT * spans[:, 0]]:  # a flattened bone is hidden
             part(0.0)
             posed.append(share.mesh(_seen_from(bone, rest, blend, pose) - origin))
-        maps = Job(mesh, options, cover=posed, cut=True).fitted(count, part)
-        fits.append(placed(scaled(maps, _SLACK ** SIDES[mode]), origin, SIDES[mode]))
+        if fitter:
+            maps, short = fitter.part(mesh, count, part)
+            capped |= short
+        else:
+            maps = Job(mesh, options, cover=posed, cut=True).fitted(count, part)
+        fits.append(placed(scaled(maps, _SLACK**side), origin, side))
         rows += [bone] * len(maps)
     report(1.0)
-    return BoneFit(Ellipsoids.concatenate(fits), np.array(rows, np.int64))
+    return BoneFit(Ellipsoids.concatenate(fits), np.array(rows, np.int64), capped)

@@ -42,9 +42,10 @@ def _fewest(
 def fit(
     vertices: ArrayLike,
     triangles: ArrayLike,
-    count: int = 1,
+    count: int | None = None,
     mode: str = "volume",
     *,
+    tolerance: float | None = None,
     target_iou: float | None = None,
     max_ratio: float | None = None,
     symmetry: str | None = None,
@@ -55,17 +56,24 @@ def fit(
 ) -> Fit:
     """`count` ellipsoids that stand for the mesh of (v, 3) vertices and (t, 3) triangles.
 
-    mode: "volume" (best IoU; for one, equal inertia), "enclose" (they cover every triangle) or
-        "inside" (none sticks out). An ellipsoid that finds no place at all is left out.
+    mode: "volume" (best IoU; for one, equal inertia), "enclose" (they cover every triangle),
+        "inside" (none sticks out) or "surface" (the fewest that keep within `tolerance`).
+    count: 1 if None; one that finds no place at all is left out. For "surface" it is the most
+        that may be used, and 200 if None.
+    tolerance: for "surface", how far either surface may be from the other, as a share of the
+        mesh's longest side. 0.02 if None.
     target_iou: use the fewest that reach it, and at most `count`; or 128, if `count` is 1.
     max_ratio: the most that a longest radius may be, over the shortest.
     symmetry: "x", "y" or "z", to mirror the set along that axis about the middle of the bounds.
     quality: "draft", "normal" or "best": how long to search.
-    initial: refine these, in their order, and ignore `count`.
+    initial: refine these, in their order, and ignore `count`. "surface" starts from them,
+        and adds and drops rows as the tolerance needs.
     progress: called often with the fraction done. It may raise to cancel.
     """
-    count = checks.as_count("count", count, 1, MOST_ELLIPSOIDS)
-    options, report = Options(mode, seed, quality, max_ratio, symmetry), part_of(progress, 0, 1)
+    options = Options(mode, count, tolerance, seed, quality, max_ratio, symmetry)
+    count, report = options.count, part_of(progress, 0, 1)
+    if mode == "surface" and target_iou is not None:
+        raise InputError("target_iou: mode 'surface' picks the count by `tolerance`")
     if initial is not None:
         checks.check_type("initial", initial, Ellipsoids)
         if not 1 <= len(initial) <= MOST_ELLIPSOIDS:
@@ -76,10 +84,13 @@ def fit(
     mesh, origin = centered_mesh(vertices, triangles)
     job = Job(mesh, options)
 
-    def finished(maps: Floats) -> Fit:
-        return Fit(placed(maps, origin, SIDES[mode]), mesh, origin, lambda: job.solid)
+    def finished(maps: Floats, capped: bool = False) -> Fit:
+        return Fit(placed(maps, origin, SIDES.get(mode, 0)), mesh, origin, lambda: job.solid, capped)
 
-    if initial is not None:
+    if mode == "surface":
+        start = None if initial is None else maps_about(initial, origin)
+        result = finished(*options.surface_fitter(mesh, report).whole(count, start, report))
+    elif initial is not None:
         result = finished(job.refined(maps_about(initial, origin), report))
     elif target is not None:
         most = count if count > 1 else _MOST_FOR_TARGET

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -20,10 +19,17 @@ from .solid.inertia import equal_inertia
 from .solid.mesh import Mesh
 from .solid.occupancy import contains
 from .solid.volume import Solid, solid_of
+from .surface.fitter import Fitter
 
 Progress = Callable[[float], None]
 
+MODES = (*SIDES, "surface")
 MOST_ELLIPSOIDS = 1000
+
+# For "surface".
+DEFAULT_CAP = 200
+DEFAULT_TOLERANCE = 0.02
+TOLERANCES = 0.001, 0.5
 
 _NEARLY_FLAT = 1e-3  # the thickness, over its width, that a flat sheet may owe to float32
 
@@ -39,16 +45,32 @@ class Options:
     """What the user asked for, checked."""
 
     def __init__(
-        self, mode: str, seed: int, quality: str, max_ratio: Any, symmetry: str | None = None
+        self,
+        mode: str,
+        count: int | None,
+        tolerance: float | None,
+        seed: int,
+        quality: str,
+        max_ratio: float | None,
+        symmetry: str | None = None,
     ) -> None:
-        checks.check_choice("mode", mode, SIDES)
+        checks.check_choice("mode", mode, MODES)
+        if tolerance is not None and mode != "surface":
+            raise checks.InputError(f"tolerance: only mode 'surface' has one, and not {mode!r}")
+        tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
+        self.tolerance = checks.as_number("tolerance", tolerance, *TOLERANCES)
+        count = (DEFAULT_CAP if mode == "surface" else 1) if count is None else count
+        self.count = checks.as_count("count", count, 1, MOST_ELLIPSOIDS)
         checks.check_choice("quality", quality, EFFORTS)
         if symmetry is not None:
             checks.check_choice("symmetry", symmetry, ("x", "y", "z"))
         ratio = ANY_RATIO if max_ratio is None else checks.as_number("max_ratio", max_ratio, 1)
-        self.mode, self.effort = mode, EFFORTS[quality]
+        self.mode, self.quality, self.effort = mode, quality, EFFORTS[quality]
         self.seed = checks.as_count("seed", seed, 0, 2**32 - 1)
         self.rules = Rules(min(ratio, ANY_RATIO), "xyz".index(symmetry) if symmetry else None)
+
+    def surface_fitter(self, mesh: Mesh, progress: Progress) -> Fitter:
+        return Fitter(mesh, self.tolerance, self.rules, self.seed, self.quality, progress)
 
 
 class Job:

@@ -19,6 +19,8 @@ from .solid.mesh import Mesh, centered_mesh
 from .solid.occupancy import contains, occupancy_of
 from .solid.rays import Grid, Spans, enough_rays, overlap_ratio
 from .solid.volume import Solid, solid_of
+from .surface.error import surface_error
+from .surface.fitter import unit_mesh
 
 # Samples for one ellipsoid. They grow as the square root of the count.
 _RAYS = 4000
@@ -45,15 +47,29 @@ class Fit:
     """Ellipsoids that stand for a mesh. Each figure is measured when it is first read."""
 
     def __init__(
-        self, ellipsoids: Ellipsoids, mesh: Mesh, origin: Floats, solid: Callable[[], Solid]
+        self, ellipsoids: Ellipsoids, mesh: Mesh, origin: Floats, solid: Callable[[], Solid], capped: bool = False
     ) -> None:
         self._ellipsoids, self._mesh, self._solid = ellipsoids, mesh, solid
         self._maps = maps_about(ellipsoids, origin)
-        self._effort = math.sqrt(len(ellipsoids))
+        self._effort, self._capped = math.sqrt(len(ellipsoids)), capped
 
     @property
     def ellipsoids(self) -> Ellipsoids:
         return self._ellipsoids
+
+    @property
+    def capped(self) -> bool:
+        """Whether the cap on the count stopped a "surface" fit short of its tolerance."""
+        return self._capped
+
+    @functools.cached_property
+    def surface_error(self) -> float:
+        """The farthest that either surface sticks out of the other, over the mesh's longest side."""
+        if not len(self._maps):
+            return math.inf
+        mesh, back = unit_mesh(self._mesh)
+        maps = np.linalg.inv(back) @ self._maps
+        return surface_error(maps, mesh, solid_of(mesh, strict=True).boundary)
 
     @functools.cached_property
     def iou(self) -> float:

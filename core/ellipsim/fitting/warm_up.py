@@ -10,3 +10,4 @@ def warm_up() -> None:
         result = fit(corners, faces, 2, mode, quality="draft")
         _ = result.iou, result.coverage, result.max_error
     fit(corners, faces)
+    _ = fit(corners, faces, mode="surface", tolerance=0.1, quality="draft").surface_error

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import Floats, InputError
 from ..solid.affine import scaled
-from ..solid.boundary import walls_of
+from ..solid.boundary import exposed
 from ..solid.levels import lowest_levels
 from ..solid.mesh import Mesh
 from ..solid.occupancy import occupancy_of
@@ -53,7 +53,7 @@ class Goal:
         self.inner = volume_samples(grid, spans, max(int(_INNER_POINTS * effort), 100 * count), rng)
         self._rays = enough_rays(solid.boundary, int(_SCORE_RAYS * effort), rng)
         pulse()
-        self.surface = walls_of(solid.boundary, rng, pulse) if self.side < 0 else surface
+        self.surface = exposed(solid.boundary, rng, pulse) if self.side < 0 else surface
         self.pins = self.surface_points(max(int(_PINS * effort), 100 * count))
 
     def surface_points(self, count: int) -> Floats:

@@ -21,13 +21,13 @@ def _covered(tree: TriangleBVH, points: Floats, normals: Floats) -> Bools:
     return winding_numbers(tree, points + steps) > 0.5
 
 
-def _cut_small(mesh: Mesh) -> Floats:
+def _cut_small(mesh: Mesh, count: int) -> Floats:
     """(3, n, 3) corners of pieces, made by halving longest edges."""
-    longest, done, corners = 2 * np.sqrt(mesh.areas.sum() / _PIECES), [], mesh.corners
+    longest, done, corners = 2 * np.sqrt(mesh.areas.sum() / count), [], mesh.corners
     for _ in range(_MOST_CUTS):
         edges = lengths(corners - corners[[1, 2, 0]])
         large = edges.max(axis=0) > longest
-        if not 0 < large.sum() < 2 * _PIECES:
+        if not 0 < large.sum() < 2 * count:
             break
         done.append(corners[:, ~large])
         turns = (edges.argmax(axis=0)[large] + np.arange(3)[:, None]) % 3
@@ -36,13 +36,15 @@ def _cut_small(mesh: Mesh) -> Floats:
     return np.concatenate([*done, corners], axis=1)
 
 
-def walls_of(boundary: Mesh, rng: np.random.Generator, pulse: Callable[[], None]) -> Mesh:
+def exposed(
+    boundary: Mesh, rng: np.random.Generator, pulse: Callable[[], None], count: int = _PIECES
+) -> Mesh:
     """A piece that is only partly buried stays. `pulse` is called now and then."""
     tree = triangle_bvh(*boundary)
     points, rows = boundary.samples(_PROBES, rng)
     if not _covered(tree, points, boundary.normals[rows]).any():
         return boundary
-    corners = _cut_small(boundary)
+    corners = _cut_small(boundary, count)
     pieces = Mesh(corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(3, -1).T.copy())
     normals, middles = pieces.normals, corners.mean(axis=0)
     kept = np.ones(len(middles), np.bool_)

@@ -20,6 +20,10 @@ _CURL_THICKNESS = 0.05
 _MOST_OPEN = 0.45
 _LEAST_DEPTH = 0.5
 
+# For a strict solid: the share of holes, which a drinking glass exceeds; half a sheet's thickness.
+_AJAR = 0.07
+_FILM = 1e-6
+
 # A patch with less volume than this, over area^1.5, has two sides and nothing between them.
 _NO_VOLUME = 1e-6
 
@@ -38,13 +42,13 @@ class Solid(NamedTuple):
     shell: float  # the share of the area that is sheets
 
 
-def _shell(sheets: Mesh, patch: Ints, rims: Ints, least: float) -> Mesh:
-    """A closed mesh round sheets, at least `least` from them."""
+def _shell(sheets: Mesh, patch: Ints, rims: Ints, least: float, most: float) -> Mesh:
+    """A closed mesh round sheets, at least `least` from them unless that is over `most`."""
     vertices, faces = sheets
     normals, count = sheets.normals, len(vertices)
     area = np.bincount(patch, lengths(normals))
     curl = 1 - lengths(sums(patch, normals, 0)) / np.maximum(area, _TINY)
-    half = np.maximum(least, _CURL_THICKNESS * curl * np.sqrt(area / np.pi))
+    half = np.maximum(least, _CURL_THICKNESS * curl * np.sqrt(area / np.pi)).clip(max=most)
     # Patches that meet at a vertex each get their own copy, since their normals are unrelated.
     nodes, faces = np.unique((patch[:, None] * count + faces).ravel(), return_inverse=True)
     rims = np.searchsorted(nodes, rims[:, :1] * count + rims[:, 1:])
@@ -79,8 +83,11 @@ def _cone_volumes(vertices: Floats, triangles: Ints, normals: Floats) -> Floats:
     return np.einsum("ij,ij->i", normals, vertices.take(triangles[:, 0], axis=0)) / 3
 
 
-def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
-    """Holes are capped and sealed cavities filled. A mesh `cut` from a solid may be wide open."""
+def solid_of(mesh: Mesh, *, cut: bool = False, strict: bool = False) -> Solid:
+    """Holes are capped and sealed cavities filled. A mesh `cut` from a solid may be wide open.
+
+    `strict` keeps to the surface of a mesh of length 1: cups stay hollow, and sheets thin.
+    """
     patches = patches_of(mesh)
     vertices, triangles, patch, hole, free = patches
     faces, count = patches.face_count, patch.max() + 1
@@ -93,7 +100,7 @@ def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
     spans = gaps * np.sqrt(np.bincount(hole, gaps))[hole]
     least = _LEAST_DEPTH * np.bincount(patch[faces:], spans, count) + _NO_VOLUME * area**1.5
     solid = np.abs(volume) > least + 100 * np.spacing(np.abs(vertices).max()) * area
-    solid &= np.bincount(patch[faces:], gaps, count) <= _MOST_OPEN * area
+    solid &= np.bincount(patch[faces:], gaps, count) <= (_AJAR if strict else _MOST_OPEN) * area
     closed, sheet_area = (
         Mesh(vertices, triangles.compress(solid[patch], axis=0)),
         area[~solid].sum(),
@@ -106,7 +113,7 @@ def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
     doubled = ~solid & (np.bincount(patch[faces:], minlength=count) == 0) & (area > 0)
     if doubled.any():  # closed, with nothing within: one face of each pair is enough
         kept = ~doubled[patch[:faces]] | (normals[:faces] @ _ASKEW > 0)
-        return solid_of(Mesh(vertices, triangles[:faces][kept]), cut=cut)
+        return solid_of(Mesh(vertices, triangles[:faces][kept]), cut=cut, strict=strict)
 
     thin = ~solid[patch]
     sheets = Mesh(vertices, triangles[:faces][thin[:faces]])
@@ -115,5 +122,5 @@ def solid_of(mesh: Mesh, *, cut: bool = False) -> Solid:
     walled = _walled_in(sheets, rims[:, 1:], half / 10) if (~solid).sum() > 1 else None
     if walled is not None:
         return Solid(closed.joined(walled).compact(), int(solid.sum()) + 1, 0.0)
-    shell = _shell(sheets, patch[:faces][thin[:faces]], rims, half)
+    shell = _shell(sheets, patch[:faces][thin[:faces]], rims, half, _FILM if strict else np.inf)
     return Solid(closed.joined(shell).compact(), int(count), float(sheet_area / area.sum()))

@@ -1,0 +1,1 @@
+"""The fewest ellipsoids whose surface is within a tolerance of a mesh's."""

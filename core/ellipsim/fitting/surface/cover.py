@@ -1,0 +1,157 @@
+"""Ellipsoids within an envelope, and which of the target points each one reaches."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Floats, Ints
+from ...geometry.vectors import apply_transposed, sub, vec_at
+from ...jit import kernel
+from ..optimise.rules import Rules
+from .envelope import Envelope, put_clearances
+from .frames import CENTER, box_gap, nearest_point, unpacked
+from .growth import grow
+
+REACH, WEIGHT = 3, 4  # columns of the targets
+
+# A target counts as reached at this share of its reach. The rest is for what lies between them.
+REACHED = 0.97
+
+# Unknowns of a change that are held at zero.
+ON_MIRROR = 0b011000001  # the first axis stays the mirror's normal, and the centre on it
+UNDER_FLAT = 0b110100100  # the third axis keeps its direction and its ends
+FIXED = 0b111111111
+
+_MOST_POINTS = 1000  # that one ellipsoid is grown against
+_TRIES = 6  # for a seed's place, at each of three distances
+
+
+class Member(NamedTuple):
+    frame: Floats
+    held: int
+    copies: int  # 2 if it stands for its mirror image too
+    reached: Ints
+
+
+@kernel
+def _reached(frame: Floats, targets: Floats, share: float, out: Ints) -> int:
+    center, radii, axes = unpacked(frame)
+    count = 0
+    for i in range(len(targets)):
+        y, limit = apply_transposed(axes, sub(vec_at(targets, i), center)), share * targets[i, REACH]
+        if box_gap(y, radii) <= limit and nearest_point(y, radii)[0] <= limit:
+            out[count], count = i, count + 1
+    return count
+
+
+def reached_by(frame: Floats, targets: Floats, share: float = REACHED) -> Ints:
+    out = np.empty(len(targets), np.int64)
+    return out[: _reached(frame, targets, share, out)].copy()
+
+
+class Cover:
+    """With a mirror, it holds one half, and the targets are folded on to that."""
+
+    def __init__(
+        self,
+        envelope: Envelope,
+        targets: Floats,
+        tolerance: float,
+        rules: Rules,
+        rng: np.random.Generator,
+    ) -> None:
+        self.envelope, self.tolerance, self.rules, self.rng = envelope, tolerance, rules, rng
+        self.members: list[Member] = []
+        self.targets, self.counts = np.empty((0, 5)), np.empty(0, np.int64)
+        self.steps = 0  # taken so far: a measure of work that does not depend on the machine
+        low, high = envelope.boxes.swapaxes(0, 1)
+        reaches = np.full(len(low), tolerance)
+        self._flats = np.column_stack([envelope.planes, (low + high) / 2, (high - low) / 2, reaches])
+        self.aim_at(targets)
+
+    @property
+    def size(self) -> int:
+        return sum(member.copies for member in self.members)
+
+    @property
+    def missed(self) -> Ints:
+        return np.flatnonzero(self.counts == 0)
+
+    @property
+    def frames(self) -> Floats:
+        """Of the members, and then of their mirror images."""
+        images = [m.frame * self.rules.flip[:3] for m in self.members if m.copies == 2]
+        frames = np.array([m.frame for m in self.members] + images).reshape(-1, 5, 3)
+        frames[:, 1] = np.abs(frames[:, 1])
+        return frames
+
+    def aim_at(self, targets: Floats) -> None:
+        """Add targets."""
+        if self.rules.axis is not None:
+            targets[:, self.rules.axis] = np.abs(targets[:, self.rules.axis])
+        self.targets = np.concatenate([self.targets, targets])
+        self.reset(self.members)
+
+    def reset(self, members: Iterable[Member]) -> None:
+        """Take these members, and find anew what they reach."""
+        self.members, self.counts = [], np.zeros(len(self.targets), np.int64)
+        for member in members:
+            self.add(*member[:3])
+
+    def add(self, frame: Floats, held: int, copies: int) -> None:
+        self.members.append(Member(frame, held, copies, reached_by(frame, self.targets)))
+        self.counts[self.members[-1].reached] += 1
+
+    def remove(self, row: int) -> None:
+        self.counts[self.members.pop(row).reached] -= 1
+
+    def worth(self, row: int) -> float:
+        """The weight of the targets that only this member reaches, for each ellipsoid it costs."""
+        member = self.members[row]
+        alone = member.reached[self.counts[member.reached] == 1]
+        return float(self.targets[alone, WEIGHT].sum()) / member.copies
+
+    def thinned(self, rows: Ints) -> Floats:
+        """Those targets; or a few of them, with the weight of all."""
+        stride = 1 + len(rows) // _MOST_POINTS
+        points = self.targets[rows[self.rng.integers(stride) :: stride] if stride > 1 else rows]
+        points[:, WEIGHT] *= stride
+        return points
+
+    def grown(self, frame: Floats, held: int, points: Floats, steps: int, stride: float) -> Floats:
+        frame, self.steps = frame.copy(), self.steps + steps
+        tree, ratio = self.envelope.limits, self.rules.max_ratio
+        grow(tree, self._flats, ratio, points, frame, held, steps, stride)
+        return frame
+
+    def improve(self, row: int, steps: int) -> None:
+        """Move a member to suit the targets that no other reaches."""
+        frame, held, copies, reached = self.members[row]
+        if held != FIXED:
+            missed, alone = self.missed, reached[self.counts[reached] == 1]
+            points = np.concatenate([self.thinned(missed), self.thinned(alone)])
+            frame = self.grown(frame, held, points, steps, 0.2)
+            self.counts[reached] -= 1
+            self.members[row] = Member(frame, held, copies, reached_by(frame, self.targets))
+            self.counts[self.members[row].reached] += 1
+
+    def clearances(self, points: Floats) -> Floats:
+        out = np.empty(len(points))
+        put_clearances(self.envelope.tree, points, out)
+        return out
+
+    def seed(self, point: Floats, held: int) -> Floats | None:
+        """A small ellipsoid near a point, turned at random; or None if there is no room."""
+        spreads = np.repeat([0.4, 0.1, 0.02], _TRIES)[:, None] * self.tolerance
+        places = point + spreads * self.rng.normal(size=(3 * _TRIES, 3))
+        axes = self.rng.normal(size=(3, 3))
+        if held == ON_MIRROR:
+            places[:, self.rules.axis], axes[:, 0] = 0, np.arange(3) == self.rules.axis
+        room = self.clearances(places)
+        if not room.any():
+            return None
+        radii = room.max() * self.rng.uniform(0.3, 1, 3)
+        frame = np.vstack([np.zeros(3), radii, np.linalg.qr(axes)[0].T])
+        frame[CENTER] = places[room.argmax()]
+        return frame

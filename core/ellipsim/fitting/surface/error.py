@@ -1,0 +1,152 @@
+"""How far a mesh sticks out of ellipsoids, and they out of it.
+
+The distance to one ellipsoid is convex, so over a triangle it is largest at a corner. Triangles
+are halved until that bound decides them, and so the first figure does not rest on samples.
+"""
+
+import math
+
+import numpy as np
+
+from ...checks import Floats, Ints
+from ...collision.mesh.winding import winding_numbers
+from ...collision.spatial.triangle_tree import TriangleTree, nearest_triangle, triangle_tree
+from ...geometry.triangle import Triangle
+from ...geometry.vectors import (
+    Vec,
+    add,
+    apply_transposed,
+    length,
+    put_vec,
+    reciprocal,
+    scale,
+    square,
+    sub,
+    times,
+    vec_at,
+)
+from ...jit import inline, kernel
+from ..solid.affine import applied
+from ..solid.levels import directions
+from ..solid.mesh import Mesh, lengths, triangle_of
+from .frames import box_gap, frames_of, gap_to, nearest_point, unpacked
+
+_DEEPEST = 64
+_MOST_MISSES = 20_000
+_MISS_SIZE = 0.25  # in tolerances: the largest piece that one missed point stands for
+_PRECISION = 2e-5  # of the mesh's length
+
+_PROBES = 256  # on each ellipsoid, of which the worst few climb to their peaks
+_CLIMBERS, _CLIMBS, _TRIES = 3, 7, 8
+
+
+@inline
+def _holds(frames: Floats, row: int, piece: Triangle, limit: float) -> bool:
+    center, radii, axes = unpacked(frames[row])
+    shrink = reciprocal(add(radii, (limit, limit, limit)))  # that ellipsoid is all within reach
+    for corner in piece:
+        y = apply_transposed(axes, sub(corner, center))
+        if square(times(y, shrink)) > 1.0 and gap_to(frames, row, corner, limit) > limit:
+            return False
+    return True
+
+
+@inline
+def _nearest(frames: Floats, first: int, point: Vec) -> tuple[int, float]:
+    found, least = first, gap_to(frames, first, point, math.inf)
+    for row in range(len(frames)):
+        center, radii, axes = unpacked(frames[row])
+        y = apply_transposed(axes, sub(point, center))
+        if box_gap(y, radii) < least and row != first:
+            gap = nearest_point(y, radii)[0]
+            if gap < least:
+                found, least = row, gap
+    return found, least
+
+
+@kernel
+def _search(
+    frames: Floats, vertices: Floats, triangles: Ints, low: float, band: float, misses: Floats
+) -> tuple[int, float]:
+    """Find points farther than `low`, wherever there is one farther than `low + band`.
+
+    They are counted, and go to `misses` with their distances. If that is empty, `low` rises.
+    """
+    stack, owner, count = np.empty((3 * _DEEPEST + 3, 3)), 0, 0
+    for row in range(len(triangles)):
+        piece, waiting = triangle_of(vertices, triangles, row), 0
+        while True:
+            a, b, c = piece
+            done = _holds(frames, owner, piece, low + band)
+            if not done:
+                middle = scale(add(add(a, b), c), 1.0 / 3.0)
+                owner, gap = _nearest(frames, owner, middle)
+                ab, bc, ca = square(sub(a, b)), square(sub(b, c)), square(sub(c, a))
+                longest = max(ab, bc, ca)
+                if gap > low and not len(misses):
+                    low = gap
+                elif gap > low and longest < max(_MISS_SIZE * low, gap - low) ** 2:
+                    put_vec(misses, count % len(misses), middle)
+                    misses[count % len(misses), 3], count, done = gap, count + 1, True
+                done = done or longest < band * band or _holds(frames, owner, piece, low + band)
+                if not done and waiting < _DEEPEST:
+                    a, b, c = piece if ab == longest else (b, c, a) if bc == longest else (c, a, b)
+                    middle = scale(add(a, b), 0.5)
+                    for k, corner in enumerate((middle, b, c)):
+                        put_vec(stack, 3 * waiting + k, corner)
+                    piece, waiting = (a, middle, c), waiting + 1
+                    continue
+            if not waiting:
+                break
+            waiting -= 1
+            top = 3 * waiting
+            piece = vec_at(stack, top), vec_at(stack, top + 1), vec_at(stack, top + 2)
+    return count, low
+
+
+def missed_points(frames: Floats, mesh: Mesh, low: float, high: float) -> Floats:
+    """(n, 4) points of the mesh farther than `low`, and how far. None: all is within `high`."""
+    misses = np.empty((_MOST_MISSES, 4))
+    return misses[: _search(frames, *mesh, low, high - low, misses)[0]]
+
+
+@kernel
+def _put_distances(tree: TriangleTree, points: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = length(sub(nearest_triangle(tree, vec_at(points, i))[1], vec_at(points, i)))
+
+
+def distances_to(tree: TriangleTree, points: Floats) -> Floats:
+    out = np.empty(len(points))
+    _put_distances(tree, np.ascontiguousarray(points), out)
+    return out
+
+
+def _farthest_out(maps: Floats, boundary: Mesh) -> float:
+    tree, rng = triangle_tree(*boundary), np.random.default_rng(0)
+
+    def heights(units: Floats) -> Floats:
+        points = applied(maps, units).reshape(-1, 3)
+        outside = winding_numbers(tree, points) < 0.5
+        found = np.zeros(len(points))
+        found[outside] = distances_to(tree, points[outside])
+        return found.reshape(len(maps), -1)
+
+    # Evenly spread probes miss the tips of needles, so the ends of the axes are added.
+    ends = np.linalg.svd(maps[:, :3, :3])[2]
+    units = np.concatenate([ends, -ends, np.tile(directions(_PROBES), (len(maps), 1, 1))], axis=1)
+    found, spread = heights(units), 2 / math.sqrt(_PROBES)
+    for _ in range(_CLIMBS):
+        best = np.argsort(-found, axis=1, kind="stable")[:, :_CLIMBERS]
+        units, found = np.take_along_axis(units, best[..., None], 1), np.take_along_axis(found, best, 1)
+        tries = np.repeat(units, _TRIES, axis=1) + spread * rng.normal(size=(_CLIMBERS * _TRIES, 3))
+        tries /= lengths(tries)[..., None]
+        units, found = np.hstack([units, tries]), np.hstack([found, heights(tries)])
+        spread *= 0.6
+    return float(found.max())
+
+
+def surface_error(maps: Floats, mesh: Mesh, boundary: Mesh) -> float:
+    """The larger of both ways, for a mesh of length 1 and the boundary of its solid."""
+    frames, none = frames_of(maps), np.empty((0, 4))
+    return _search(frames, *mesh, _farthest_out(maps, boundary), _PRECISION, none)[1]
