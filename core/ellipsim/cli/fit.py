@@ -5,8 +5,7 @@ import os
 from collections.abc import Iterator
 
 from ..fitting.fit import fit
-from ..fitting.job import MOST_ELLIPSOIDS
-from ..fitting.optimise.goal import SIDES
+from ..fitting.job import DEFAULT_CAP, DEFAULT_TOLERANCE, MODES, MOST_ELLIPSOIDS, TOLERANCES
 from ..fitting.optimise.search import EFFORTS
 from ..formats.bodies import as_bodies
 from .batch import Result, run_batch, write
@@ -19,6 +18,7 @@ SUMMARY = "Fit ellipsoids to meshes. Each file becomes one body."
 OPERANDS = "MESH..."
 EXAMPLES = """\
   ellipsim fit cow.obj --count 24 -o cow.json
+  ellipsim fit chair.glb --mode surface --tolerance 0.01 -o chair.xml
   ellipsim fit meshes/ --mode enclose --count 8 -o colliders/ --format xml --jobs 4"""
 
 _TAG = "fit"
@@ -28,8 +28,24 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add_files(parser, meshes=True, tag=_TAG)
     add = parser.add_argument_group("fitting").add_argument
     count = ranged(int, 1, MOST_ELLIPSOIDS)
-    add("-n", "--count", type=count, metavar="N", help="ellipsoids a mesh (default: 1)")
-    add("--mode", choices=SIDES, help="match the volume (default), cover the mesh, or stay in it")
+    add(
+        "-n",
+        "--count",
+        type=count,
+        metavar="N",
+        help=f"ellipsoids a mesh (default: 1); the most, for surface (default: {DEFAULT_CAP})",
+    )
+    add(
+        "--mode",
+        choices=MODES,
+        help="match the volume (default), cover the mesh, stay in it, or follow its surface",
+    )
+    add(
+        "--tolerance",
+        type=ranged(float, *TOLERANCES),
+        metavar="T",
+        help=f"of --mode surface, as a share of the longest side (default: {DEFAULT_TOLERANCE})",
+    )
     add(
         "--target-iou",
         type=ranged(float, 0, 1),
@@ -43,21 +59,24 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _work(options: argparse.Namespace, task: Task, progress: Progress) -> Result:
-    settings = given(options, "count mode target_iou max_ratio symmetry quality seed")
+    settings = given(options, "count mode tolerance target_iou max_ratio symmetry quality seed")
     fitted = fit(*read_mesh(task.source), **settings, progress=progress)
     e = fitted.ellipsoids
     name = os.fsencode(task.source.stem).decode(errors="replace")  # a file's name is any bytes
     figures = {"iou": fitted.iou, "coverage": fitted.coverage, "max_error": fitted.max_error}
+    figures |= {"surface_error": fitted.surface_error, "capped": fitted.capped}
     write(task.output, e, as_bodies(e, 0, name))
-    reached = bool(fitted.iou >= (options.target_iou or 0))
+    reached = bool(fitted.iou >= (options.target_iou or 0)) and not fitted.capped
     return {"ok": reached, "output": str(task.output), "ellipsoids": len(e), **figures}
 
 
 def _describe(result: Result) -> Iterator[str]:
+    capped = " (above the tolerance: --count stopped it)" if result["capped"] else ""
     yield (
         f"{result['input']}: {counted(result['ellipsoids'], 'ellipsoid')}, "
-        f"IoU {result['iou']:.3f}{'' if result['ok'] else ' (below the target)'}, "
-        f"coverage {result['coverage']:.1%}, largest error {result['max_error']:.3g} "
+        f"IoU {result['iou']:.3f}{'' if result['ok'] or capped else ' (below the target)'}, "
+        f"coverage {result['coverage']:.1%}, largest error {result['max_error']:.3g}, "
+        f"surface error {result['surface_error']:.2%}{capped} "
         f"-> {result['output']}"
     )
 

@@ -14,7 +14,7 @@ from .batch import Result, run_batch, write
 from .console import Console, Progress, counted
 from .options import add_files, add_solver, given, ranged, solver_of
 from .planning import Task, with_outputs
-from .surroundings import add_surroundings, mesh_paths, obstacles_of, pinned_rows
+from .surroundings import add_surroundings, colliders_of, mesh_paths, pinned_rows
 
 SUMMARY = "Push bodies apart until none overlaps."
 OPERANDS = "FILE..."
@@ -80,5 +80,5 @@ def _describe(result: Result) -> Iterator[str]:
 
 def run(options: argparse.Namespace, console: Console) -> int:
     tasks = with_outputs(options, READERS, _TAG, also_read=mesh_paths(options))
-    work = functools.partial(_work, obstacles_of(options))
+    work = functools.partial(_work, colliders_of(options))
     return run_batch(options, console, tasks, work, _describe)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Bools, Ints
-from ..collision.mesh.colliders import Collider, Plane, bvh_of
+from ..collision.mesh.colliders import Collider, Plane
 from ..collision.overlaps import bounding_boxes
 from ..dynamics.stepper import MOST_SUBSTEPS
 from ..dynamics.world import RESPONSES, World
@@ -19,7 +19,7 @@ from .batch import Result, run_batch, write
 from .console import Console, Progress, counted
 from .options import add_files, add_solver, given, ranged, solver_of
 from .planning import Task, with_outputs
-from .surroundings import UP, add_surroundings, mesh_paths, obstacles_of, pinned_rows
+from .surroundings import UP, add_surroundings, colliders_of, mesh_paths, pinned_rows
 
 SUMMARY = "Drop bodies under gravity, and save where they end."
 OPERANDS = "FILE..."
@@ -43,7 +43,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--no-floor",
         action="store_true",
-        help="leave out the floor that lies at 0, or under the bodies, when no obstacle is given",
+        help="leave out the floor that lies at 0, or under the bodies, when no collider is given",
     )
     add("--density", type=ranged(float, 1e-20), metavar="D", help="default: 1000")
     add("--friction", type=ranged(float, 0), metavar="F", help="default: 0.5")
@@ -61,15 +61,12 @@ def _saved_frames(options: argparse.Namespace, output: Path) -> dict[int, Path]:
     return {frame: output.with_stem(f"{output.stem}.{frame:0{digits}}") for frame in frames}
 
 
-def _add_obstacle(world: World, obstacle: Collider, surface: dict[str, float]) -> None:
-    if isinstance(obstacle, Plane):
-        world.add_plane(obstacle.point, obstacle.normal, **surface)
-        return
-    # The world tells a container from a solid by which way its normals face.
-    vertices, triangles = obstacle.vertices, bvh_of(obstacle).triangles
-    inward = np.linalg.det((vertices - vertices.mean(axis=0))[triangles]).sum() < 0
-    flipped = triangles[:, ::-1] if inward != obstacle.container else triangles
-    world.add_mesh(vertices, flipped, container=obstacle.container, **surface)
+def _add_collider(world: World, collider: Collider, material: dict[str, float]) -> None:
+    if isinstance(collider, Plane):
+        world.add_plane(collider.point, collider.normal, **material)
+    else:
+        mesh = collider.vertices, collider.triangles
+        world.add_mesh(*mesh, container=collider.container, **material)
 
 
 def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned: Bools) -> Ints:
@@ -88,15 +85,15 @@ def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned
 
 
 def _work(
-    obstacles: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
+    colliders: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
     scene = load_bodies(task.source, encoding=options.encoding)
     world = World(solver=solver_of(options), **given(options, "gravity substeps response"))
-    if not (obstacles or options.no_floor):
+    if not (colliders or options.no_floor):
         lows, _ = bounding_boxes(rows_of("e", scene.ellipsoids))
-        obstacles = [Plane((0, 0, lows[:, 2].min(initial=0)), UP)]
-    for obstacle in obstacles:
-        _add_obstacle(world, obstacle, given(options, "friction restitution"))
+        colliders = [Plane((0, 0, lows[:, 2].min(initial=0)), UP)]
+    for collider in colliders:
+        _add_collider(world, collider, given(options, "friction restitution"))
     order = np.argsort(_add_bodies(world, options, scene, pinned_rows(options, scene)))
     saved = _saved_frames(options, task.output)
     for frame in range(1, options.frames + 1):
@@ -126,5 +123,5 @@ def run(options: argparse.Namespace, console: Console) -> int:
         also_read=mesh_paths(options),
         also_written=lambda output: _saved_frames(options, output).values(),
     )
-    work = functools.partial(_work, obstacles_of(options))
+    work = functools.partial(_work, colliders_of(options))
     return run_batch(options, console, tasks, work, _describe)

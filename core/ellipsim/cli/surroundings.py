@@ -36,7 +36,7 @@ def mesh_paths(options: argparse.Namespace) -> list[str]:
     return options.obstacle + options.container
 
 
-def obstacles_of(options: argparse.Namespace) -> list[Collider]:
+def colliders_of(options: argparse.Namespace) -> list[Collider]:
     planes = [] if options.floor is None else [Plane((0, 0, options.floor), UP)]
     planes += [Plane(values[:3], values[3:]) for values in options.plane]
     solids = [TriangleMesh(*read_mesh(Path(path))) for path in options.obstacle]

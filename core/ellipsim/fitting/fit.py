@@ -85,7 +85,9 @@ def fit(
     job = Job(mesh, options)
 
     def finished(maps: Floats, capped: bool = False) -> Fit:
-        return Fit(placed(maps, origin, SIDES.get(mode, 0)), mesh, origin, lambda: job.solid, capped)
+        return Fit(
+            placed(maps, origin, SIDES.get(mode, 0)), mesh, origin, lambda: job.solid, capped
+        )
 
     if mode == "surface":
         start = None if initial is None else maps_about(initial, origin)

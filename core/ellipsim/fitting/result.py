@@ -33,12 +33,12 @@ _MEASURING = 2**40  # a seed that `fit` does not accept, so these samples are al
 
 
 @kernel
-def _farthest(tree: TriangleBVH, points: Floats) -> float:
+def _farthest(bvh: TriangleBVH, points: Floats) -> float:
     most, near = 0.0, (math.inf, 0.0, 0.0)
     for i in range(len(points)):
         point = vec_at(points, i)
         if length(sub(point, near)) > most:  # or the last point found on the mesh rules it out
-            _, near = nearest_triangle(tree, point)
+            _, near = nearest_triangle(bvh, point)
             most = max(most, length(sub(point, near)))
     return most
 
@@ -47,7 +47,12 @@ class Fit:
     """Ellipsoids that stand for a mesh. Each figure is measured when it is first read."""
 
     def __init__(
-        self, ellipsoids: Ellipsoids, mesh: Mesh, origin: Floats, solid: Callable[[], Solid], capped: bool = False
+        self,
+        ellipsoids: Ellipsoids,
+        mesh: Mesh,
+        origin: Floats,
+        solid: Callable[[], Solid],
+        capped: bool = False,
     ) -> None:
         self._ellipsoids, self._mesh, self._solid = ellipsoids, mesh, solid
         self._maps = maps_about(ellipsoids, origin)
@@ -64,7 +69,7 @@ class Fit:
 
     @functools.cached_property
     def surface_error(self) -> float:
-        """The farthest that either surface sticks out of the other, over the mesh's longest side."""
+        """The farthest that either surface sticks out of the other, over the longest side."""
         if not len(self._maps):
             return math.inf
         mesh, back = unit_mesh(self._mesh)

@@ -17,7 +17,7 @@ _MOST_OPEN = 0.45
 _LEAST_DEPTH = 0.5
 
 # Holes up to this share of the area are flaws. A larger one may be the mouth of a cup.
-_SEALED = 0.06
+SEALED = 0.06
 
 # A patch with less volume than this, over area^1.5, has two sides and nothing between them.
 _NO_VOLUME = 1e-6
@@ -104,7 +104,7 @@ def solid_of(mesh: TriangleMesh) -> Solid:
     order = np.argsort(patches.patch, kind="stable")
     first = np.searchsorted(patches.patch[order], np.arange(len(volumes) + 1, dtype=np.int64))
     boxes, signs = _boxes(patches, order, first), np.sign(volumes)
-    sealed = (volumes != 0) & (openness <= _SEALED)
+    sealed = (volumes != 0) & (openness <= SEALED)
     if len(suspects := _nested(boxes, sealed)):
         signs[_cavities(patches, signs * sealed, suspects, order, first)] *= -1
     return Solid(volumes * signs, signs, sealed, boxes)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...checks import Bools, Floats
-from ...collision.mesh.winding import winding_numbers
+from ...collision.mesh.winding import Dipoles, dipoles_of, winding_numbers
 from ...collision.spatial.triangle_bvh import TriangleBVH, triangle_bvh
 from .mesh import Mesh, lengths
 
@@ -16,9 +16,9 @@ _CHUNK = 50_000
 _STEP_OUT = 1e-5  # from a face, as a share of its size
 
 
-def _covered(tree: TriangleBVH, points: Floats, normals: Floats) -> Bools:
+def _covered(bvh: TriangleBVH, dipoles: Dipoles, points: Floats, normals: Floats) -> Bools:
     steps = normals * (_STEP_OUT / np.sqrt(np.maximum(lengths(normals), 1e-300)))[:, None]
-    return winding_numbers(tree, points + steps) > 0.5
+    return winding_numbers(bvh, points + steps, dipoles) > 0.5
 
 
 def _cut_small(mesh: Mesh, count: int) -> Floats:
@@ -40,9 +40,10 @@ def exposed(
     boundary: Mesh, rng: np.random.Generator, pulse: Callable[[], None], count: int = _PIECES
 ) -> Mesh:
     """A piece that is only partly buried stays. `pulse` is called now and then."""
-    tree = triangle_bvh(*boundary)
+    bvh = triangle_bvh(*boundary)
+    dipoles = dipoles_of(bvh)
     points, rows = boundary.samples(_PROBES, rng)
-    if not _covered(tree, points, boundary.normals[rows]).any():
+    if not _covered(bvh, dipoles, points, boundary.normals[rows]).any():
         return boundary
     corners = _cut_small(boundary, count)
     pieces = Mesh(corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(3, -1).T.copy())
@@ -52,6 +53,8 @@ def exposed(
         rows = np.arange(begin, min(begin + _CHUNK, len(middles)))
         for corner in corners:
             pulse()
-            rows = rows[_covered(tree, 0.99 * corner[rows] + 0.01 * middles[rows], normals[rows])]
+            rows = rows[
+                _covered(bvh, dipoles, 0.99 * corner[rows] + 0.01 * middles[rows], normals[rows])
+            ]
         kept[rows] = False
     return Mesh(pieces.vertices, pieces.triangles[kept]).compact()

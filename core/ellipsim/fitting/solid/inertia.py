@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ...checks import Floats, Ints
-from ...geometry.triangle import area_vector
-from ...geometry.vectors import add, dot
-from ...jit import kernel
+from ...checks import Floats
+from ...collision.mesh.mass import cone_moments
 from .affine import maps_of, principal_box, root
-from .mesh import Mesh, triangle_of
+from .mesh import Mesh
 from .rays import grid_along, mesh_spans
 from .volume import Solid
 
@@ -34,31 +32,11 @@ def ellipsoid_of_points(points: Floats) -> Floats:
     return maps
 
 
-@kernel
-def _add_cones(vertices: Floats, triangles: Ints, moments: Floats) -> None:
-    for row in range(len(triangles)):
-        a, b, c = triangle_of(vertices, triangles, row)
-        volume, total = dot(area_vector((a, b, c)), a) / 6.0, add(add(a, b), c)
-        moments[3, 3] += volume
-        for i in range(3):
-            moments[i, 3] = moments[3, i] = moments[3, i] + volume * total[i] / 4.0
-            for j in range(3):
-                squares = a[i] * a[j] + b[i] * b[j] + c[i] * c[j] + total[i] * total[j]
-                moments[i, j] += volume * squares / 20.0
-
-
-def _moments(mesh: Mesh) -> Floats:
-    """Of a closed mesh, as the sum over its triangles' cones to the origin."""
-    moments = np.zeros((4, 4))
-    _add_cones(*mesh, moments)
-    return moments
-
-
 def _counted_twice(mesh: Mesh) -> Floats:
     """The moments of what parts share. The rays are tied to the mesh, and follow any affine map."""
     rng = np.random.default_rng(0)
     marks = mesh.vertices[rng.choice(mesh.triangles, 32)].mean(axis=1)
-    ball = np.linalg.inv(ellipsoid_of(_moments(mesh))[0, :3, :3])
+    ball = np.linalg.inv(ellipsoid_of(cone_moments(*mesh))[0, :3, :3])
     turn = np.linalg.qr(ball @ (marks - marks.mean(axis=0)).T @ rng.normal(size=(32, 3)))[0]
     grid = grid_along(ball.T @ turn, mesh.vertices, _SIDE)
     spans = mesh_spans(grid, mesh)
@@ -74,7 +52,7 @@ def equal_inertia(solid: Solid) -> Floats:
     # In the mesh's own box, a needle loses no digits.
     middle, axes, half = principal_box(solid.boundary.vertices)
     mesh = Mesh((solid.boundary.vertices - middle) @ (axes / half), solid.boundary.triangles)
-    moments = _moments(mesh)
+    moments = cone_moments(*mesh)
     if solid.parts > 1:
         moments -= np.sign(moments[3, 3]) * _counted_twice(mesh)
     return maps_of(middle, axes * half) @ ellipsoid_of(moments)

@@ -4,28 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats, Ints
+from ...checks import Ints
+from ...collision.mesh.patches import patches_of
+from ...collision.mesh.solid import SEALED, boundary_of, enclosed_volumes
 from ...collision.mesh.winding import winding_numbers
 from ...collision.spatial.triangle_bvh import triangle_bvh
 from .enclosing import LEAST_THICKNESS
 from .mesh import Mesh, lengths, sums
-from .patches import patches_of
 
 # Half the thickness of a sheet that curls right round, over its radius. A flat one gets
 # LEAST_THICKNESS; this is more, since no ellipsoid can bend with the sheet.
 _CURL_THICKNESS = 0.05
 
-# An open patch is a solid if its holes are this small a share of its area, and if it is this
-# deep: volume over the sum of (hole area)^1.5. An open box passes; a hemisphere does not.
-_MOST_OPEN = 0.45
-_LEAST_DEPTH = 0.5
-
-# For a strict solid: the share of holes, which a drinking glass exceeds; half a sheet's thickness.
-_AJAR = 0.07
-_FILM = 1e-6
-
-# A patch with less volume than this, over area^1.5, has two sides and nothing between them.
-_NO_VOLUME = 1e-6
+_FILM = 1e-6  # half the thickness of a sheet in a strict solid
 
 # Sheets make a solid together if, just behind most of them, their winding number is above this.
 # Behind a lone sheet it is one half.
@@ -79,40 +70,27 @@ def _walled_in(sheets: Mesh, rims: Ints, gap: float) -> Mesh | None:
     return Mesh(vertices, triangles if outwards else triangles[:, ::-1])
 
 
-def _cone_volumes(vertices: Floats, triangles: Ints, normals: Floats) -> Floats:
-    return np.einsum("ij,ij->i", normals, vertices.take(triangles[:, 0], axis=0)) / 3
-
-
 def solid_of(mesh: Mesh, *, cut: bool = False, strict: bool = False) -> Solid:
     """Holes are capped and sealed cavities filled. A mesh `cut` from a solid may be wide open.
 
     `strict` keeps to the surface of a mesh of length 1: cups stay hollow, and sheets thin.
     """
-    patches = patches_of(mesh)
-    vertices, triangles, patch, hole, free = patches
-    faces, count = patches.face_count, patch.max() + 1
-    normals = Mesh(vertices, triangles).normals
-    areas = lengths(normals)
-    volume = np.bincount(patch, _cone_volumes(vertices, triangles, normals))
-    area = np.bincount(patch[:faces], areas[:faces])
-    gaps = areas[faces:] * (free & (not cut))
-    # Summed over one hole's fan, this is the hole's area to the power 1.5.
-    spans = gaps * np.sqrt(np.bincount(hole, gaps))[hole]
-    least = _LEAST_DEPTH * np.bincount(patch[faces:], spans, count) + _NO_VOLUME * area**1.5
-    solid = np.abs(volume) > least + 100 * np.spacing(np.abs(vertices).max()) * area
-    solid &= np.bincount(patch[faces:], gaps, count) <= (_AJAR if strict else _MOST_OPEN) * area
-    closed, sheet_area = (
-        Mesh(vertices, triangles.compress(solid[patch], axis=0)),
-        area[~solid].sum(),
-    )
-    inward = (volume < 0)[patch[solid[patch]]]
-    closed.triangles[inward] = closed.triangles[inward, ::-1]
+    patches = patches_of(*mesh)
+    (vertices, triangles, patch), faces = patches[:3], patches.face_count
+    volumes, openness = enclosed_volumes(patches, cut=cut)
+    if strict:
+        volumes[openness > SEALED] = 0
+    solid, count = volumes != 0, len(volumes)
+    closed = Mesh(vertices, boundary_of(patches, np.sign(volumes)))
+    normals = Mesh(vertices, triangles[:faces]).normals
+    area = np.bincount(patch[:faces], lengths(normals))
+    sheet_area = area[~solid].sum()
     if not sheet_area:
         return Solid(closed.compact(), int(solid.sum()), 0.0)
 
     doubled = ~solid & (np.bincount(patch[faces:], minlength=count) == 0) & (area > 0)
     if doubled.any():  # closed, with nothing within: one face of each pair is enough
-        kept = ~doubled[patch[:faces]] | (normals[:faces] @ _ASKEW > 0)
+        kept = ~doubled[patch[:faces]] | (normals @ _ASKEW > 0)
         return solid_of(Mesh(vertices, triangles[:faces][kept]), cut=cut, strict=strict)
 
     thin = ~solid[patch]

@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...geometry.vectors import apply_transposed, sub, vec_at
 from ...jit import kernel
 from ..optimise.rules import Rules
 from .envelope import Envelope, put_clearances
-from .frames import CENTER, box_gap, nearest_point, unpacked
+from .frames import CENTER, REACH, WEIGHT, near_points
 from .growth import grow
-
-REACH, WEIGHT = 3, 4  # columns of the targets
 
 # A target counts as reached at this share of its reach. The rest is for what lies between them.
 REACHED = 0.97
@@ -25,29 +22,25 @@ FIXED = 0b111111111
 
 _MOST_POINTS = 1000  # that one ellipsoid is grown against
 _TRIES = 6  # for a seed's place, at each of three distances
+_NONE = np.empty(0, np.int64)
 
 
 class Member(NamedTuple):
     frame: Floats
     held: int
     copies: int  # 2 if it stands for its mirror image too
-    reached: Ints
+    reached: Ints = _NONE
+    known: int = 0  # how many targets there were when that was found
 
 
 @kernel
-def _reached(frame: Floats, targets: Floats, share: float, out: Ints) -> int:
-    center, radii, axes = unpacked(frame)
-    count = 0
-    for i in range(len(targets)):
-        y, limit = apply_transposed(axes, sub(vec_at(targets, i), center)), share * targets[i, REACH]
-        if box_gap(y, radii) <= limit and nearest_point(y, radii)[0] <= limit:
-            out[count], count = i, count + 1
-    return count
-
-
-def reached_by(frame: Floats, targets: Floats, share: float = REACHED) -> Ints:
-    out = np.empty(len(targets), np.int64)
-    return out[: _reached(frame, targets, share, out)].copy()
+def reached_by(frame: Floats, targets: Floats, share: float) -> Ints:
+    """The rows of the targets that are within this share of their reach."""
+    work, rows, count = np.empty((4, len(targets))), np.empty(len(targets), np.int64), 0
+    for i in range(near_points(frame, targets, share, work, rows)):
+        rows[count] = rows[i]
+        count += work[3, i] <= share
+    return rows[:count]
 
 
 class Cover:
@@ -67,7 +60,9 @@ class Cover:
         self.steps = 0  # taken so far: a measure of work that does not depend on the machine
         low, high = envelope.boxes.swapaxes(0, 1)
         reaches = np.full(len(low), tolerance)
-        self._flats = np.column_stack([envelope.planes, (low + high) / 2, (high - low) / 2, reaches])
+        self._flats = np.column_stack(
+            [envelope.planes, (low + high) / 2, (high - low) / 2, reaches]
+        )
         self.aim_at(targets)
 
     @property
@@ -76,7 +71,7 @@ class Cover:
 
     @property
     def missed(self) -> Ints:
-        return np.flatnonzero(self.counts == 0)
+        return (self.counts == 0).nonzero()[0]
 
     @property
     def frames(self) -> Floats:
@@ -94,13 +89,24 @@ class Cover:
         self.reset(self.members)
 
     def reset(self, members: Iterable[Member]) -> None:
-        """Take these members, and find anew what they reach."""
-        self.members, self.counts = [], np.zeros(len(self.targets), np.int64)
-        for member in members:
-            self.add(*member[:3])
+        """Take these members. Only targets that are new to one are measured."""
+        self.members = [self._measured(member) for member in members]
+        reached = np.concatenate([_NONE, *(member.reached for member in self.members)])
+        self.counts = np.bincount(reached, minlength=len(self.targets))
+
+    def _measured(self, member: Member) -> Member:
+        if member.known == len(self.targets):
+            return member
+        more = member.known + reached_by(member.frame, self.targets[member.known :], REACHED)
+        return Member(*member[:3], np.concatenate([member.reached, more]), len(self.targets))
+
+    def ease(self, factor: float) -> None:
+        """Lengthen the reach of every target."""
+        self.targets[:, REACH] *= factor
+        self.reset([Member(*member[:3]) for member in self.members])
 
     def add(self, frame: Floats, held: int, copies: int) -> None:
-        self.members.append(Member(frame, held, copies, reached_by(frame, self.targets)))
+        self.members.append(self._measured(Member(frame, held, copies)))
         self.counts[self.members[-1].reached] += 1
 
     def remove(self, row: int) -> None:
@@ -115,30 +121,32 @@ class Cover:
     def thinned(self, rows: Ints) -> Floats:
         """Those targets; or a few of them, with the weight of all."""
         stride = 1 + len(rows) // _MOST_POINTS
-        points = self.targets[rows[self.rng.integers(stride) :: stride] if stride > 1 else rows]
+        points = self.targets.take(
+            rows[self.rng.integers(stride) :: stride] if stride > 1 else rows, axis=0
+        )
         points[:, WEIGHT] *= stride
         return points
 
     def grown(self, frame: Floats, held: int, points: Floats, steps: int, stride: float) -> Floats:
         frame, self.steps = frame.copy(), self.steps + steps
-        tree, ratio = self.envelope.limits, self.rules.max_ratio
-        grow(tree, self._flats, ratio, points, frame, held, steps, stride)
+        bvh, ratio = self.envelope.limits, self.rules.max_ratio
+        grow(bvh, self._flats, ratio, points, frame, held, steps, stride)
         return frame
 
     def improve(self, row: int, steps: int) -> None:
         """Move a member to suit the targets that no other reaches."""
-        frame, held, copies, reached = self.members[row]
+        frame, held, copies, reached, _ = self.members[row]
         if held != FIXED:
             missed, alone = self.missed, reached[self.counts[reached] == 1]
             points = np.concatenate([self.thinned(missed), self.thinned(alone)])
             frame = self.grown(frame, held, points, steps, 0.2)
             self.counts[reached] -= 1
-            self.members[row] = Member(frame, held, copies, reached_by(frame, self.targets))
+            self.members[row] = self._measured(Member(frame, held, copies))
             self.counts[self.members[row].reached] += 1
 
     def clearances(self, points: Floats) -> Floats:
         out = np.empty(len(points))
-        put_clearances(self.envelope.tree, points, out)
+        put_clearances(self.envelope.bvh, points, out)
         return out
 
     def seed(self, point: Floats, held: int) -> Floats | None:

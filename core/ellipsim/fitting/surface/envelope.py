@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.spatial.triangle_tree import (
-    TriangleTree,
+from ...collision.spatial.triangle_bvh import (
+    TriangleBVH,
     first_hit,
     nearest_triangle,
     triangle_at,
-    triangle_tree,
+    triangle_bvh,
 )
 from ...geometry.triangle import area_vector
 from ...geometry.vectors import add_scaled, dot, length, sub, vec_at
@@ -41,8 +41,8 @@ _BOX_FACES = np.array(_BOX_SIDES, np.int64)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3
 
 
 class Envelope(NamedTuple):
-    tree: TriangleTree  # wound outwards
-    limits: TriangleTree  # the same, and any fence
+    bvh: TriangleBVH  # wound outwards
+    limits: TriangleBVH  # the same, and any fence
     solid: Mesh  # coarse, and not swollen
     flat_of: Ints  # for each triangle of `solid`, or -1
     planes: Floats  # (f, 4) of the flats, largest first
@@ -51,10 +51,10 @@ class Envelope(NamedTuple):
 
 
 @kernel
-def _depths(tree: TriangleTree, points: Floats, planes: Floats, out: Floats) -> None:
+def _depths(bvh: TriangleBVH, points: Floats, planes: Floats, out: Floats) -> None:
     for k in range(len(out)):
         inwards = -planes[k, 0], -planes[k, 1], -planes[k, 2]
-        out[k] = first_hit(tree, add_scaled(vec_at(points, k), inwards, 1e-9), inwards, 2.0)[1]
+        out[k] = first_hit(bvh, add_scaled(vec_at(points, k), inwards, 1e-9), inwards, 2.0)[1]
 
 
 def _swelling(mesh: Mesh, rises: Floats, weights: Floats) -> Floats:
@@ -64,7 +64,8 @@ def _swelling(mesh: Mesh, rises: Floats, weights: Floats) -> Floats:
     forms = at_vertices(mesh, (pulls[:, :, None] * units[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
     uses = np.bincount(mesh.triangles.ravel(), minlength=len(forms)) + 1
     forms += _SLACK * uses[:, None, None] * np.eye(3)
-    return np.linalg.solve(forms, at_vertices(mesh, pulls * rises[:, None])[..., None])[..., 0]
+    wanted = at_vertices(mesh, pulls * rises[:, None])
+    return np.asarray(np.linalg.solve(forms, wanted[..., None])[..., 0], np.float64)
 
 
 def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> Envelope:
@@ -78,7 +79,7 @@ def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> 
     planes, corners = flats.planes[present], solid.corners
     largest = on[leaders(flat_of[on, None], solid.areas[on])[0]]
     largest, depths = largest[np.argsort(flat_of[largest])], np.empty(len(planes))
-    _depths(triangle_tree(*solid), corners[:, largest].mean(axis=0), planes, depths)
+    _depths(triangle_bvh(*solid), corners[:, largest].mean(axis=0), planes, depths)
     lifts = np.clip(min(LEAST_HALF_THICKNESS, _BULGE * tolerance) - depths / 2, 0, None)
     planes[:, 3] += lifts
     rises = np.append(lifts, _BULGE * tolerance)[flat_of]
@@ -93,24 +94,24 @@ def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> 
         rows = rows[near & (points @ plane[:3] < plane[3] + 1e-6)]
         swollen[rows] -= np.outer(swollen[rows] @ plane[:3] - plane[3], plane[:3])
     outer = exposed(Mesh(swollen, solid.triangles), np.random.default_rng(0), pulse, _PIECES)
-    tree = triangle_tree(*outer)
-    return Envelope(tree, tree, solid, flat_of, planes, boxes, depths + 2 * lifts)
+    bvh = triangle_bvh(*outer)
+    return Envelope(bvh, bvh, solid, flat_of, planes, boxes, depths + 2 * lifts)
 
 
 def fenced(envelope: Envelope, points: Floats, margin: float) -> Envelope:
     """With a box round the points, that ellipsoids near them cannot cross either."""
     middle, axes, half = principal_box(points)
     box = Mesh(middle + (_BOX_CORNERS * (half + margin)) @ axes.T, _BOX_FACES)
-    both = Mesh(envelope.tree.vertices, envelope.tree.triangles).joined(box)
-    return envelope._replace(limits=triangle_tree(*both))
+    both = Mesh(envelope.bvh.vertices, envelope.bvh.triangles).joined(box)
+    return envelope._replace(limits=triangle_bvh(*both))
 
 
 @kernel
-def put_clearances(tree: TriangleTree, points: Floats, out: Floats) -> None:
+def put_clearances(bvh: TriangleBVH, points: Floats, out: Floats) -> None:
     """How far points lie within the envelope, or 0. From within, a ray meets a triangle's back."""
     ray = 0.3713, 0.5571, 0.7428
     for i in range(len(out)):
         point = vec_at(points, i)
-        row = first_hit(tree, point, ray, 4.0)[0]
-        within = row >= 0 and dot(area_vector(triangle_at(tree, row)), ray) > 0.0
-        out[i] = length(sub(nearest_triangle(tree, point)[1], point)) if within else 0.0
+        row = first_hit(bvh, point, ray, 4.0)[0]
+        within = row >= 0 and dot(area_vector(triangle_at(bvh, row)), ray) > 0.0
+        out[i] = length(sub(nearest_triangle(bvh, point)[1], point)) if within else 0.0

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.mesh.winding import winding_numbers
-from ...collision.spatial.triangle_tree import TriangleTree, nearest_triangle, triangle_tree
+from ...collision.mesh.winding import dipoles_of, winding_numbers
+from ...collision.spatial.triangle_bvh import TriangleBVH, nearest_triangle, triangle_bvh
 from ...geometry.triangle import Triangle
 from ...geometry.vectors import (
     Vec,
@@ -111,25 +111,26 @@ def missed_points(frames: Floats, mesh: Mesh, low: float, high: float) -> Floats
 
 
 @kernel
-def _put_distances(tree: TriangleTree, points: Floats, out: Floats) -> None:
+def _put_distances(bvh: TriangleBVH, points: Floats, out: Floats) -> None:
     for i in range(len(out)):
-        out[i] = length(sub(nearest_triangle(tree, vec_at(points, i))[1], vec_at(points, i)))
+        out[i] = length(sub(nearest_triangle(bvh, vec_at(points, i))[1], vec_at(points, i)))
 
 
-def distances_to(tree: TriangleTree, points: Floats) -> Floats:
+def distances_to(bvh: TriangleBVH, points: Floats) -> Floats:
     out = np.empty(len(points))
-    _put_distances(tree, np.ascontiguousarray(points), out)
+    _put_distances(bvh, np.ascontiguousarray(points), out)
     return out
 
 
 def _farthest_out(maps: Floats, boundary: Mesh) -> float:
-    tree, rng = triangle_tree(*boundary), np.random.default_rng(0)
+    bvh, rng = triangle_bvh(*boundary), np.random.default_rng(0)
+    dipoles = dipoles_of(bvh)
 
     def heights(units: Floats) -> Floats:
         points = applied(maps, units).reshape(-1, 3)
-        outside = winding_numbers(tree, points) < 0.5
+        outside = winding_numbers(bvh, points, dipoles) < 0.5
         found = np.zeros(len(points))
-        found[outside] = distances_to(tree, points[outside])
+        found[outside] = distances_to(bvh, points[outside])
         return found.reshape(len(maps), -1)
 
     # Evenly spread probes miss the tips of needles, so the ends of the axes are added.
@@ -138,7 +139,10 @@ def _farthest_out(maps: Floats, boundary: Mesh) -> float:
     found, spread = heights(units), 2 / math.sqrt(_PROBES)
     for _ in range(_CLIMBS):
         best = np.argsort(-found, axis=1, kind="stable")[:, :_CLIMBERS]
-        units, found = np.take_along_axis(units, best[..., None], 1), np.take_along_axis(found, best, 1)
+        units, found = (
+            np.take_along_axis(units, best[..., None], 1),
+            np.take_along_axis(found, best, 1),
+        )
         tries = np.repeat(units, _TRIES, axis=1) + spread * rng.normal(size=(_CLIMBERS * _TRIES, 3))
         tries /= lengths(tries)[..., None]
         units, found = np.hstack([units, tries]), np.hstack([found, heights(tries)])

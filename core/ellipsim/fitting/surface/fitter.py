@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats, InputError
-from ...collision.spatial.triangle_tree import triangle_tree
+from ...collision.spatial.triangle_bvh import triangle_bvh
 from ..optimise.rules import Rules
 from ..solid.affine import principal_box
 from ..solid.inertia import equal_inertia
+from ..solid.levels import lowest_levels
 from ..solid.mesh import Mesh, bounds
 from ..solid.volume import solid_of
 from .cover import ON_MIRROR, Cover
@@ -17,19 +18,22 @@ from .envelope import LEAST_HALF_THICKNESS, envelope_of, fenced
 from .error import distances_to, surface_error
 from .frames import CENTER, RADII, frames_of, maps_from
 from .plates import add_plates
-from .search import Search, P
+from .search import Search
 from .single import closest_single
 from .targets import on_surface, within
 
 Progress = Callable[[float], None]
 
 # Steps of the search for fewer ellipsoids, for each one that the first cover has.
-STEPS = {"draft": 0, "normal": P.get("steps", 150), "best": 1500}
+STEPS = {"draft": 0, "normal": 150, "best": 1500}
 
 _MOST_RATIO = 0.5 / LEAST_HALF_THICKNESS  # that of the thinnest plate
 _LOPSIDED = 0.3  # in tolerances: a mesh farther than this from its mirror image is not symmetric
 _OVERLAP = 2.0  # in tolerances: how far a part's ellipsoids may reach past it
-_FLAT_SHARE = 0.02  # of its area: a mesh with more in flat faces is no ball
+
+# One ellipsoid may cut through flat faces if they are this small a share of the area, or if they
+# are the facets of a ball: in its unit ball's space, the surface is within this of the sphere.
+_FLAT_SHARE, _ROUND, _PROBES = 0.02, 0.1, 500
 
 
 class SurfaceFit(NamedTuple):
@@ -47,7 +51,13 @@ class Fitter:
     """For a mesh that is centred. `tolerance` is a share of its longest side."""
 
     def __init__(
-        self, mesh: Mesh, tolerance: float, rules: Rules, seed: int, quality: str, progress: Progress
+        self,
+        mesh: Mesh,
+        tolerance: float,
+        rules: Rules,
+        seed: int,
+        quality: str,
+        progress: Progress,
     ) -> None:
         self._mesh, self._back = unit_mesh(mesh)
         self._tolerance, self._steps = tolerance, STEPS[quality]
@@ -62,10 +72,12 @@ class Fitter:
     def whole(self, most: int, initial: Floats | None, progress: Progress) -> SurfaceFit:
         mesh, tolerance, coarse = self._mesh, self._tolerance, self._envelope.solid
         flat_share = coarse.areas[self._envelope.flat_of >= 0].sum() / coarse.areas.sum()
-        if most == 1 or flat_share < _FLAT_SHARE:
-            start = equal_inertia(self._solid)
-            maps, about = closest_single(mesh, start, self._rules, np.inf if most == 1 else tolerance)
-            good = about <= tolerance and surface_error(maps, mesh, self._solid.boundary) <= tolerance
+        start = equal_inertia(self._solid._replace(boundary=coarse, parts=1))
+        maps, about = closest_single(mesh, start, self._rules, np.inf if most == 1 else tolerance)
+        levels = lowest_levels(maps, coarse.samples(_PROBES, self._rng)[0])[1]
+        rounded = flat_share < _FLAT_SHARE or np.abs(levels - 1).max() < _ROUND
+        if most == 1 or (rounded and about <= tolerance):
+            good = surface_error(maps, mesh, self._solid.boundary) <= tolerance
             if good or most == 1:
                 return SurfaceFit(self._back @ maps, not good)
         targets = on_surface(mesh, tolerance, self._rng)
@@ -83,8 +95,8 @@ class Fitter:
         envelope = fenced(self._envelope, mesh.vertices, _OVERLAP * tolerance)
         middle, axes, half = principal_box(mesh.vertices)
         inner = self._inner[(np.abs((self._inner[:, :3] - middle) @ axes) < half).all(axis=1)]
-        to_piece = distances_to(triangle_tree(*mesh), inner[:, :3])
-        inner = inner[to_piece < distances_to(self._envelope.tree, inner[:, :3]) + tolerance / 2]
+        to_piece = distances_to(triangle_bvh(*mesh), inner[:, :3])
+        inner = inner[to_piece < distances_to(self._envelope.bvh, inner[:, :3]) + tolerance / 2]
         targets = np.concatenate([on_surface(mesh, tolerance, self._rng), inner])
         cover = Cover(envelope, targets, tolerance, self._rules, self._rng)
         return self._searched(cover, mesh, most, progress)
@@ -102,7 +114,6 @@ class Fitter:
 
         search = Search(cover, mesh, most, pulse)
         search.complete()
-        if P.get("v"): print("first", cover.size, cover.steps, len(cover.targets), len(self._envelope.tree.triangles), len(self._envelope.planes))
         span = range(cover.steps, cover.steps + self._steps * cover.size)
         search.shrink(span.stop)
         return SurfaceFit(self._back @ maps_from(cover.frames), search.reach > self._tolerance)
@@ -110,7 +121,7 @@ class Fitter:
     def _check_symmetry(self, points: Floats) -> None:
         if self._rules.axis is not None:
             images = points * self._rules.flip[:3]
-            off = distances_to(triangle_tree(*self._mesh), images).max()
+            off = distances_to(triangle_bvh(*self._mesh), images).max()
             if off > _LOPSIDED * self._tolerance:
                 raise InputError(
                     f"symmetry: the mesh is {off:.1%} of its length away from its mirror image "

@@ -31,8 +31,8 @@ class Flats(NamedTuple):
 @kernel
 def _label(
     vertices: Floats, triangles: Ints, normals: Floats, planes: Floats, known: int, labels: Ints
-) -> int:
-    """Each triangle's plane. One with none starts another while there is room. Returns the count."""
+) -> None:
+    """Each triangle's plane. One with none starts another, while there is room."""
     for row in range(len(triangles)):
         normal, labels[row] = vec_at(normals, row), -1
         for k in range(known):
@@ -48,7 +48,6 @@ def _label(
             planes[known, 0], planes[known, 1], planes[known, 2] = normal
             planes[known, 3] = dot(normal, vec_at(vertices, triangles[row, 0]))
             labels[row], known = known, known + 1
-    return known
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...checks import Floats
+from ...checks import Floats, Ints
 from ...geometry.vectors import (
     Mat,
     Vec,
@@ -19,6 +19,7 @@ from ...geometry.vectors import (
     dot,
     greater,
     length,
+    lesser,
     put_vec,
     scale,
     square,
@@ -27,12 +28,13 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, kernel
+from ...simd.indices import unsigned
 from ..solid.affine import maps_of
 
 CENTER, RADII, AXES = 0, 1, slice(2, 5)
+REACH, WEIGHT = 3, 4  # the columns of a target, after its place
 
 _ROOT_2 = math.sqrt(2)
-_NEWTON_STEPS = 4
 _JACOBI_SWEEPS = 5
 
 
@@ -71,6 +73,16 @@ def box_gap(y: Vec, radii: Vec) -> float:
 
 
 @inline
+def _newton(tops: Vec, poles: Vec, root: float) -> tuple[float, Vec, float]:
+    """The next root; and for this one, z and |z|²."""
+    a, b, c = root + poles[0], root + poles[1], root + poles[2]
+    inverse = scale((b * c, a * c, a * b), 1.0 / (a * b * c))
+    z = times(tops, inverse)
+    total = greater(square(z), 1.0)
+    return root + (math.sqrt(total) - 1.0) * total / (dot(times(z, z), inverse) + 1e-300), z, total
+
+
+@inline
 def nearest_point(y: Vec, radii: Vec) -> tuple[float, Vec]:
     """The distance from a point in an ellipsoid's frame, and the nearest point in its unit ball.
 
@@ -79,13 +91,12 @@ def nearest_point(y: Vec, radii: Vec) -> tuple[float, Vec]:
     tops, poles = times(radii, y), times(radii, radii)
     x = sub(absolute(tops), poles)
     root = greater(greater(x[0], x[1]), greater(x[2], 0.0))
-    z, total = y, 1.0
-    for _ in range(_NEWTON_STEPS):
-        a, b, c = root + poles[0], root + poles[1], root + poles[2]
-        inverse = scale((b * c, a * c, a * b), 1.0 / (a * b * c))
-        z = times(tops, inverse)
-        total = greater(square(z), 1.0)
-        root += (math.sqrt(total) - 1.0) * total / (dot(times(z, z), inverse) + 1e-300)
+    # Beside a disc's rim the steps would be short, so the first leaves out the thinnest axis.
+    least = lesser(lesser(radii[0], radii[1]), radii[2])
+    wide = 1.0 * (radii[0] > least), 1.0 * (radii[1] > least), 1.0 * (radii[2] > least)
+    root = _newton(times(tops, wide), poles, root)[0]
+    root = _newton(tops, poles, _newton(tops, poles, root)[0])[0]
+    _, z, total = _newton(tops, poles, root)
     z = scale(z, 1.0 / math.sqrt(total))
     return length(sub(y, times(z, radii))), z
 
@@ -97,6 +108,27 @@ def gap_to(frames: Floats, row: int, point: Vec, limit: float) -> float:
     y = apply_transposed(axes, sub(point, center))
     least = box_gap(y, radii)
     return least if least > limit else nearest_point(y, radii)[0]
+
+
+@kernel
+def near_points(frame: Floats, points: Floats, reaches: float, work: Floats, rows: Ints) -> int:
+    """Measure the (n, 5) points that may be within so many of their reaches, and count them.
+
+    `rows` lists them. (4, n) `work` gets the nearest points in the ball, and distances in reaches.
+    """
+    center, radii, axes = unpacked(frame)
+    count = 0
+    for i in range(len(points)):
+        y = apply_transposed(axes, sub(vec_at(points, unsigned(i)), center))
+        slot = unsigned(count)
+        work[0, slot], work[1, slot], work[2, slot] = y
+        work[3, slot], rows[slot] = points[unsigned(i), REACH], i
+        count += box_gap(y, radii) < reaches * points[unsigned(i), REACH]
+    xs, ys, zs, gaps = work[0], work[1], work[2], work[3]
+    for k in range(count):  # on its own, this loop is vectorised
+        gap, (xs[k], ys[k], zs[k]) = nearest_point((xs[k], ys[k], zs[k]), radii)
+        gaps[k] = gap / gaps[k]
+    return count
 
 
 @inline

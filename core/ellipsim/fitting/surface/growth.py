@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ...checks import Floats
-from ...collision.spatial.box_tree import box_at
-from ...collision.spatial.triangle_tree import TriangleTree, triangle_at
+from ...checks import Floats, Ints
+from ...collision.spatial.bvh import box_at
+from ...collision.spatial.triangle_bvh import TriangleBVH, triangle_at
 from ...geometry.triangle import area_vector, nearest_to_origin
 from ...geometry.vectors import (
     add,
@@ -30,7 +30,17 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, kernel
-from .frames import RADII, absolute, box_gap, nearest_point, put_changed, terms, unpacked
+from .frames import (
+    RADII,
+    REACH,
+    WEIGHT,
+    absolute,
+    box_gap,
+    near_points,
+    put_changed,
+    terms,
+    unpacked,
+)
 from .step import MOST_ACTIVE, UNKNOWNS, best_change
 
 # In reaches. The reward is full up to _EASY, half at _EASY + _WIDTH, and nothing from FAR on.
@@ -54,8 +64,8 @@ def _put_limit(limits: Floats, row: int, values: tuple[float, ...], room: float)
 
 
 @kernel
-def _confine(tree: TriangleTree, frame: Floats, ratio: float, near: float, limits: Floats) -> int:
-    """Shrink it to keep the rules. Lists the limits, out to `near` times its size; and counts them."""
+def _confine(bvh: TriangleBVH, frame: Floats, ratio: float, near: float, limits: Floats) -> int:
+    """Shrink it to keep the rules. Lists and counts the limits out to `near` times its size."""
     for k in range(3):
         frame[RADII, k] = min(frame[RADII, k], ratio * smallest(vec_at(frame, RADII)))
     center, radii, axes = unpacked(frame)
@@ -63,16 +73,16 @@ def _confine(tree: TriangleTree, frame: Floats, ratio: float, near: float, limit
     rows = scale(axes[0], inverse[0]), scale(axes[1], inverse[1]), scale(axes[2], inverse[2])
     spans = absolute(rows[0]), absolute(rows[1]), absolute(rows[2])
     node, count, least = 0, 0, 1.0
-    while node < len(tree.skip):
-        low, high = box_at(tree.nodes, node)
+    while node < len(bvh.skip):
+        low, high = box_at(bvh.nodes, node)
         half = scale(sub(high, low), 0.5)
         y = apply_transposed(rows, sub(add(low, half), center))
         along = square(y) - dot(absolute(apply(rows, y)), half)
         if box_gap(y, apply_transposed(spans, half)) > near or along > near * length(y):
-            node = tree.skip[node]
+            node = bvh.skip[node]
             continue
-        for slot in range(tree.start[node], tree.start[node + 1]):
-            a, b, c = triangle_at(tree, tree.order[slot])
+        for slot in range(bvh.start[node], bvh.start[node + 1]):
+            a, b, c = triangle_at(bvh, bvh.order[slot])
             a = apply_transposed(rows, sub(a, center))
             b = apply_transposed(rows, sub(b, center))
             c = apply_transposed(rows, sub(c, center))
@@ -117,31 +127,23 @@ def _add_term(model: Floats, values: tuple[float, ...], slope: float, curvature:
 
 
 @kernel
-def _merit(frame: Floats, points: Floats, flats: Floats, work: Floats, model: Floats) -> float:
+def _merit(
+    frame: Floats, points: Floats, flats: Floats, work: Floats, rows: Ints, model: Floats
+) -> float:
     """What is maximised. `model` gets its curvature and its gradient."""
     center, radii, axes = unpacked(frame)
     for i in range(UNKNOWNS + 1):
         for j in range(UNKNOWNS):
             model[i, j] = _PLUMPNESS if i == UNKNOWNS and 3 <= j < 6 else 0.0
-    total, count = _PLUMPNESS * math.log(radii[0] * radii[1] * radii[2]), 0
-    for i in range(len(points)):
-        y = apply_transposed(axes, sub(vec_at(points, i), center))
-        work[0, count], work[1, count], work[2, count] = y
-        work[3, count], work[4, count] = points[i, 3], points[i, 4]
-        count += box_gap(y, radii) < FAR * points[i, 3]
-    for i in range(count):  # on its own, this loop is vectorised
-        gap, m = nearest_point((work[0, i], work[1, i], work[2, i]), radii)
-        work[0, i], work[1, i], work[2, i] = m
-        work[5, i] = gap / work[3, i] - _EASY
-    inverse = reciprocal(radii)
-    for i in range(count):
-        over, weight = work[5, i], work[4, i]
+    total, inverse = _PLUMPNESS * math.log(radii[0] * radii[1] * radii[2]), reciprocal(radii)
+    for i in range(near_points(frame, points, FAR, work, rows)):
+        over, weight = work[3, i] - _EASY, points[rows[i], WEIGHT]
         if over <= 0.0:
             total += weight * (1.0 - _AT_FAR)
         elif over < FAR - _EASY:
             m, share = (work[0, i], work[1, i], work[2, i]), 1.0 / (over * over + _WIDTH**2)
             total += weight * (_WIDTH**2 * share - _AT_FAR)
-            rate = 1.0 / (length(times(m, inverse)) * work[3, i])
+            rate = 1.0 / (length(times(m, inverse)) * points[rows[i], REACH])
             pull = 2.0 * weight * (_WIDTH * share) ** 2 * rate
             _add_term(model, terms(m), pull * over, pull * rate * (1.0 - 4.0 * over * over * share))
     for k in range(len(flats)):
@@ -160,7 +162,7 @@ def _merit(frame: Floats, points: Floats, flats: Floats, work: Floats, model: Fl
 
 @kernel
 def grow(
-    tree: TriangleTree,
+    bvh: TriangleBVH,
     flats: Floats,
     ratio: float,
     points: Floats,
@@ -175,14 +177,21 @@ def grow(
     points: (n, 5) a place, a reach and a weight. held: as for `best_change`.
     stride: about the length of the first step.
     """
-    limits, models = np.empty((2, _MOST_LIMITS, UNKNOWNS + 1)), np.empty((3, UNKNOWNS + 1, UNKNOWNS))
-    work, trial = np.empty((6, len(points) + 1)), np.empty((5, 3))
+    limits, models = (
+        np.empty((2, _MOST_LIMITS, UNKNOWNS + 1)),
+        np.empty((3, UNKNOWNS + 1, UNKNOWNS)),
+    )
+    work, rows, trial = (
+        np.empty((4, len(points))),
+        np.empty(len(points), np.int64),
+        np.empty((5, 3)),
+    )
     change, active = np.zeros(UNKNOWNS), np.empty(MOST_ACTIVE, np.int64)
     best, damping, now, count = -math.inf, 0.0, 0, 0
     for step in range(steps + 1):
         put_changed(frame, change, trial)
-        found = _confine(tree, trial, ratio, 1.05 + min(1.5 * stride, 0.5), limits[1 - now])
-        merit = _merit(trial, points, flats, work, models[1 - now])
+        found = _confine(bvh, trial, ratio, 1.05 + min(1.5 * stride, 0.5), limits[1 - now])
+        merit = _merit(trial, points, flats, work, rows, models[1 - now])
         if merit > best:
             best, now, count, damping = merit, 1 - now, found, damping / 3.0
             for row in range(5):

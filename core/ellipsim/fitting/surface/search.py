@@ -10,19 +10,21 @@ import numpy as np
 from ...checks import Floats
 from ..solid.mesh import Mesh
 from .coarse import cells, leaders
-from .cover import FIXED, ON_MIRROR, REACH, REACHED, WEIGHT, Cover, reached_by
+from .cover import FIXED, ON_MIRROR, REACHED, Cover, reached_by
 from .error import missed_points
+from .frames import WEIGHT
 from .targets import as_targets
 
-import os
-P = eval(os.environ.get("P", "{}"))
-_CANDIDATES = P.get("cand", 3)
-_GROWING, _ADJUSTING = P.get("grow", 20), P.get("adj", 3)  # steps
-_ANCHOR = P.get("anchor", 20.0)  # the weight of the target that a candidate starts from
-_URGING = P.get("urge", 1.5)  # the factor on a missed target's weight, each round
-_FORGETTING = P.get("forget", 0.7)  # the power on all weights, for each member dropped
-_PATIENCE = P.get("pat", 8)  # rounds
-_NEAR = P.get("near", 2.0)  # in reaches: members this near a missed target are moved
+_CANDIDATES = 3
+_GROWING, _ADJUSTING = 20, 3  # steps
+_ANCHOR = 20.0  # the weight of the target that a candidate starts from
+_URGING = 1.5  # the factor on a missed target's weight, each round
+_FORGETTING = 0.7  # the power on all weights, for each member dropped
+_PATIENCE = 8  # rounds
+_NEAR = 2.0  # in reaches: members this near a missed target are moved
+_ROUNDS_BEFORE_ADDING, _FEW = 3, 30  # if so few targets are missed
+_SWEEP = 1.25  # all members are moved whenever their number has grown by this factor
+_WHIM = 3.0  # the largest random factor on a member's worth, when one is picked to go
 _EASING = 1.2  # the factor on the tolerance, when the cap does not allow for it
 _SURE = 0.998  # of the tolerance, which leaves room for rounding to float32
 _SPECK = 0.1  # in tolerances: the radius of a ball for a place that nothing else can reach
@@ -40,9 +42,8 @@ class Search:
         cover = self._cover
         while not self._filled(self._most):
             self.reach *= _EASING
-            cover.targets[:, REACH] *= _EASING
+            cover.ease(_EASING)
             cover.targets[:, WEIGHT] **= _FORGETTING
-            cover.reset(cover.members)
             self._sweep()
             if len(cover.missed) and len(cover.members) > 1:
                 cover.remove(self._least_worth())
@@ -64,7 +65,7 @@ class Search:
         cover = self._cover
         rows = [row for row, m in enumerate(cover.members) if m.held != FIXED] or [0]
         worths = np.array([cover.worth(row) for row in rows])
-        return rows[int((worths * cover.rng.uniform(1, P.get("noise", 3), len(rows))).argmin())]
+        return rows[int((worths * cover.rng.uniform(1, _WHIM, len(rows))).argmin())]
 
     def _drop_idle(self) -> None:
         cover = self._cover
@@ -78,10 +79,10 @@ class Search:
     def _filled(self, most: int) -> bool:
         """Add members until all is reached, unless that takes more than `most`."""
         cover, swept = self._cover, self._cover.size
-        while not self._mended(P.get("mend", 3) if len(cover.missed) < 30 else 0):
+        while not self._mended(_ROUNDS_BEFORE_ADDING if len(cover.missed) < _FEW else 0):
             if not self._added(most - cover.size):
                 return self._mended(_PATIENCE)
-            if cover.size > P.get("sweep", 1.25) * swept + 1:
+            if cover.size > _SWEEP * swept + 1:
                 self._sweep()
                 swept = cover.size
         return True
@@ -96,7 +97,9 @@ class Search:
         cover = self._cover
         if len(cover.missed):
             return False
-        found = missed_points(cover.frames, self._mesh, (REACHED + 0.005) * self.reach, _SURE * self.reach)
+        found = missed_points(
+            cover.frames, self._mesh, (REACHED + 0.005) * self.reach, _SURE * self.reach
+        )
         if len(found):
             worst = leaders(cells(found[:, :3], self.reach / 2), found[:, 3])[0]
             cover.aim_at(as_targets(found[worst, :3], self.reach))
@@ -131,7 +134,11 @@ class Search:
             for held, copies in kinds:
                 self._pulse()
                 frame = self._candidate(anchor, held)
-                gain = 0 if frame is None else weights[reached_by(frame, missed)].sum() / copies
+                gain = (
+                    0
+                    if frame is None
+                    else weights[reached_by(frame, missed, REACHED)].sum() / copies
+                )
                 if frame is not None and gain > most:
                     best, most = (frame, held, copies), gain
         if best is None and kinds[0][0] == 0:

@@ -54,7 +54,7 @@ def best_change(
     active: Ints,
     x: Floats,
 ) -> None:
-    """model: (10, 9) H and then g. limits: `count` rows of A and b. held: a bit for each x kept 0."""
+    """model: (10, 9) H, then g. limits: `count` rows of A and b. held: a bit for each x kept 0."""
     stiffness, used = damping, 0
     for j in range(UNKNOWNS):
         stiffness = max(stiffness, model[j, j])
