@@ -6,6 +6,7 @@ from ..ellipsoids import Ellipsoids
 from .fill.filling import fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import TriangleMesh
+from .mesh.instances import MeshInstances
 from .overlaps import overlapping_pairs
 from .separation.separate import separate
 
@@ -17,5 +18,7 @@ def warm_up() -> None:
     path = Ellipsoids([(0, 0, 0), (1, 0, 0)], (1, 1, 1))
     overlapping_pairs(path)
     first = separate(path, obstacles=[room]).ellipsoids
+    meshes = MeshInstances([room], 0, np.diag([0.1, 0.1, 0.1, 1.0]), 0)
+    separate(path, meshes=meshes, obstacles=[room])
     keep_apart(path, path, first, dt=0.04, obstacles=[room])
     fill(room, [path], count=2)

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..checks import Floats
+from ..collision.mesh.sphere import unit_sphere
 from . import limits
 from .bodies import Bodies, grouped
-from .sphere import unit_sphere
 
 # glTF has Y up and we have Z up, as Blender has. Rows of ours times this are rows of glTF's.
 TO_Y_UP: Floats = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])

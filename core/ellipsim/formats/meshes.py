@@ -9,10 +9,10 @@ from typing import BinaryIO
 import numpy as np
 
 from ..checks import Floats
+from ..collision.mesh.sphere import unit_sphere
 from ..ellipsoids import Ellipsoids
 from . import limits
 from .bodies import Bodies, grouped, made_unique
-from .sphere import unit_sphere
 
 _STAMP = f"Ellipsim, format version {limits.VERSION}"
 _ROWS_A_BLOCK = 256  # bounds the memory

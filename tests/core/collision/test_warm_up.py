@@ -5,6 +5,7 @@ import numpy as np
 import ellipsim as es
 from support import obstacles
 from support.separation import animal, copies
+from support.triangles import Props, heaped, props
 from support.warm_up import compiled_after_warm_up
 
 
@@ -15,6 +16,9 @@ def use_everything():
     for options in {}, {"obstacles": fixed, "rotate": True, "margin": 1, "locked_axes": (0, 0, 1)}:
         first = es.separate(e, bodies=bodies, **options).ellipsoids
         es.keep_apart(e, e, first, dt=1, bodies=bodies, **options)
+        for count in 1, 9:
+            heap = Props(list(props().values())[:count], heaped(count, 0.5, 0))
+            es.separate(heap.ellipsoids, **heap.keywords, **options)
     es.fill(es.TriangleMesh(*obstacles.ball(6)), [animal()], count=5)
 
 

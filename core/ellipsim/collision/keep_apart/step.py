@@ -177,4 +177,4 @@ def keep_apart(
         if islands.max() >= 0:
             _hold(relaxation, groups, fixed, islands, entry)
             relaxation.run(lambda sweep: _effort(0.0, sweep + 1), max_sweeps)
-    return outcome(relaxation, groups)
+    return outcome(relaxation, scene, groups)

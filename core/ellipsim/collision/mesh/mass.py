@@ -66,7 +66,7 @@ def _shell_moments(vertices: Floats, triangles: Ints) -> Floats:
 
 def _counted_twice(vertices: Floats, triangles: Ints, lows: Floats, highs: Floats) -> Floats:
     """The moments of what the parts with these AABBs share."""
-    i, j = box_pairs(lows, highs).T
+    i, j = box_pairs(np.ascontiguousarray(lows), np.ascontiguousarray(highs)).T
     lows, highs = np.maximum(lows[i], lows[j]), np.minimum(highs[i], highs[j])
     deep = (lows < highs).all(axis=1)
     if not deep.any():

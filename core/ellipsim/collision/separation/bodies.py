@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Rows
+from ..mesh.instances import MeshInstances, bodies_among
+from ..mesh.mass import body_masses
 from ..spatial.bvh import build_bvh
 
 _RUN = 32  # bodies that may lie in any order: together they fill a few kilobytes
@@ -25,6 +27,7 @@ class Bodies(NamedTuple):
     first: Ints  # (b + 1,) each body's first slot
     masses: Floats  # (b,)
     pinned: Bools  # (b,)
+    of_copies: Ints = np.empty(0, np.int64)  # (p,) the body of each copy of a mesh
 
     def sorted(self, rows: Rows) -> Rows:
         """A copy of the caller's rows, by slot."""
@@ -50,10 +53,10 @@ def _nearby_first(places: Floats, rows: int) -> Ints:
     return build_bvh(places, places, _RUN).order
 
 
-def grouped(
+def _grouped(
     rows: Rows, bodies: ArrayLike | None, masses: ArrayLike | None, pinned: ArrayLike | None
 ) -> Bodies:
-    """Check the options that are given by row. A body is pinned if any of its rows is."""
+    """A body is pinned if any of its rows is."""
     count = len(rows.centers)
     if masses is None:
         row_masses = 4 / 3 * np.pi * rows.radii[:, 0] * rows.radii[:, 1] * rows.radii[:, 2]
@@ -78,3 +81,24 @@ def grouped(
     first = np.searchsorted(body_of[order], np.arange(len(leaders) + 1, dtype=np.int64))
     totals = np.bincount(body_of, row_masses).astype(np.float64)
     return Bodies(order, body_of[order], first, totals, np.bincount(body_of, held) > 0)
+
+
+def grouped(
+    rows: Rows,
+    bodies: ArrayLike | None,
+    masses: ArrayLike | None,
+    pinned: ArrayLike | None,
+    meshes: MeshInstances | None = None,
+) -> Bodies:
+    """Check what is given by row or by copy. By default, a body with a mesh weighs as that does."""
+    groups = _grouped(rows, bodies, masses, pinned)
+    if meshes is None:
+        return groups
+    ids = groups.rows[groups.first[:-1]]
+    if bodies is not None:
+        ids = checks.as_integers("bodies", bodies, len(groups.rows))[ids]
+    of_copies = bodies_among(meshes, ids)
+    if masses is None:
+        _, leaders = np.unique(meshes.bodies, return_index=True)
+        groups.masses[of_copies[leaders]] = body_masses(meshes).volumes
+    return groups._replace(of_copies=of_copies)

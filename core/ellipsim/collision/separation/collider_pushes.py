@@ -21,25 +21,20 @@ from ...geometry.vectors import (
     smallest,
     square,
     sub,
-    times,
     unit,
     vec_at,
 )
 from ...jit import inline, kernel
+from ..mesh.penetration import within
+from ..mesh.sliding import ALL_FREE, LEAST_SLOPE, can_leave
 from ..spatial.bvh import box_around, box_at, meet, next_leaf
 from ..spatial.triangle_bvh import TriangleBVH, first_hit, triangle_at
 from .scene import Effort, Options, Scene, leverage, overshot, posed, position, shift_by, turn_by
-from .steering import sidestep, within
+from .steering import Push, sidestep
 
 _LOOKOUT = 0.25  # triangles are sought this far round a slot, as a fraction of its least radius
 _TOUCHING = 1e-12  # a depth below this fraction of the least radius is rounding
 _TRIES = 3  # pushes for one slot in one sweep: enough for a corner
-
-# A collider whose normal has a smaller part than this along the free axes is not pushed off: a
-# crowd with Z locked must not slide away down a gentle slope.
-_LEAST_SLOPE = 0.5
-
-ALL_FREE = (1.0, 1.0, 1.0)
 
 
 class Colliders(NamedTuple):
@@ -49,11 +44,6 @@ class Colliders(NamedTuple):
     middles: Floats
     anchors: Floats  # by slot
     due: Floats  # by slot: it is clear until its body has travelled further than this
-
-
-@inline
-def _can_leave(free: Vec, normal: Vec) -> bool:
-    return square(times(free, normal)) >= _LEAST_SLOPE**2 * square(normal)
 
 
 @kernel
@@ -70,7 +60,7 @@ def deepest_triangle(
                 triangle = triangle_at(bvh, bvh.order[slot])
                 found = triangle_touch(center, shape, triangle)
                 # By the face: the edges within a level floor have normals that lean every way.
-                if found[0] > depth and _can_leave(free, area_vector(triangle)):
+                if found[0] > depth and can_leave(free, area_vector(triangle)):
                     depth, normal, row = found[0], found[1], bvh.order[slot]
         leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
     return depth, normal, row
@@ -93,7 +83,7 @@ def _worst(
         move = sub(center, anchor)
         if square(move) > 0.0:
             row = first_hit(bvh, anchor, move, 1.0 + 1e-9)[0]
-        if row >= 0 and _can_leave(free, area_vector(triangle_at(bvh, row))):
+        if row >= 0 and can_leave(free, area_vector(triangle_at(bvh, row))):
             triangle = triangle_at(bvh, row)
             normal = unit(area_vector(triangle))
             normal = scale(normal, -1.0 if dot(normal, move) > 0.0 else 1.0)
@@ -107,13 +97,13 @@ def _worst(
     for k in range(len(colliders.points)):
         up = vec_at(colliders.normals, k)
         below = support(shape, up) - dot(up, sub(center, vec_at(colliders.points, k)))
-        if below > depth and _can_leave(free, up):
+        if below > depth and can_leave(free, up):
             depth, normal, row = below, up, -1
     return depth + margin, normal, row
 
 
 @inline
-def _steer(
+def steer_round(
     scene: Scene,
     options: Options,
     effort: Effort,
@@ -129,6 +119,16 @@ def _steer(
     blocked = beyond * min(-dot(wish, normal), depth)
     if blocked > 0.0:
         shift_by(scene, body, sidestep(options.free, wish, away), effort.steering * blocked)
+
+
+@inline
+def push_off(scene: Scene, options: Options, body: int, push: Push, turning: bool) -> None:
+    normal, point, direction, distance = push
+    if turning:
+        turn, gain = leverage(scene, options, body, point, normal)
+        distance /= 1.0 + gain
+        turn_by(scene, body, turn, distance * max(dot(direction, normal), LEAST_SLOPE))
+    shift_by(scene, body, direction, distance)
 
 
 @inline
@@ -153,18 +153,14 @@ def _visit(
         scene.strains[body] += depth
         return True
     direction = within(options.free, normal)
-    slope = max(dot(direction, normal), _LEAST_SLOPE)
+    slope = max(dot(direction, normal), LEAST_SLOPE)
     distance = max(depth / slope, overshot(effort, depth / slope, thinnest, center))
-    if options.turning:
-        point = sub(center, support_point(shape, normal)) if options.along_normal else center
-        turn, gain = leverage(scene, options, body, point, normal)
-        if depth < scene.reach[body]:  # from deeper down, no turn gets it out
-            distance /= 1.0 + gain
-            turn_by(scene, body, turn, distance * slope)
-    shift_by(scene, body, direction, distance)
+    point = sub(center, support_point(shape, normal)) if options.along_normal else center
+    turning = options.turning and depth < scene.reach[body]  # from deeper down, no turn gets it out
+    push_off(scene, options, body, (normal, point, direction, distance), turning)
     if effort.steering > 0.0 and row >= 0 and colliders.solid_of[row] >= 0:
         middle = vec_at(colliders.middles, colliders.solid_of[row])
-        _steer(scene, options, effort, body, middle, normal, depth)
+        steer_round(scene, options, effort, body, middle, normal, depth)
     return True
 
 
@@ -182,6 +178,8 @@ def push_off_colliders(
     overlaps = 0
     for slot in range(begin, end):
         body = scene.body_of[slot]
+        if effort.counting and scene.meshed[body]:
+            continue
         if scene.weights[body] > 0.0 and (
             effort.counting or scene.travelled[body] > colliders.due[slot]
         ):

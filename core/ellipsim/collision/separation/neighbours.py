@@ -57,10 +57,10 @@ class Neighbours:
     The regions depend on the scene alone, so any number of threads gives the same result.
     """
 
-    def __init__(self, scene: Scene, options: Options) -> None:
+    def __init__(self, scene: Scene, options: Options, grain: int = _SLOTS_A_REGION) -> None:
         slots, bodies = len(scene.body_of), len(scene.weights)
         self._scene, self._options = scene, options
-        self.regions = min(2 ** int(np.log2(max(slots // _SLOTS_A_REGION, 1))), _MOST_REGIONS)
+        self.regions = min(2 ** int(np.log2(max(slots // grain, 1))), _MOST_REGIONS)
         self._region_of = scene.body_of * self.regions // max(bodies, 1)
         self._near = NearPairs(scene.body_of)
         self.pairs, self._due = np.empty((0, 2), np.int64), np.empty(0)

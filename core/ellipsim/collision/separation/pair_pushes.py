@@ -11,8 +11,9 @@ from ...geometry.shape import Shape, support
 from ...geometry.vectors import Vec, add_scaled, dot, largest, length, scale, smallest, sub, unit
 from ...jit import inline, kernel
 from ...simd.indices import unsigned
+from ..mesh.penetration import within
 from .scene import Effort, Options, Scene, leverage, overshot, posed, position, shift_by, turn_by
-from .steering import Push, dodge, is_compound, is_hooked, lag, leaning, scattered, within
+from .steering import Push, dodge, is_compound, is_hooked, lag, leaning, scattered
 
 
 @inline
@@ -48,7 +49,7 @@ def _direction(
 
 
 @inline
-def _share(scene: Scene, effort: Effort, a: int, b: int) -> float:
+def share_of(scene: Scene, effort: Effort, a: int, b: int) -> float:
     """The part of a push that b takes."""
     first, second = scene.weights[unsigned(a)], scene.weights[unsigned(b)]
     share = second / (first + second)
@@ -56,9 +57,11 @@ def _share(scene: Scene, effort: Effort, a: int, b: int) -> float:
 
 
 @inline
-def _part(scene: Scene, options: Options, a: int, b: int, share: float, push: Push) -> None:
-    _, point, direction, distance = push
-    if options.turning:
+def part(
+    scene: Scene, options: Options, pair: tuple[int, int], share: float, push: Push, turning: bool
+) -> None:
+    (a, b), (_, point, direction, distance) = pair, push
+    if turning:
         turn_a, gain_a = leverage(scene, options, a, point, direction)
         turn_b, gain_b = leverage(scene, options, b, point, direction)
         distance /= 1.0 + (1.0 - share) * gain_a + share * gain_b
@@ -103,7 +106,7 @@ def _visit(
         scene.strains[b] += distance - apart
         return -math.inf, True, iterations
     normal, point, direction, depth = n, c1, n, distance - apart
-    share = _share(scene, effort, a, b)
+    share = share_of(scene, effort, a, b)
     bent = effort.wobble + effort.least_cosine > 0.0 or options.along_normal or options.locked
     if bent or (effort.outward > 0.0 and is_compound(scene, a, b)):
         normal, arm = touch(first, space, u)
@@ -119,7 +122,7 @@ def _visit(
     side, aside = n, 0.0
     if effort.steering > 0.0:
         side, aside = dodge(scene, options, effort, (a, b), scale(n, distance), push)
-    _part(scene, options, a, b, share, push)
+    part(scene, options, (a, b), share, push, options.turning)
     shift_by(scene, a, side, (share - 1.0) * aside)
     shift_by(scene, b, side, share * aside)
     parted = push[3] >= depth and aside == 0.0 and options.margin == 0.0 and not options.turning
@@ -139,6 +142,8 @@ def push_pairs(
         i, j = pairs[k, 0], pairs[k, 1]
         a, b = unsigned(scene.body_of[unsigned(i)]), unsigned(scene.body_of[unsigned(j)])
         if scene.travelled[a] + scene.travelled[b] <= due[k]:
+            continue
+        if effort.counting and (scene.meshed[a] or scene.meshed[b]):
             continue
         if scene.weights[a] + scene.weights[b] > 0.0 or effort.counting:
             gap, overlapped, steps = _visit(scene, options, effort, i, j)

@@ -11,6 +11,7 @@ from ...geometry.solver import Solver, rule_of
 from ...simd.threads import in_parallel
 from ..spatial.triangle_bvh import TriangleBVH
 from .collider_pushes import Colliders, push_off_colliders
+from .meshed import MeshSweeps
 from .neighbours import Neighbours
 from .pair_pushes import push_pairs
 from .scene import Effort, Options, Scene
@@ -49,7 +50,10 @@ def checked_options(
 
 
 class Relaxation:
-    """Pushes the bodies of a scene apart, in place, and keeps count of the work."""
+    """Pushes the bodies of a scene apart, in place, and keeps count of the work.
+
+    meshes: set it, to sweep over triangles too from then on.
+    """
 
     def __init__(
         self, scene: Scene, options: Options, colliders: tuple[Colliders, TriangleBVH] | None
@@ -57,6 +61,7 @@ class Relaxation:
         self.scene, self.options, self._colliders = scene, options, colliders
         self.neighbours = Neighbours(scene, options)
         self.sweeps = self._solved = self._iterations = 0
+        self.meshes: MeshSweeps | None = None
         self._clear = False
 
     @property
@@ -75,6 +80,8 @@ class Relaxation:
         if not effort.counting:
             self._solved += solved
             self._iterations += iterations
+        if self.meshes is not None:
+            overlaps += self.meshes.sweep(options, effort)
         if (colliders := self._colliders) is not None:
             overlaps += sum(
                 in_parallel(
@@ -84,30 +91,36 @@ class Relaxation:
                     neighbours.regions,
                 )
             )
+            if self.meshes is not None:
+                overlaps += self.meshes.sweep_colliders(options, effort, colliders)
         return overlaps
+
+    def update(self) -> bool:
+        """Bring the near pairs up to date. Returns whether they have changed."""
+        return (self.meshes is not None and self.meshes.update()) | self.neighbours.update()
 
     def run(self, schedule: Schedule, max_sweeps: int) -> bool:
         """Sweep until nothing is left to push, and say whether that was reached.
 
-        If the scene has moved since the last run, update the neighbours first.
+        If the scene has moved since the last run, `update` first.
         """
         self._clear = False
         for sweep in range(max_sweeps if any(self.options.free) else 0):
             pushes = self._sweep(self.options, schedule(sweep))
             self.sweeps += pushes > 0
             if pushes == 0:
-                self._clear = sweep == 0 or not self.neighbours.update()
+                self._clear = sweep == 0 or not self.update()
                 if self._clear:
                     break
             elif sweep + 1 == _FIRST_UPDATE or (sweep + 1) % _UPDATE_EVERY == 0:
-                self.neighbours.update()
+                self.update()
         return self._clear
 
     def overlaps(self) -> int:
         """Count what is left, by the exact solver, and note it in the scene's strains."""
         self.scene.strains.fill(0)
         if not self._clear:
-            self.neighbours.update()
+            self.update()
         elif np.all(self.scene.weights) and not self.options.locked:
             return 0
         return self._sweep(self.options._replace(rule=rule_of(None)), Effort(counting=True))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats, Ints
+from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Rows
 from ...geometry.shape import Shape
 from ...geometry.solver import Rule
@@ -51,6 +51,7 @@ class Scene(NamedTuple):
     travelled: Floats  # no point of the body has gone further: a gap lasts until this uses it up
     drifts: Floats  # how far the animation has just carried the body
     strains: Floats  # the summed depth of the overlaps that a count found
+    meshed: Bools  # its triangles decide what it overlaps, and its slots are only their cores
 
 
 class Options(NamedTuple):
@@ -112,6 +113,7 @@ def new_scene(rows: Rows, bodies: Bodies) -> Scene:
         travelled,
         drifts,
         strains,
+        np.zeros(count, np.bool_),
     )
     _measure(scene)
     return scene

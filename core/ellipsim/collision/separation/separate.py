@@ -1,5 +1,6 @@
 """Push overlapping ellipsoids apart."""
 
+import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -10,7 +11,9 @@ from ... import checks
 from ...ellipsoids import Ellipsoids, from_rows, rows_of
 from ...geometry.solver import Solver
 from ..mesh.colliders import Collider
+from ..mesh.instances import MeshInstances
 from .bodies import Bodies, grouped
+from .meshed import MeshSweeps, outfitted
 from .relaxation import Relaxation, checked_options, ramp
 from .scene import Effort, Options, Scene, new_scene, posed_rows
 from .sides import checked_colliders, new_colliders
@@ -23,6 +26,7 @@ CLEARANCE = 1e-6
 # Bodies at one place are first set this fraction of their size apart.
 _NUDGE = 1e-6
 
+_CORE_SWEEPS = 8  # at most, before the triangles join in
 _PARTIAL_SWEEPS = 2
 _FEW_SWEEPS = 10  # with a limit below this, none is spent on partial pushes
 
@@ -35,7 +39,8 @@ class Separation:
     """What `separate` and `keep_apart` return.
 
     ellipsoids: the rows given, in their order, moved.
-    overlaps_left: pairs of rows, and rows against colliders, still closer than the margin.
+    overlaps_left: pairs of rows, and rows against colliders, still closer than the margin. A body
+        with a mesh counts as one row, by its triangles.
     sweeps: passes over the pairs that moved something.
     pairs: pairs of rows that were near enough to be watched, at the end.
     mean_iterations: the solver's, for each pair that it had to solve.
@@ -48,9 +53,10 @@ class Separation:
     mean_iterations: float
 
 
-def outcome(relaxation: Relaxation, bodies: Bodies) -> Separation:
+def outcome(relaxation: Relaxation, scene: Scene, bodies: Bodies) -> Separation:
+    """scene: with all the rows, where the relaxation's may have only cores."""
     left = relaxation.overlaps()
-    rows = posed_rows(relaxation.scene, relaxation.options.turning, bodies.rows)
+    rows = posed_rows(scene, relaxation.options.turning, bodies.rows)
     pairs = len(relaxation.neighbours.pairs)
     return Separation(from_rows(rows), left, relaxation.sweeps, pairs, relaxation.mean_iterations)
 
@@ -87,6 +93,7 @@ def separate(
     solver: Solver | None = None,
     *,
     bodies: ArrayLike | None = None,
+    meshes: MeshInstances | None = None,
     masses: ArrayLike | None = None,
     pinned: ArrayLike | None = None,
     margin: float = 0.0,
@@ -100,6 +107,7 @@ def separate(
     """Move n ellipsoids until none overlaps. One that nothing touches stays exactly where it is.
 
     bodies: (n,) any integers. Rows with the same one move together and ignore each other.
+    meshes: the bodies' triangles. Where a body has some, they decide what it overlaps.
     masses: (n,) positive; by default the volumes. A body's mass is the sum over its rows.
     pinned: (n,) flags. A body with a pinned row pushes and is never pushed.
     margin: the least gap to leave, between bodies and to colliders, as a length.
@@ -114,20 +122,28 @@ def separate(
     options = checked_options(solver, margin, locked_axes, response, rotate)
     max_sweeps = checks.as_count("max_sweeps", max_sweeps, 0)
     fixed = checked_colliders(obstacles)
-    groups = grouped(rows, bodies, masses, pinned)
+    groups = grouped(rows, bodies, masses, pinned, meshes)
     rows = groups.sorted(rows)
     scene = new_scene(rows, groups)
+    outfit = outfitted(scene, groups, meshes, fixed) if meshes else None
+    moving, cores = (outfit.scene, outfit.cores) if outfit else (scene, None)
     if max_sweeps:
         _fan_out(scene, options, groups)
-    colliders = new_colliders(fixed, scene, groups, rows) if fixed else None
-    relaxation = Relaxation(scene, options, colliders)
+    colliders = new_colliders(fixed, moving, groups, rows, cores) if fixed else None
+    relaxation = Relaxation(moving, options, colliders)
 
-    def schedule(sweep: int) -> Effort:
+    def schedule(done: int, skipped: int, sweep: int) -> Effort:
         if progress is not None:
-            progress(sweep / max_sweeps)
-        if sweep >= max_sweeps - int(_CALM * max_sweeps):
+            progress((done + sweep) / max_sweeps)
+        if done + sweep >= max_sweeps - int(_CALM * max_sweeps):
             return Effort(clearance=CLEARANCE)
-        return _effort(sweep + _PARTIAL_SWEEPS * (max_sweeps < _FEW_SWEEPS))
+        return _effort(sweep + skipped)
 
-    relaxation.run(schedule, max_sweeps)
-    return outcome(relaxation, groups)
+    skipped = _PARTIAL_SWEEPS * (max_sweeps < _FEW_SWEEPS)
+    if outfit:
+        relaxation.run(functools.partial(schedule, 0, skipped), min(_CORE_SWEEPS, max_sweeps // 2))
+        relaxation.update()
+        relaxation.meshes, skipped = MeshSweeps(outfit, options), max(skipped, 1)
+    done = relaxation.sweeps
+    relaxation.run(functools.partial(schedule, done, skipped), max_sweeps - done)
+    return outcome(relaxation, scene, groups)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...checks import Bools, Floats, InputError
+from ...checks import Bools, Floats, InputError, Ints
 from ...ellipsoids import Rows
 from ...geometry.shape import row_at, support
 from ...geometry.triangle import area_vector
@@ -13,10 +13,13 @@ from ...geometry.vectors import add_scaled, dot, length, put_vec, scale, sub, un
 from ...jit import kernel
 from ...simd.threads import over_rows
 from ..mesh.colliders import Collider, Plane, TriangleMesh, bvh_of, front_of, is_solid, joined_bvh
+from ..mesh.instances import has_area
+from ..mesh.sliding import ALL_FREE
 from ..mesh.winding import inside
 from ..spatial.triangle_bvh import TriangleBVH, first_hit, nearest_triangle, triangle_at
 from .bodies import Bodies
-from .collider_pushes import ALL_FREE, Colliders, deepest_triangle
+from .collider_pushes import Colliders, deepest_triangle
+from .cores import Cores
 from .scene import Scene
 
 # A body whose centre is behind a sheet by less than this share of its height is sunk in the front.
@@ -50,7 +53,7 @@ def _anchor(
     bvh: TriangleBVH,
     kind: tuple[bool, bool, float],
     scene: Scene,
-    rows: Rows,
+    outline: tuple[Rows, Ints],
     wrong: Bools,
     homes: Floats,
     anchors: Floats,
@@ -60,15 +63,18 @@ def _anchor(
     """Give all slots of a body that the mesh cuts one anchor, on the side where it belongs.
 
     kind: whether the mesh is closed and a container, and its front. wrong: by slot, then by body.
+    outline: the rows that show how far each body reaches, and each body's first.
     """
-    closed, container, front = kind
+    (closed, container, front), (rows, first) = kind, outline
     for body in range(begin, end):
         if scene.weights[body] == 0.0:
             continue
         slots, cut = range(scene.first[body], scene.first[body + 1]), container and not closed
         for slot in slots:
+            cut = cut or wrong[slot]
+        for slot in range(first[body], first[body + 1]):
             center, shape = row_at(rows, slot)
-            cut = cut or wrong[slot] or deepest_triangle(bvh, center, shape, 0.0, ALL_FREE)[2] >= 0
+            cut = cut or deepest_triangle(bvh, center, shape, 0.0, ALL_FREE)[2] >= 0
         if not cut:
             continue
         home, reach = vec_at(homes, body), scene.reach[body]
@@ -81,7 +87,7 @@ def _anchor(
             across = wrong[len(anchors) + body]
         else:
             height = 0.0
-            for slot in slots:
+            for slot in range(first[body], first[body + 1]):
                 center, shape = row_at(rows, slot)
                 height = max(height, dot(way, sub(center, home)) + support(shape, way))
             across = dot(way, normal) > _SQUARELY and (container or distance < _SUNK * height)
@@ -95,19 +101,23 @@ def _anchor(
 
 
 def new_colliders(
-    given: list[Collider], scene: Scene, bodies: Bodies, rows: Rows
+    given: list[Collider], scene: Scene, bodies: Bodies, rows: Rows, cores: Cores | None = None
 ) -> tuple[Colliders, TriangleBVH]:
     """The colliders as kernels take them, for bodies that start as in `rows`, by slot."""
     planes = [item for item in given if isinstance(item, Plane)]
-    meshes = [item for item in given if isinstance(item, TriangleMesh) and len(item.triangles)]
+    meshes = [item for item in given if isinstance(item, TriangleMesh) and has_area(item)]
     bvh, middles = _prepared(tuple(meshes))
-    anchors, homes = rows.centers.copy(), bodies.mean(rows.centers, rows.radii)
+    own = rows if cores is None else cores.of(rows)
+    anchors, homes = own.centers.copy(), bodies.mean(rows.centers, rows.radii)
     for mesh in meshes:
         wrong = np.zeros(len(anchors) + len(homes), np.bool_)
         if mesh.closed:
-            wrong = inside(mesh, np.concatenate([rows.centers, homes])) != mesh.container
+            wrong = inside(mesh, np.concatenate([own.centers, homes])) != mesh.container
         kind = mesh.closed, mesh.container, front_of(mesh)
-        over_rows(_anchor, len(homes), 1000, bvh_of(mesh), kind, scene, rows, wrong, homes, anchors)
+        outline = (own, scene.first) if mesh.closed else (rows, bodies.first)
+        over_rows(
+            _anchor, len(homes), 1000, bvh_of(mesh), kind, scene, outline, wrong, homes, anchors
+        )
     solids = [k if is_solid(mesh) else -1 for k, mesh in enumerate(meshes)]
     colliders = Colliders(
         np.array([plane.point for plane in planes]).reshape(-1, 3),

@@ -16,10 +16,8 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, kernel
+from ..mesh.penetration import NO_DIRECTION
 from .scene import Effort, Options, Scene, position
-
-# The square of a unit vector's part that is too short to give a direction: it may be rounding.
-_NO_DIRECTION = 1e-18
 
 # A slow body may sidestep this many times faster than its path closes in. Otherwise the pull to
 # its path would hold it in front of the other, to slip round all at once later.
@@ -34,15 +32,6 @@ _TEAR, _SURE_TEAR = 1.5, 2.25
 
 # Unit normal out of the first, contact point, the unit direction of the push, and its length.
 Push = tuple[Vec, Vec, Vec, float]
-
-
-@inline
-def within(free: Vec, direction: Vec) -> Vec:
-    """The unit vector nearest a direction that has no locked part; or else the first free axis."""
-    kept = times(free, direction)
-    if square(kept) > _NO_DIRECTION * square(direction):
-        return unit(kept)
-    return free[0], (1.0 - free[0]) * free[1], (1.0 - free[0]) * (1.0 - free[1]) * free[2]
 
 
 @inline
@@ -71,15 +60,16 @@ def sidestep(free: Vec, wish: Vec, away: Vec) -> Vec:
     ahead = unit(times(free, wish))
     for hint in (unit(away), cross(ahead, (0.0, 0.0, 1.0)), cross(ahead, (0.0, 1.0, 0.0))):
         side = add_scaled(times(free, hint), ahead, -dot(hint, ahead))
-        if square(side) > _NO_DIRECTION:
+        if square(side) > NO_DIRECTION:
             return unit(side)
     return times(free, cross(ahead, (1.0, 0.0, 0.0)))
 
 
 @inline
 def is_compound(scene: Scene, a: int, b: int) -> bool:
-    """Whether either body has more than one row."""
-    return scene.first[a + 1] - scene.first[a] + scene.first[b + 1] - scene.first[b] > 2
+    """Whether either body has a mesh, or more than one row."""
+    rows = scene.first[a + 1] - scene.first[a] + scene.first[b + 1] - scene.first[b]
+    return rows > 2 or scene.meshed[a] or scene.meshed[b]
 
 
 @inline

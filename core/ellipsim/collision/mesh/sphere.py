@@ -1,13 +1,11 @@
-"""The mesh that stands for the unit sphere in exports."""
+"""The mesh that stands for the unit sphere in exports, and against meshes."""
 
 import functools
 import itertools
 
 import numpy as np
 
-from ..checks import Floats, Ints
-
-_SUBDIVISIONS = 2  # 162 vertices and 320 triangles, whose middles lie under 2% inside the sphere
+from ...checks import Floats, Ints
 
 
 def _icosahedron() -> tuple[Floats, Ints]:
@@ -23,10 +21,13 @@ def _icosahedron() -> tuple[Floats, Ints]:
 
 
 @functools.cache
-def unit_sphere() -> tuple[Floats, Ints]:
-    """Vertices on the sphere, the ends of the axes among them, and triangles wound outward."""
+def unit_sphere(subdivisions: int = 2) -> tuple[Floats, Ints]:
+    """Vertices on the sphere, the ends of the axes among them, and triangles wound outward.
+
+    By default there are 162 and 320, whose middles lie under 2% inside the sphere.
+    """
     vertices, triangles = _icosahedron()
-    for _ in range(_SUBDIVISIONS):
+    for _ in range(subdivisions):
         sides = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2), axis=2)
         edges, edge_of = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
         (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + edge_of.reshape(-1, 3).T
