@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .checks import Floats
+from .checks import Floats, Ints
 from .ellipsoids import Ellipsoids
 
 
@@ -79,3 +79,15 @@ def soft_pile(
         scaled = Ellipsoids(factor * arms, factor * shape.radii, shape.rotations)
         bodies.append(scaled.transformed(place))
     return bodies, *_box(pitch * side / 2 + 0.02)
+
+
+def props(count: int = 500, side: int = 7, seed: int = 0) -> tuple[Floats, Floats, Ints]:
+    """(count, 4, 4) poses for props 0.3 m long, in layers; and an open crate, as a mesh."""
+    pitch = 0.38
+    centers = _layers(count, side, pitch, 0.25)
+    half, height = pitch * side / 2 + 0.03, centers[-1, 2] + 1
+    ring = [(-half, -half), (half, -half), (half, half), (-half, half)]
+    corners = np.array([(x, y, z) for z in (0.0, height) for x, y in ring], np.float64)
+    quads = [(0, 1, 2, 3), *((k, k + 4, (k + 1) % 4 + 4, (k + 1) % 4) for k in range(4))]
+    triangles = np.array(quads, np.int64)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return _randomly_turned(np.random.default_rng(seed), centers, 1, 1).matrices, corners, triangles

@@ -3,12 +3,15 @@
 import numpy as np
 
 from ..checks import Bools, Floats, Ints
+from ..collision.mesh.instances import MeshInstances
 from ..ellipsoids import Ellipsoids
 from ..rotations import multiply
+from .adding import copies_of, new_rigid
 from .soft.rest_shape import lined_up, set_rest_shape, wave_speed
+from .state.library import Library
 from .state.records import Table, taken
 from .state.rigid import numbered, rigid_tables
-from .state.tables import Tables, bodies_of_rows, masses_of
+from .state.tables import Tables, bodies_of, masses_of, new_ellipsoids
 
 # The table that holds each setting.
 _OF_BODIES = "density", "given_mass", "stiffness", "damping"
@@ -27,7 +30,7 @@ def update(tables: Tables, chosen: Ints, settings: dict[str, Table]) -> Bools:
         elif field in _OF_NODES:
             table, body = nodes, np.where(nodes["pinned"], 0, nodes["body"])
         else:
-            table, body = ellipsoids, bodies_of_rows(tables)
+            table, body = ellipsoids, bodies_of(tables)
         rows = np.flatnonzero(places[body] >= 0)
         new = values[places[body[rows]]]
         changed[body[rows[table[field][rows] != new]]] = True
@@ -42,8 +45,8 @@ def update(tables: Tables, chosen: Ints, settings: dict[str, Table]) -> Bools:
 
 
 def reshape(tables: Tables, rows: Ints, e: Ellipsoids) -> None:
-    """rows: all those of some bodies, in order. e: their new ellipsoids."""
-    body = bodies_of_rows(tables)[rows]
+    """rows: all the ellipsoids of some bodies that are no compounds. e: the new ones."""
+    body = bodies_of(tables)[rows]
     soft = tables.bodies["fall"][body] > 0
     if not soft.all():
         _reshape_rigid(tables, rows[~soft], body[~soft], e[~soft])
@@ -77,3 +80,30 @@ def _reshape_soft(tables: Tables, row: int, body: int, e: Ellipsoids) -> None:
     one = Tables(tables.bodies[body : body + 1], nodes, ellipsoids, groups, members)
     set_rest_shape(one, lined_up(one, e))
     ellipsoids["rotation"] = multiply(nodes["rotation"], ellipsoids["local_rotation"])
+
+
+def rebuilt(
+    tables: Tables, users: Ints, e: Ellipsoids, meshes: MeshInstances | None, library: Library
+) -> Tables:
+    """New tables for the rigid bodies that have these of the user's rows, all else being kept."""
+    old = taken(tables.ellipsoids, tables.rows["ellipsoid"][users])
+    nodes = taken(tables.nodes, old["node"].astype(np.int64))
+    number, leaders = numbered(nodes["body"].astype(np.int64))
+    bodies = tables.bodies[nodes["body"][leaders]]
+    given = (
+        old["friction"],
+        old["restitution"],
+        old["rolling_friction"],
+        old["groups"],
+        old["masks"],
+    )
+    ellipsoids = new_ellipsoids(e, leaders[number], *given)
+    weights = bodies["density"][number], bodies["given_mass"][number]
+    options = {
+        field: nodes[field] for field in (*_OF_NODES, "velocity", "spin", "pinned", "upright")
+    }
+    copies = copies_of(meshes, bodies["id"], nodes["pinned"][leaders])
+    new = new_rigid(e, ellipsoids, number, weights, options, copies, library)
+    for field in "id", "trap", "heading", "exit_speed":
+        new.bodies[field] = bodies[field]
+    return new

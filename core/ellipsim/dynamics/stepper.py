@@ -21,6 +21,7 @@ from .solver.projection import carry_over, project
 from .solver.schedule import each_slab, run_jobs
 from .solver.time_step import TimeStep, is_whirling
 from .state.colliders import Colliders, MeshSet
+from .state.library import Library
 from .state.motion import advance, place
 from .state.records import AFFINE, Table, new_table
 from .state.tables import Tables
@@ -47,7 +48,7 @@ class Stats(NamedTuple):
 
 
 class LostRow(Exception):
-    """The state of row `args[0]` is no longer finite."""
+    """The state of ellipsoid `args[0]` is no longer finite."""
 
 
 class Stepper:
@@ -66,13 +67,14 @@ class Stepper:
     def adopt(self, tables: Tables, gravity: Floats) -> None:
         """Call this when bodies or gravity have changed."""
         self._gravity, self._fall = tuple(gravity.tolist()), float(np.linalg.norm(gravity))
-        self.detector.adopt(tables, self._fall)
+        self._up = tuple((-gravity / (self._fall or 1.0)).tolist())
+        self.detector.adopt(tables, self._gravity)
         self._time_step.adopt(tables, self._fall)
         self._scratch = [new_table(len(tables.groups), AFFINE) for _ in range(2)]
 
     def _solve(self, tables: Tables, duration: float, holds: int, ticks: int) -> int:
         """holds: how often elastic forces are updated. ticks: how many follow each time."""
-        bodies, nodes, _, groups, members, _ = tables
+        bodies, nodes, _, groups, members = tables[:5]
         found, gravity = self.detector, self._gravity
         tick, slabs = duration / (holds * ticks), len(found.starts) - 1
         awake = np.empty(len(groups) + WIDTH, np.uint32)
@@ -108,7 +110,7 @@ class Stepper:
 
     def _run_ticks(self, nodes: Table, tick: float, first: int, count: int) -> None:
         found = self.detector
-        slabs = found.slabs.nodes, found.slabs.node_starts, found.starts
+        slabs = *found.slabs.nodes, found.starts
         system = nodes, found.batches, found.contacts, slabs
         run_jobs(partial(impulses.run_ticks, *system, tick, first, count), len(slabs[2]) - 1, count)
 
@@ -116,10 +118,12 @@ class Stepper:
         self.detector.touch_pairs(tables, slab, 0.0, 0.0)
         return project(tables.nodes, *self.detector.of(slab), self._fall, 0.0)
 
-    def step(self, tables: Tables, colliders: Colliders, dt: float, watch: Stopwatch) -> Stats:
+    def step(
+        self, tables: Tables, library: Library, colliders: Colliders, dt: float, watch: Stopwatch
+    ) -> Stats:
         meshes, found, self._watch = colliders.begin(dt), self.detector, watch
         driven = any(len(each.velocities) for each in meshes)
-        _place(tables)
+        self._place(tables)
         if not tables.ellipsoids["moving"].any() and not driven:
             return Stats()
         count = min(self._time_step.substeps(tables, dt, driven), MOST_SUBSTEPS)
@@ -128,53 +132,59 @@ class Stepper:
         for substep in range(count):
             # Each round but the last wakes an island, which may be near another.
             for _ in tables.bodies:
-                marks = found.search(tables, colliders, meshes, substep, duration, watch.lap)
+                times = substep * duration, duration
+                marks = found.search(tables, library, colliders, meshes, times, watch.lap)
                 if not wake(tables.bodies, marks):
                     break
-                _place(tables)
+                self._place(tables)
             watch.lap("sleep")
             holds, ticks = self._time_step.ticks(duration)
             found.fill(tables, colliders, duration, duration / (holds * ticks))
             watch.lap("narrow_phase")
             deep = self._solve(tables, duration, holds, ticks)
-            if substep + 1 < count or not is_whirling(tables.ellipsoids, duration, found.solved):
-                _move(tables, colliders.planes, meshes, substep * duration, duration)
+            if substep + 1 < count or not is_whirling(
+                tables.ellipsoids, duration, found.plain_pairs
+            ):
+                self._move(tables, colliders.planes, meshes, substep * duration, duration)
                 watch.lap("integration")
                 continue
             # The contacts took the turns for straight moves. Mend that in the pose that is seen.
             carry_over(tables.nodes, found.batches, found.contacts, self._fall, duration)
-            _move(tables, colliders.planes, meshes, substep * duration, duration)
+            self._move(tables, colliders.planes, meshes, substep * duration, duration)
             deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
-            _move(tables, colliders.planes, meshes, dt, 0.0)
+            self._move(tables, colliders.planes, meshes, dt, 0.0)
             watch.lap("depenetration")
         if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
-            _place(tables)
+            self._place(tables)
         watch.lap("sleep")
-        awake = int(np.count_nonzero(tables.ellipsoids["dynamic"]))
+        awake = int(np.count_nonzero(tables.ellipsoids["dynamic"].copy()[tables.rows["ellipsoid"]]))
         return Stats(found.solved, found.iterations / max(found.solved, 1), deep, count, awake)
 
+    def _move(
+        self, tables: Tables, planes: Table, meshes: list[MeshSet], time: float, duration: float
+    ) -> None:
+        """time: how far the step had come before."""
+        guarded = [
+            (each, each["center"].copy()) for each in (tables.ellipsoids, tables.cores) if len(each)
+        ]
+        over_rows(advance, len(tables.nodes), _NODES_A_PIECE, *tables[:2], self._up, duration)
+        self._place(tables, duration)
+        for rows, starts in guarded:
+            system = tables.bodies, tables.nodes, rows, starts
+            for each in reversed(meshes):  # fixed ones last: in a squeeze, they hold
+                if len(each.velocities):
+                    sheet = Sheet(each.colliders, each.velocities, time, duration)
+                    crossed = sweep_along(*system, each.tree, sheet)
+                else:
+                    crossed = hold_back(*system, each.tree)
+                if crossed:
+                    self._place(tables)
+            if keep_in_front(*system[1:], planes):
+                self._place(tables)
 
-def _move(
-    tables: Tables, planes: Table, meshes: list[MeshSet], time: float, duration: float
-) -> None:
-    """time: how far the step had come before."""
-    starts = tables.ellipsoids["center"].copy()
-    over_rows(advance, len(tables.nodes), _NODES_A_PIECE, *tables[:2], duration)
-    _place(tables, duration)
-    system = tables.bodies, tables.nodes, tables.ellipsoids, starts
-    for each in reversed(meshes):  # fixed ones last: in a squeeze, they hold
-        if len(each.velocities):
-            sheet = Sheet(each.colliders, each.velocities, time, duration)
-            crossed = sweep_along(*system, each.tree, sheet)
-        else:
-            crossed = hold_back(*system, each.tree)
-        if crossed:
-            _place(tables)
-    if keep_in_front(tables.nodes, tables.ellipsoids, starts, planes):
-        _place(tables)
-
-
-def _place(tables: Tables, time: float = 0.0) -> None:
-    lost = place(*tables[:3], time)
-    if lost >= 0:
-        raise LostRow(lost)
+    def _place(self, tables: Tables, time: float = 0.0) -> None:
+        lost = place(*tables[:3], self._up, time)
+        if lost >= 0:
+            raise LostRow(lost)
+        if len(tables.cores):
+            place(*tables[:2], tables.cores, self._up, time)

@@ -1,5 +1,9 @@
 """Compiles every kernel of this package."""
 
+import numpy as np
+
+from ..collision.mesh.colliders import TriangleMesh
+from ..collision.mesh.instances import MeshInstances
 from ..ellipsoids import Ellipsoids
 from .soft.skin import Skin
 from .solver import slabs
@@ -12,7 +16,8 @@ def warm_up() -> None:
     world = World()
     world.add_plane((0, 0, 0), (0, 0, 1))
     corners = [(4, 0, 0), (8, 0, 0), (4, 4, 0), (4, 0, 4)]
-    solid = world.add_mesh(corners, [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)])
+    faces = [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)]
+    solid = world.add_mesh(corners, faces)
     # Only when few bodies move is the list of pairs mended, so most of them lie still.
     world.add_rigid(Ellipsoids([(-1 - k, 0, 0.1) for k in range(20)], radii))
     world.add_rigid(Ellipsoids([(-1, 0, 0.3), (1, 0, 1), (4.5, 1, 1)], radii), restitution=0.5)
@@ -23,5 +28,9 @@ def warm_up() -> None:
         world.step(0.5)
     world.move_mesh(solid, [(x + 1, y, z) for x, y, z in corners])
     world.step(0.01)
+    twin = Ellipsoids([(5, 1, 5), (5.1, 1, 5)], radii)
+    copy = MeshInstances([TriangleMesh(corners, faces)], 0, np.eye(4), 0)
+    world.add_rigid(twin, bodies=0, meshes=copy)
+    world.step(0.01)
     slabs.warm_up()
-    Skin(corners, soft).deform(soft)
+    Skin(corners, soft).deform(world.ellipsoids[:2])

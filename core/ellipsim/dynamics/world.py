@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats, InputError, Ints
 from ..collision.mesh.colliders import Plane, TriangleMesh
+from ..collision.mesh.instances import MeshInstances
 from ..ellipsoids import Ellipsoids, Rows, from_rows, read_only, rows_of
 from ..geometry.solver import Solver, rule_of
+from .adding import copies_of, new_rigid
 from .soft.links import MOST_PARTICLES, soft_tables
 from .soft.rest_shape import set_rest_shape
+from .state.children import place_rows
 from .state.errors import as_names
 from .state.options import bounded, densities, flags, rows_with_ids, settings, surface, vectors
-from .state.rigid import numbered, rigid_tables
+from .state.rigid import numbered
 from .state.tables import bodies_of_rows, new_ellipsoids
 from .stepper import MOST_SUBSTEPS, Stats, Stepper
 from .timing import Timings
@@ -58,6 +61,7 @@ class World:
         e: Ellipsoids,
         *,
         bodies: ArrayLike | None = None,
+        meshes: MeshInstances | None = None,
         density: ArrayLike = 1000.0,
         masses: ArrayLike | None = None,
         friction: ArrayLike = _FRICTION,
@@ -68,6 +72,7 @@ class World:
         velocities: ArrayLike | None = None,
         angular_velocities: ArrayLike | None = None,
         pinned: ArrayLike | None = None,
+        upright: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         masks: ArrayLike | None = None,
         names: str | Sequence[str] | None = None,
@@ -76,11 +81,13 @@ class World:
 
         Returns an id for each body, in order of first appearance.
         Each option is one value for all, or one a row. A compound takes its first row's.
+        meshes: the bodies' real triangles, which give their mass and the surface that touches.
         masses: of whole bodies; 0 takes it from the density. Dampings are rates a second.
         rolling_friction: the largest torque against rolling, over normal force and middle radius.
             None takes it from the shape: 0.01 for a ball, up to 0.055 for a disc or a needle.
         velocities, angular_velocities: (n, 3), of the centre of mass, and in radians a second.
         pinned: pushes, is never pushed, and moves only by `move_pinned`.
+        upright: cannot tilt, and turns about the axis of gravity alone.
         groups, masks: bit fields. Two bodies collide if each has a group in the other's mask.
         names: for error messages.
         """
@@ -106,12 +113,13 @@ class World:
             "angular_damping": bounded("angular_damping", angular_damping, count) * ~fixed,
             "velocity": vectors("velocities", velocities, count) * free,
             "spin": vectors("angular_velocities", angular_velocities, count) * free,
+            "pinned": fixed,
+            "upright": flags("upright", upright, count) & ~fixed,
         }
+        copies = copies_of(meshes, ids[firsts], fixed[firsts])
         if not count:
             return np.empty(0, np.int64)
-        tables, of_nodes = rigid_tables(e, ellipsoids, body, fixed, *weights)
-        for field, values in options.items():
-            tables.nodes[field] = values[of_nodes]
+        tables = new_rigid(e, ellipsoids, body, weights, options, copies, self._state.library)
         return self._state.add(tables, [labels[row] for row in firsts.tolist()])
 
     def add_soft(
@@ -197,19 +205,21 @@ class World:
         given |= {"linear_damping": linear_damping, "angular_damping": angular_damping}
         self._state.update(chosen, settings(given | {"damping": damping}, len(chosen)))
 
-    def reshape(self, ids: ArrayLike, e: Ellipsoids) -> None:
+    def reshape(
+        self, ids: ArrayLike, e: Ellipsoids, *, meshes: MeshInstances | None = None
+    ) -> None:
         """Give bodies new ellipsoids. e has all their rows, in the world's order.
 
         For a rigid body they are as they stand now; for a soft one, its rest shape in any pose.
         Velocities stay. A mass follows the density, unless it was given.
+        meshes: all that these rigid bodies now have, with their ids for `bodies`.
         """
         tables = self._state.tables
-        chosen = rows_with_ids(tables.bodies, ids)
-        count = np.count_nonzero(np.isin(bodies_of_rows(tables), chosen))
-        if len(rows_of("e", e).centers) != count:
-            raise InputError(f"e: expected these bodies' {count} rows, got {len(e)}")
-        if count:
-            self._state.reshape(chosen, e)
+        rows = np.flatnonzero(np.isin(bodies_of_rows(tables), rows_with_ids(tables.bodies, ids)))
+        if len(rows_of("e", e).centers) != len(rows):
+            raise InputError(f"e: expected these bodies' {len(rows)} rows, got {len(e)}")
+        if len(rows):
+            self._state.reshape(rows, e, meshes)
 
     def add_plane(
         self,
@@ -231,12 +241,12 @@ class World:
         *,
         friction: float = _FRICTION,
         restitution: float = 0.0,
-        container: bool = False,
+        container: bool | None = None,
     ) -> int:
         """Add (v, 3) vertices and (t, 3) triangles that block from both sides. Returns a handle.
 
-        Bodies that start inside a closed mesh come out, unless it is a container or its normals
-        face inwards.
+        Bodies that start inside a closed mesh come out, unless it is a container. With None, it is
+        one if its normals face inwards.
         """
         mesh = TriangleMesh(vertices, triangles, container=container)
         material = surface(friction, restitution)
@@ -280,11 +290,12 @@ class World:
 
         e has all the world's rows. Those that are not pinned are ignored.
         """
-        given, ellipsoids = rows_of("e", e), self._state.tables.ellipsoids
-        if len(e) != len(ellipsoids):
-            raise InputError(f"e: expected the world's {len(ellipsoids)} rows, got {len(e)}")
-        rows = np.flatnonzero(ellipsoids["pinned"])
-        self._state.goal = (rows, Rows(*(array[rows] for array in given))) if len(rows) else None
+        given, tables = rows_of("e", e), self._state.tables
+        if len(e) != len(tables.rows):
+            raise InputError(f"e: expected the world's {len(tables.rows)} rows, got {len(e)}")
+        rows = np.flatnonzero(tables.ellipsoids["pinned"].copy()[tables.rows["ellipsoid"]])
+        goal = tables.rows["ellipsoid"][rows], Rows(*(array[rows] for array in given))
+        self._state.goal = goal if len(rows) else None
 
     def step(self, dt: float) -> None:
         """Advance by dt seconds. On a `SimulationError`, the world stays as it was."""
@@ -317,18 +328,27 @@ class World:
     @property
     def ellipsoids(self) -> Ellipsoids:
         """Every row as it stands, in the order added."""
-        table = self._state.tables.ellipsoids
-        return from_rows(Rows(*(table[field].copy() for field in ("center", "radii", "rotation"))))
+        tables = self._state.tables
+        out = Rows(*(np.empty((len(tables.rows), width)) for width in (3, 3, 4)))
+        place_rows(*tables[:3], tables.children, tables.rows, out)
+        return from_rows(out)
 
     @property
     def velocities(self) -> Floats:
         """(n, 3) of each row's centre."""
-        return self._state.tables.ellipsoids["velocity"].copy()
+        tables = self._state.tables
+        center, velocity = (
+            tables.ellipsoids[name][tables.rows["ellipsoid"]] for name in ("center", "velocity")
+        )
+        if len(tables.children):
+            velocity += np.cross(self.angular_velocities, self.ellipsoids.centers - center)
+        return velocity
 
     @property
     def angular_velocities(self) -> Floats:
         """(n, 3) in radians a second, about the world's axes."""
-        return self._state.tables.nodes["spin"][self._state.tables.ellipsoids["node"]]
+        tables = self._state.tables
+        return tables.nodes["spin"][tables.ellipsoids["node"][tables.rows["ellipsoid"]]]
 
     @property
     def stats(self) -> Stats:

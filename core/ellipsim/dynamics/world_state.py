@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from ..checks import Bools, Floats, Ints
+from ..collision.mesh.instances import MeshInstances, bodies_among
 from ..ellipsoids import Ellipsoids, Rows
 from . import edits
 from .detection.depenetration import guide_out
@@ -12,10 +13,11 @@ from .solver.islands import wake
 from .state import kinematic
 from .state.colliders import Colliders
 from .state.errors import SimulationError
+from .state.library import Library
 from .state.records import Table
 from .state.tables import (
     Tables,
-    bodies_of_rows,
+    bodies_of,
     copied,
     ground,
     joined,
@@ -32,6 +34,7 @@ class WorldState:
 
     def __init__(self, gravity: Floats, stepper: Stepper) -> None:
         self.gravity, self.stepper, self.colliders = gravity, stepper, Colliders()
+        self.library = Library()
         self.goal: tuple[Ints, Rows] | None = None  # of the kinematic rows
         self.stats, self.timings = Stats(), Timings()
         self._sets = [ground()]
@@ -45,6 +48,7 @@ class WorldState:
         twin = copy.copy(self)
         twin._sets, twin._spare, twin._names = [copied(self.tables)], None, dict(self._names)
         twin.stepper, twin.colliders = self.stepper.copy(), self.colliders.copy()
+        twin.library = self.library.copy()
         return twin
 
     @property
@@ -55,18 +59,21 @@ class WorldState:
 
     def add(self, tables: Tables, names: list[str | None]) -> Ints:
         """names: one a body. Returns the new ids."""
-        bodies, nodes, ellipsoids = tables[:3]
-        node = nodes[ellipsoids["node"]]
-        arms = ellipsoids["center"] - node["position"]
-        ellipsoids["velocity"] = node["velocity"] + np.cross(node["spin"], arms)
-        ellipsoids["pinned"] = node["pinned"]
-        bodies["id"] = ids = self._next_id + np.arange(len(bodies), dtype=np.int64)
+        tables.bodies["id"] = ids = self._next_id + np.arange(len(tables.bodies), dtype=np.int64)
         if names[0] is not None:
             self._names.update(zip(ids.tolist(), map(str, names), strict=True))
-        self._sets.append(tables)
+        self._append(tables)
         self._next_id += len(ids)
         self.changed = self.fresh = True
         return ids
+
+    def _append(self, tables: Tables) -> None:
+        for ellipsoids in tables.ellipsoids, tables.cores:
+            node = tables.nodes[ellipsoids["node"]]
+            arms = ellipsoids["center"] - node["position"]
+            ellipsoids["velocity"] = node["velocity"] + np.cross(node["spin"], arms)
+            ellipsoids["pinned"] = node["pinned"]
+        self._sets.append(tables)
 
     def _stir(self, bodies: Ints | Bools) -> None:
         marks = np.zeros(len(self.tables.bodies), np.bool_)
@@ -76,7 +83,7 @@ class WorldState:
 
     def _disturb(self, bodies: Ints | Bools) -> Bools:
         """Wake bodies and what is near them. Returns which ellipsoids are theirs."""
-        body, marks = bodies_of_rows(self.tables), np.zeros(len(self.tables.bodies), np.bool_)
+        body, marks = bodies_of(self.tables), np.zeros(len(self.tables.bodies), np.bool_)
         marks[bodies] = True
         rows = marks[body]
         marks[body[self.stepper.detector.near(rows)]] = True
@@ -88,13 +95,16 @@ class WorldState:
         """A warm start that held up a heavier body would throw this one."""
         factors = np.minimum(masses_of(self.tables.bodies) / before, 1)
         if factors.min() < 1:
-            self.stepper.detector.lighten(factors[bodies_of_rows(self.tables)])
+            self.stepper.detector.lighten(factors[bodies_of(self.tables)])
 
     def remove(self, chosen: Ints) -> None:
-        kept, gone = ~self._disturb(chosen), np.zeros(len(self.tables.bodies), np.bool_)
-        gone[chosen] = True
         for each in self.tables.bodies["id"][chosen].tolist() if self._names else ():
             self._names.pop(each, None)
+        self._take_out(chosen)
+
+    def _take_out(self, chosen: Ints) -> None:
+        kept, gone = ~self._disturb(chosen), np.zeros(len(self.tables.bodies), np.bool_)
+        gone[chosen] = True
         self._sets = [without(self.tables, gone)]
         self.stepper.detector.keep(kept)
         if self.goal is not None:
@@ -109,10 +119,35 @@ class WorldState:
             self._disturb(changed)
             self._lighten(before)
 
-    def reshape(self, chosen: Ints, e: Ellipsoids) -> None:
-        before = masses_of(self.tables.bodies)
-        edits.reshape(self.tables, np.flatnonzero(self._disturb(chosen)), e)
-        self._lighten(before)
+    def reshape(self, users: Ints, e: Ellipsoids, meshes: MeshInstances | None) -> None:
+        """users: all the user's rows of some bodies. Compounds are made anew; the others change."""
+        tables, before = self.tables, masses_of(self.tables.bodies)
+        rows = tables.rows["ellipsoid"][users]
+        body = bodies_of(tables)[rows]
+        anew = tables.ellipsoids["compound"][rows]
+        if meshes is not None:
+            rigid = np.unique(tables.bodies["id"][body[tables.bodies["fall"][body] == 0]])
+            meshed = np.isin(tables.bodies["id"][body], rigid[bodies_among(meshes, rigid)])
+            anew |= meshed & ~tables.ellipsoids["pinned"][rows]
+            used = np.isin(meshes.bodies, tables.bodies["id"][body[anew]])
+            meshes = MeshInstances(
+                meshes.meshes, meshes.sources[used], meshes.matrices[used], meshes.bodies[used]
+            )
+        new = (
+            edits.rebuilt(tables, users[anew], e[anew], meshes, self.library)
+            if anew.any()
+            else None
+        )
+        self._disturb(body)
+        if not anew.all():
+            edits.reshape(tables, rows[~anew], e[~anew])
+            self._lighten(before)
+        if new is not None:
+            others = np.delete(np.arange(len(tables.rows), dtype=np.int64), users[anew])
+            self._take_out(body[anew])
+            self._append(new)
+            order = np.argsort(np.concatenate([others, users[anew]]))
+            self._sets = [self.tables._replace(rows=self.tables.rows[order])]
 
     def set_gravity(self, gravity: Floats) -> None:
         if not np.array_equal(gravity, self.gravity):
@@ -121,21 +156,25 @@ class WorldState:
 
     def stir_on(self, handle: int) -> None:
         """Wake what lies on a collider."""
-        self._stir(bodies_of_rows(self.tables)[self.stepper.detector.touching(handle)])
+        self._stir(bodies_of(self.tables)[self.stepper.detector.touching(handle)])
 
     def remove_collider(self, handle: int) -> None:
         self.stir_on(handle)
         self.colliders.remove(handle)
+        self.changed = True
         self.tables.bodies["trap"][self.tables.bodies["trap"] == handle] = -1
 
     def step(self, dt: float) -> None:
         watch, tables = Stopwatch(), self.tables
         if self.changed:
+            self.library.adopt(tables.copies)
             self.stepper.adopt(tables, self.gravity)
         if self.changed or self._spare is None:
             self._spare = copied(tables)
         else:
-            for saved, table in zip(self._spare[:4], tables[:4], strict=True):
+            for saved, table in zip(
+                (*self._spare[:4], self._spare.cores), (*tables[:4], tables.cores), strict=True
+            ):
                 saved.view(np.uint8)[:] = table.view(np.uint8)
         try:
             self.stats = self._advance(tables, dt, watch) if len(tables.ellipsoids) else Stats()
@@ -143,8 +182,8 @@ class WorldState:
             self._sets, self.changed, self.fresh = [self._spare], True, True
             if not isinstance(error, LostRow):
                 raise
-            row = int(error.args[0])
-            body = int(self.tables.bodies["id"][bodies_of_rows(self.tables)[row]])
+            row = int(np.argmax(tables.rows["ellipsoid"] == error.args[0]))
+            body = int(tables.bodies["id"][bodies_of(tables)[error.args[0]]])
             raise SimulationError(row, body, self._names.get(body), self._steps + 1) from None
         self.colliders.end()
         watch.lap("other")
@@ -158,7 +197,7 @@ class WorldState:
             stirred[kinematic.set_off(tables, *self.goal, dt)] = True
         wake(tables.bodies, stirred)
         guide_out(tables, self.colliders, self.gravity, dt, self.fresh)
-        stats = self.stepper.step(tables, self.colliders, dt, watch)
+        stats = self.stepper.step(tables, self.library, self.colliders, dt, watch)
         if self.goal is not None:
             kinematic.arrive(tables, *self.goal)
         return stats

@@ -47,7 +47,7 @@ def touch_planes(ellipsoids: Table, planes: Table, duration: float, out: Table) 
     count = 0
     for row in range(len(ellipsoids)):
         ellipsoid = ellipsoids[row]
-        if not ellipsoid.dynamic:
+        if ellipsoid.compound or not ellipsoid.dynamic:
             continue
         for plane in planes:
             inward = scale(vec(plane.normal), -1.0)
@@ -72,7 +72,7 @@ def moved(triangle: Triangle, velocities: Triangle, time: float) -> Triangle:
 
 
 @inline
-def _weights(triangle: Triangle, point: Vec) -> Vec:
+def barycentric(triangle: Triangle, point: Vec) -> Vec:
     """The barycentric coordinates of a point of the triangle."""
     n = area_vector(triangle)
     a, b, c = sub(triangle[0], point), sub(triangle[1], point), sub(triangle[2], point)
@@ -84,7 +84,7 @@ def _weights(triangle: Triangle, point: Vec) -> Vec:
 
 
 @kernel
-def _meet_triangle(
+def meet_triangle(
     ellipsoid: Record,
     triangle: Triangle,
     velocities: Triangle,
@@ -101,7 +101,7 @@ def _meet_triangle(
         there = moved(triangle, velocities, time)
         center = add_scaled(vec(ellipsoid.center), vec(ellipsoid.velocity), time)
         depth, normal, point = triangle_touch(center, shape, there)
-        drift = apply(velocities, _weights(there, point))
+        drift = apply(velocities, barycentric(there, point))
         velocity = sub(vec(ellipsoid.velocity), drift)
         closing = -dot(velocity, normal)
         gap = time * closing - depth
@@ -130,7 +130,7 @@ def corner_velocities(tree: TriangleBVH, sheet: Sheet, triangle: int) -> Triangl
 
 
 @inline
-def _take_first(sides: Floats, triangles: Ints, count: int, tolerance: float) -> int:
+def take_first(sides: Floats, triangles: Ints, count: int, tolerance: float) -> int:
     """Strike out the side of lowest rank and those that its plane covers. Returns it, or -1.
 
     What is left never includes the edges between the faces of a flat or convex surface, on which a
@@ -161,7 +161,8 @@ def touch_mesh(
     triangles, sides, written = np.empty(64, np.int64), np.empty((64, 4, 3)), 0
     for row in range(chunk * ROWS, min((chunk + 1) * ROWS, len(ellipsoids))):
         ellipsoid = ellipsoids[row]
-        if not ellipsoid.dynamic and (len(sheet.velocities) == 0 or ellipsoid.pinned):
+        still = not ellipsoid.dynamic and (len(sheet.velocities) == 0 or ellipsoid.pinned)
+        if still or ellipsoid.compound:
             continue
         box = swept_box(ellipsoid, sheet.duration)
         near, count = triangles_in_box(tree, box, triangles), 0
@@ -173,11 +174,9 @@ def touch_mesh(
             if sheet.colliders[triangle] != bodies[nodes[ellipsoid.node].body].trap:
                 velocities = corner_velocities(tree, sheet, triangle)
                 corners = moved(triangle_at(tree, triangle), velocities, sheet.time)
-                count += _meet_triangle(
-                    ellipsoid, corners, velocities, sheet.duration, sides, count
-                )
+                count += meet_triangle(ellipsoid, corners, velocities, sheet.duration, sides, count)
         for _ in range(MOST_SIDES):
-            best = _take_first(sides, triangles, count, COPLANAR * smallest(vec(ellipsoid.radii)))
+            best = take_first(sides, triangles, count, COPLANAR * smallest(vec(ellipsoid.radii)))
             if best < 0:
                 break
             if written < len(out):

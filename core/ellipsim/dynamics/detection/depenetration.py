@@ -5,28 +5,18 @@ import math
 import numpy as np
 
 from ...checks import Floats
-from ...collision.mesh.colliders import TriangleMesh, bvh_of
-from ...collision.mesh.patches import area_vectors
+from ...collision.mesh.colliders import bvh_of, is_solid
 from ...collision.mesh.winding import inside
 from ...collision.spatial.triangle_bvh import TriangleBVH, first_hit, nearest_triangle
 from ...geometry.vectors import Vec, add_scaled, dot, length, scale, sub, unit
 from ...jit import kernel
 from ..solver.projection import depenetration_speed
 from ..state.colliders import Colliders
-from ..state.records import Table, set_vec, vec
+from ..state.records import Table, set_vec, stacked, vec
 from ..state.tables import Tables
 
 # An exit within 45° of straight down is usually the side that the mesh stands on.
 _DOWNWARD = 0.7
-
-
-def _is_solid(mesh: TriangleMesh) -> bool:
-    """Closed, with normals that face out. With normals that face in, it is a room."""
-    if mesh.container or not mesh.closed:
-        return False
-    tree = bvh_of(mesh)
-    arms = tree.vertices[tree.triangles[:, 0]] - tree.vertices[0]
-    return bool((arms * area_vectors(tree.vertices, tree.triangles)).sum() > 0)
 
 
 @kernel
@@ -65,11 +55,12 @@ def guide_out(
     bodies, nodes, ellipsoids = tables[:3]
     if not (colliders.vertices and (fresh or bodies["trap"].max() >= 0)):
         return
-    body, free = nodes["body"][ellipsoids["node"]], ~ellipsoids["pinned"]
+    ellipsoids = stacked([ellipsoids, tables.cores])
+    body, free = nodes["body"][ellipsoids["node"]], ~(ellipsoids["pinned"] | ellipsoids["proxy"])
     for handle in colliders.vertices:
         held = bodies["trap"] == handle
         rows = np.flatnonzero(free & (held | (fresh & (bodies["trap"] < 0)))[body])
-        if not len(rows) or not _is_solid(mesh := colliders.mesh(handle)):
+        if not len(rows) or not is_solid(mesh := colliders.mesh(handle)):
             continue
         rows, depths = rows[inside(mesh, ellipsoids["center"][rows])], np.zeros(len(bodies))
         if len(rows):

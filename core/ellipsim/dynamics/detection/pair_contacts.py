@@ -71,19 +71,26 @@ def solve_pair(
 
 
 @kernel
-def _followed(p: Record, q: Record, found: Geometry, duration: float, rule: Rule) -> Geometry:
+def followed(
+    shapes: tuple[Shape, Shape],
+    offset: Vec,
+    velocity: Vec,
+    margin: float,
+    found: Geometry,
+    duration: float,
+    rule: Rule,
+) -> Geometry:
     """The plane on which a fast pair will meet, by conservative advancement."""
-    offset, velocity = sub(vec(q.center), vec(p.center)), sub(vec(q.velocity), vec(p.velocity))
     for _ in range(MOST_ADVANCES):
         gap, closing = found[0], -dot(velocity, found[1])
         if gap >= closing * duration:
             break
         ahead = add_scaled(offset, velocity, gap / closing)
-        there, normal, first, second = solve_pair(shape_of(p), shape_of(q), ahead, COLD, rule)[0]
+        there, normal, first, second = solve_pair(shapes[0], shapes[1], ahead, COLD, rule)[0]
         if dot(velocity, normal) >= 0.0:
             return _MISS, normal, first, second
         found = there + dot(sub(offset, ahead), normal), normal, first, second
-        if there < 0.1 * (p.margin + q.margin):
+        if there < 0.1 * margin:
             break
     return found
 
@@ -97,10 +104,16 @@ def _put_ellipsoids(scratch: Floats, row: int, lane: int, ellipsoids: Table, whi
 
 
 @inline
-def _lane(scratch: Floats, lane: int) -> tuple[Shape, Shape, Vec]:
+def pair_at(scratch: Floats, lane: int) -> tuple[Shape, Shape, Vec]:
     offset = sub(get_vec(scratch, lanes.SECOND, lane), get_vec(scratch, lanes.FIRST, lane))
     first = lanes.get_shape(scratch, lanes.FIRST, lane)
     return first, lanes.get_shape(scratch, lanes.SECOND, lane), offset
+
+
+@inline
+def geometry_at(touches: Floats, lane: int) -> Geometry:
+    first, second = get_vec(touches, _FIRST_ARM, lane), get_vec(touches, _SECOND_ARM, lane)
+    return get(touches, _GAP, lane), get_vec(touches, _NORMAL, lane), first, second
 
 
 @inline
@@ -113,19 +126,19 @@ def _put_geometry(touches: Floats, lane: int, found: Geometry) -> None:
 
 
 @kernel
-def _solve_block(scratch: Floats, touches: Floats, rule: Rule) -> None:
+def solve_block(scratch: Floats, touches: Floats, rule: Rule) -> None:
     if rule.method == NEWTON or rule.method == FIXED_POINT:
         lanes.solve_lanes(scratch, rule)
     else:
         for lane in range(LANES):
-            first, second, offset = _lane(scratch, lane)
+            first, second, offset = pair_at(scratch, lane)
             warm = get(scratch, lanes.U, lane)
             _, distance, u, iterations = solve_pair(first, second, offset, warm, rule)
             put(scratch, lanes.DISTANCE, lane, distance)
             put(scratch, lanes.U, lane, u)
             put(scratch, lanes.ITERATIONS, lane, float(iterations))
     for lane in range(LANES):
-        first, second, offset = _lane(scratch, lane)
+        first, second, offset = pair_at(scratch, lane)
         u, distance = get(scratch, lanes.U, lane), get(scratch, lanes.DISTANCE, lane)
         normal, arm = touch(first, scaled(first, second, unit(offset)), u)
         _put_geometry(touches, lane, _geometry(offset, distance, normal, arm))
@@ -151,19 +164,16 @@ def _follow_fast(
     while fast:
         k = lowest_bit(fast)
         fast, lane = fast & (fast - 1), start + k
-        found = (
-            get(touches, _GAP, lane),
-            get_vec(touches, _NORMAL, lane),
-            get_vec(touches, _FIRST_ARM, lane),
-            get_vec(touches, _SECOND_ARM, lane),
-        )
+        p, q, found = ellipsoids[i[k]], ellipsoids[j[k]], geometry_at(touches, lane)
+        offset, velocity = sub(vec(q.center), vec(p.center)), sub(vec(q.velocity), vec(p.velocity))
+        shapes, margin = (shape_of(p), shape_of(q)), p.margin + q.margin
         _put_geometry(
-            touches, lane, _followed(ellipsoids[i[k]], ellipsoids[j[k]], found, duration, rule)
+            touches, lane, followed(shapes, offset, velocity, margin, found, duration, rule)
         )
 
 
 @inline
-def _along_centers(found: Geometry) -> Geometry:
+def along_centers(found: Geometry) -> Geometry:
     """Choi's response: the same contact, pushing along the line of centres."""
     gap, normal, first, second = found
     n = scale(sub(first, second), 1.0 / length(sub(first, second)))
@@ -234,7 +244,7 @@ def touch_pairs(
             _put_ellipsoids(scratch, lanes.SECOND, k * WIDTH, ellipsoids, batch.second)
             u = gather(forces, batch.source, "u")
             put_lanes(scratch, lanes.U, k * WIDTH, where(u > 0.0, u, COLD))
-        _solve_block(scratch, touches, rule)
+        solve_block(scratch, touches, rule)
         for k in range(min(_BATCHES, len(batches) - first)):
             batch, each, start = batches[first + k], contacts[first + k], k * WIDTH
             for lane in range(batch.count):
@@ -246,7 +256,7 @@ def touch_pairs(
                 get_vec_lanes(touches, _FIRST_ARM, start),
                 get_vec_lanes(touches, _SECOND_ARM, start),
             )
-            _fill(nodes, ellipsoids, batch, each, _along_centers(found) if inter_center else found)
+            _fill(nodes, ellipsoids, batch, each, along_centers(found) if inter_center else found)
             spin = sub(gather(nodes, batch.a, "spin"), gather(nodes, batch.b, "spin"))
             p, g = curvature(shapes_at(ellipsoids, batch.first), found[1], spin)
             q, h = curvature(shapes_at(ellipsoids, batch.second), found[1], spin)

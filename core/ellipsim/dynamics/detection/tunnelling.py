@@ -1,6 +1,7 @@
 """No centre passes through a mesh or a plane.
 
 Contacts foresee a body's own motion, but not where a blow or a squeeze within the substep sends it.
+Of a compound, only the cores are held: its thin children would be caught at every blow.
 """
 
 import numpy as np
@@ -42,7 +43,11 @@ def hold_back(
     """Take back any move of a centre through a fixed triangle. Says if there was one."""
     held = False
     for row, ellipsoid in enumerate(ellipsoids):
-        if ellipsoid.dynamic and bodies[nodes[ellipsoid.node].body].trap < 0:
+        if (
+            ellipsoid.dynamic
+            and not ellipsoid.proxy
+            and bodies[nodes[ellipsoid.node].body].trap < 0
+        ):
             node = nodes[ellipsoid.node]
             # `shift` holds what was taken back for the body's other ellipsoids.
             start = vec_at(starts, row)
@@ -64,7 +69,11 @@ def keep_in_front(nodes: Table, ellipsoids: Table, starts: Floats, planes: Table
     for row, ellipsoid in enumerate(ellipsoids):
         for plane in planes:
             point, normal = vec(plane.point), vec(plane.normal)
-            if dot(sub(vec(ellipsoid.center), point), normal) >= 0.0 or not ellipsoid.dynamic:
+            if (
+                dot(sub(vec(ellipsoid.center), point), normal) >= 0.0
+                or not ellipsoid.dynamic
+                or ellipsoid.proxy
+            ):
                 continue
             node, first = nodes[ellipsoid.node], dot(sub(vec_at(starts, row), point), normal)
             last = dot(sub(add(vec(ellipsoid.center), vec(node.shift)), point), normal)
@@ -109,7 +118,7 @@ def sweep_along(
     triangles, swept = np.empty(64, np.int64), False
     for row, ellipsoid in enumerate(ellipsoids):
         node = nodes[ellipsoid.node]
-        if not ellipsoid.dynamic or bodies[node.body].trap >= 0:
+        if not ellipsoid.dynamic or ellipsoid.proxy or bodies[node.body].trap >= 0:
             continue
         start, clearance = vec_at(starts, row), CLEARANCE * smallest(vec(ellipsoid.radii))
         for _ in range(_MOST_ROUNDS):

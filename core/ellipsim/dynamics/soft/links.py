@@ -12,7 +12,7 @@ from ...geometry.vectors import length, square, sub, vec_at
 from ...jit import kernel
 from ..detection.pair_contacts import solve_pair
 from ..state.records import GROUP, Table
-from ..state.tables import Tables, new_bodies, new_nodes
+from ..state.tables import Tables, new_bodies, new_nodes, plain_rows
 from .nearest import nearest
 
 MOST_PARTICLES = 50_000  # linking takes time in the square of this
@@ -106,11 +106,11 @@ def soft_tables(e: Ellipsoids, ellipsoids: Table, pinned: Bools, self_collision:
     groups["node"], groups["members"] = own, np.c_[starts[:-1], starts[1:]]
     groups["fit"][:, 0], groups["share"], groups["leads"][0] = 1, 1 / np.diff(starts), True
     if not self_collision:
-        return Tables(bodies, nodes, ellipsoids, groups, others)
+        return Tables(bodies, nodes, ellipsoids, groups, others, rows=plain_rows(count))
     starts, ignored = _adjacency(np.concatenate([links, _touching(e)]), count)
     ellipsoids["exclusion"], ellipsoids["ignored"] = own, np.c_[starts[:-1], starts[1:]]
     rows = np.repeat(own, np.diff(starts))
     ahead = ignored - rows - 1
     near = (ahead >= 0) & (ahead < 63)
     np.add.at(ellipsoids["ignored_next"], rows[near], 1 << ahead[near])
-    return Tables(bodies, nodes, ellipsoids, groups, others, ignored)
+    return Tables(bodies, nodes, ellipsoids, groups, others, ignored, rows=plain_rows(count))

@@ -44,7 +44,8 @@ def colour(
 ) -> int:
     """Batch the chosen pairs, keeping near to their order. Returns the number of batches.
 
-    of_hits: the second of each pair is a collider. taken: (nodes,) zeros, and so again afterwards.
+    of_hits: the second of each pair is a collider, as it also is if the two are the same.
+    taken: (nodes,) zeros, and so again afterwards.
     """
     filling, count = np.empty(_OPEN, np.int64), 0
     for place in range(_OPEN):
@@ -54,8 +55,9 @@ def colour(
         fetch(ellipsoids, pairs[coming, 0], "node", "node")
         fetch(ellipsoids, pairs[coming, 1], "node", "node")
         i, j = pairs[np.uint64(source), 0], pairs[np.uint64(source), 1]
-        p, q = ellipsoids[np.uint64(i)], ellipsoids[np.uint64(i if of_hits else j)]
-        a, b = p.node, np.uint32(0) if of_hits else q.node
+        alone = of_hits | (i == j)
+        p, q = ellipsoids[np.uint64(i)], ellipsoids[np.uint64(i if alone else j)]
+        a, b = p.node, np.uint32(0) if alone else q.node
         place = lowest_bit(~(taken[a] | taken[b]))
         if place == _OPEN:
             place = count % _OPEN
@@ -69,7 +71,7 @@ def colour(
         batch.a[lane], batch.b[lane], batch.source[lane] = a, b, source
         batch.first[lane], batch.second[lane] = i, j
         taken[a] |= np.int64(p.dynamic) << place
-        taken[b] |= np.int64(q.dynamic and not of_hits) << place
+        taken[b] |= np.int64(q.dynamic and not alone) << place
         batch.count += 1
         if batch.count == WIDTH:
             _close(batch, place, taken, len(pairs))

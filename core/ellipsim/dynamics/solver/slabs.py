@@ -17,15 +17,13 @@ _CONTACTS_A_SLAB = 2000  # at least, on average
 _SAMPLE = 500  # ellipsoids from which the direction and the ends of the cut are chosen
 
 
-class Slabs(NamedTuple):
-    """Rows in order of slab; each `starts` has where every slab begins, and the end."""
+Sorted = tuple[Ints, Ints]  # rows in order of slab; and where every slab begins, and the end
+Contacts = tuple[Ints, Ints]  # (m, 2) ellipsoids, the same twice for a collider; the rows in use
 
-    nodes: Ints
-    node_starts: Ints
-    pairs: Ints
-    pair_starts: Ints
-    hits: Ints
-    hit_starts: Ints
+
+class Slabs(NamedTuple):
+    nodes: Sorted
+    contacts: list[Sorted]  # of each kind
 
 
 @kernel
@@ -56,20 +54,20 @@ def _sorted(ends: Ints, chosen: Ints, slabs: Ints, count: int) -> tuple[Ints, In
     return out, starts[:-1]
 
 
-def _twice(rows: Ints) -> Ints:
+def twice(rows: Ints) -> Ints:
     return np.stack([rows, rows], axis=1)
 
 
-def cut(tables: Tables, pairs: Ints, close: Ints, hits: Ints, hit: Ints) -> Slabs:
-    """close, hit: the rows of `pairs` and of `hits` (ellipsoid, collider) that are contacts."""
-    if len(close) + len(hit) >= _FEWEST_CONTACTS:
-        return _sliced(tables, pairs, close, hits, hit)
-    rows = np.arange(len(tables.nodes), dtype=np.int64)
-    starts = np.array([(0, len(rows)), (0, len(close)), (0, len(hit))], np.int64)
-    return Slabs(rows, starts[0], close, starts[1], hit, starts[2])
+def cut(tables: Tables, kinds: list[Contacts]) -> Slabs:
+    total = sum(len(chosen) for _, chosen in kinds)
+    if total >= _FEWEST_CONTACTS:
+        return _sliced(tables, kinds, total)
+    lists = np.arange(len(tables.nodes), dtype=np.int64), *(chosen for _, chosen in kinds)
+    nodes, *contacts = ((rows, np.array([0, len(rows)], np.int64)) for rows in lists)
+    return Slabs(nodes, contacts)
 
 
-def _sliced(tables: Tables, pairs: Ints, close: Ints, hits: Ints, hit: Ints) -> Slabs:
+def _sliced(tables: Tables, kinds: list[Contacts], total: int) -> Slabs:
     """Bodies that stand still are in no slab."""
     node, moving = tables.ellipsoids["node"].astype(np.int64), tables.ellipsoids["moving"] > 0
     rows = np.flatnonzero(moving)  # some, as there are contacts
@@ -77,8 +75,9 @@ def _sliced(tables: Tables, pairs: Ints, close: Ints, hits: Ints, hit: Ints) -> 
     lows, highs = np.sort(sample, axis=0)[[len(sample) // 100, -1 - len(sample) // 100]]
     axis = int(np.argmax(highs - lows))
     along = tables.nodes["position"][:, axis] - lows[axis]
-    longest = _longest(pairs, close, np.where(moving, along[node], np.nan))
-    most = max((len(close) + len(hit)) // _CONTACTS_A_SLAB, 1)
+    places = np.where(moving, along[node], np.nan)
+    longest = max(_longest(*kind, places) for kind in kinds)
+    most = max(total // _CONTACTS_A_SLAB, 1)
     extent = highs[axis] - lows[axis]
     # A little thicker than needed, for rounding.
     thickness = max(1.001 * longest, extent / most) or 1.0
@@ -87,17 +86,13 @@ def _sliced(tables: Tables, pairs: Ints, close: Ints, hits: Ints, hit: Ints) -> 
     of_row = np.where(moving, of_node[node], count - 1)
     listed = np.zeros(len(along), np.bool_)
     listed[node[rows]] = True
-    return Slabs(
-        *_sorted(
-            _twice(np.arange(len(along), dtype=np.int64)), np.flatnonzero(listed), of_node, count
-        ),
-        *_sorted(pairs, close, of_row, count),
-        *_sorted(_twice(hits[:, 0]), hit, of_row, count),
-    )
+    every = twice(np.arange(len(along), dtype=np.int64))
+    nodes = _sorted(every, np.flatnonzero(listed), of_node, count)
+    return Slabs(nodes, [_sorted(*kind, of_row, count) for kind in kinds])
 
 
 def warm_up() -> None:
     """Compile the kernels that only a large world calls."""
     rows = np.zeros(1, np.int64)
-    _longest(_twice(rows), rows, np.zeros(1))
-    _sorted(_twice(rows), rows, rows, 1)
+    _longest(twice(rows), rows, np.zeros(1))
+    _sorted(twice(rows), rows, rows, 1)

@@ -62,6 +62,36 @@ ROLLING_REACH = 3.0
 # In substeps. A point of contact lags by half of one; a little more keeps the flattest body stable.
 ROCKING_LEAD = 0.75
 
+# --- Compounds. Their size is a thickness, from their thickest child; L is a longest side.
+
+# The lesser of these, in L and in sizes, is a manifold's margin: so near is a contact even at rest.
+MARGIN_BY_EXTENT, MARGIN_BY_SIZE = 0.01, 0.25
+
+# In margins. A manifold's points are kept until the bodies have moved by the first, or are about to
+# move by the second in one substep. Nothing new can have closed by then.
+KEPT_MOVE, KEPT_SPEED = 0.25, 0.5
+
+MOST_POINTS = 8  # of two bodies; enough for a face, and for one or two more places
+MOST_COLLIDER_POINTS = 12  # of a body with all colliders; enough for three faces in a corner
+SPACING = 0.05  # L, and at most one size; nearer points hold the same thing twice
+DEPTH_WORTH = 40.0  # lengths of spread that a length of gap outweighs, so that deep points win
+HOOKED = 0.25  # margins; a deeper overlap overrules the contacts that would keep it from leaving
+HOOK_REACH = 0.25  # L; but only those so near, as the others may hold the body's far side
+
+REST_GAP = (
+    1.5  # slops between triangles at rest, so that none ends inside another or trips on a seam
+)
+INSET = (
+    0.5  # margins; a vertex is tested this far inside its body, so that flush corners find a face
+)
+CONE = 0.05  # sine; by this much a face beside an edge may lean into a contact, for flat on flat
+FLAT_EDGE = 0.003  # sine; an edge that bends less is the inside of a face
+FIT_ERROR, BULGE = 0.02, 0.01  # L; how far a default fit lies within its mesh, and stands out of it
+LOOKAHEAD = 0.02  # L a substep; further than this, only the ellipsoids of two bodies foresee a blow
+LATER = (
+    0.04  # L; of the pairs of children about to hit, those this far behind the first are dropped
+)
+
 # --- Depenetration
 
 SLOP = 0.005  # sizes; overlap that is left alone, so that resting contacts stay closed

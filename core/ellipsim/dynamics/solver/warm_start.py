@@ -27,7 +27,7 @@ def hand_on(old: Listing, new: Listing, rows: int) -> None:
     for at in range(len(new_pairs)):
         first = np.uint64(new_pairs[at, 0])
         links[at], heads[first] = heads[first], at
-        _clear(new_forces[at])
+        clear_force(new_forces[at])
     for k in range(len(pairs)):
         at, found, best = (
             heads[np.uint64(pairs[k, 0])] if forces[k].normal_impulse > 0.0 else -1,
@@ -40,13 +40,14 @@ def hand_on(old: Listing, new: Listing, rows: int) -> None:
                 found, best = (at, cosine) if cosine > best else (found, best)
             at = links[np.uint64(at)]
         if found >= 0:
-            force = new_forces[found]
-            force.normal_impulse, force.u = (
-                force.normal_impulse + forces[k].normal_impulse,
-                forces[k].u,
-            )
-            bump(force.friction_impulse, vec(forces[k].friction_impulse), 1.0)
-            bump(force.torque, vec(forces[k].torque), 1.0)
+            add_force(new_forces[found], forces[k])
+
+
+@inline
+def add_force(force: Record, old: Record) -> None:
+    force.normal_impulse, force.u = force.normal_impulse + old.normal_impulse, old.u
+    bump(force.friction_impulse, vec(old.friction_impulse), 1.0)
+    bump(force.torque, vec(old.torque), 1.0)
 
 
 def kept_listing(listing: Listing, kept: Bools, pairs: Ints) -> Listing:
@@ -64,7 +65,7 @@ def scale_forces(forces: Table, factors: Floats) -> None:
 
 
 @inline
-def _clear(force: Record) -> None:
+def clear_force(force: Record) -> None:
     force.normal_impulse = force.u = force.friction_impulse[0] = force.friction_impulse[
         1
     ] = force.friction_impulse[2] = 0.0

@@ -5,9 +5,10 @@ import copy
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.mesh.colliders import Plane, TriangleMesh, joined_bvh
+from ...collision.mesh.colliders import Plane, TriangleMesh, joined_bvh, moved_mesh
 from ...collision.spatial.triangle_bvh import refit
-from .records import PLANE, SURFACE, stacked
+from .faces import Faces, faces_of, under
+from .records import PLANE, SURFACE, Table, stacked
 
 
 class MeshSet:
@@ -19,7 +20,21 @@ class MeshSet:
             np.array(handles, np.int64), [len(mesh.triangles) for mesh in meshes]
         )
         self.velocities: Floats = np.empty((0, 3))
-        self.handles = handles
+        self.handles, self._meshes = handles, meshes
+        self._faces: Table | None = None
+
+    @property
+    def faces(self) -> Faces:
+        """For compounds. Every face of a collider has two sides."""
+        if self._faces is None:
+            faces = np.concatenate([faces_of(mesh) for mesh in self._meshes])
+            sizes = np.array([(len(m.vertices), len(m.triangles)) for m in self._meshes], np.int64)
+            firsts = np.cumsum(sizes[:, 0], dtype=np.int64) - sizes[:, 0]
+            for field in "corners", "wings":
+                faces[field] += np.repeat(firsts, sizes[:, 1])[:, None]
+            faces["collider"], faces["solid"] = self.colliders, False
+            self._faces = faces[self.tree.order]
+        return under(self.tree, self._faces, self.velocities)
 
     def aim(self, starts: Floats, ends: Floats, dt: float) -> None:
         moving = not np.array_equal(starts, ends)
@@ -89,8 +104,7 @@ class Colliders:
         """The mesh as it stands."""
         mesh = self._meshes[handle]
         if not np.array_equal(mesh.vertices, self.vertices[handle]):
-            mesh = TriangleMesh(self.vertices[handle], mesh.triangles, container=mesh.container)
-            self._meshes[handle] = mesh
+            mesh = self._meshes[handle] = moved_mesh(mesh, self.vertices[handle])
         return mesh
 
     def begin(self, dt: float) -> list[MeshSet]:

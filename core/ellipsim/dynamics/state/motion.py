@@ -36,6 +36,10 @@ _SMALL_TURN = 0.01
 _SLENDER = 4.0
 
 
+# What an upright body keeps of its inverse inertia about other axes, so that it can be inverted.
+_LOCKED = 1e-6
+
+
 @inline
 def rotation_by(angle: Vec) -> Quat:
     """The quaternion of a rotation vector."""
@@ -49,7 +53,7 @@ def rotation_by(angle: Vec) -> Quat:
 
 
 @inline
-def _set_inverse_mass(node: Record, free: bool) -> None:
+def _set_inverse_mass(node: Record, free: bool, up: Vec) -> None:
     node.inverse_mass = 1.0 / node.mass if free else 0.0
     a, b, c = rotation_matrix(quat(node.rotation))
     x, y, z = (a[0], b[0], c[0]), (a[1], b[1], c[1]), (a[2], b[2], c[2])
@@ -57,16 +61,23 @@ def _set_inverse_mass(node: Record, free: bool) -> None:
     k, p, q = node.inverse_inertia, times(x, inverse), times(y, inverse)
     k[0], k[1], k[2] = dot(p, x), dot(q, y), dot(times(z, inverse), z)
     k[3], k[4], k[5] = dot(p, y), dot(p, z), dot(q, z)
+    if node.upright and free:
+        local = dot(a, up), dot(b, up), dot(c, up)
+        moment = dot(local, times(local, vec(node.moments)))
+        about = scale(up, 1.0 / moment) if moment > 0.0 else ZERO
+        for i in range(3):
+            k[i] = _LOCKED * k[i] + about[i] * up[i]
+            k[3 + i] = _LOCKED * k[3 + i] + about[i // 2] * up[1 + (i > 0)]
 
 
 @kernel
-def place(bodies: Table, nodes: Table, ellipsoids: Table, time: float) -> int:
+def place(bodies: Table, nodes: Table, ellipsoids: Table, up: Vec, time: float) -> int:
     """Bring the ellipsoids and the inverse masses up to date. Returns a row that is lost, or -1.
 
-    time: for how long kinematic rows have grown since the last call.
+    up: the axis of gravity, or zero. time: for how long kinematic rows have grown since last.
     """
     for node in nodes:
-        _set_inverse_mass(node, bodies[node.body].awake and not node.pinned)
+        _set_inverse_mass(node, bodies[node.body].awake and not node.pinned, up)
     lost = -1
     for row in range(len(ellipsoids) - 1, -1, -1):
         ellipsoid = ellipsoids[row]
@@ -155,12 +166,17 @@ def _turn(node: Record, loaded: bool, duration: float) -> None:
 
 
 @kernel
-def advance(bodies: Table, nodes: Table, duration: float, begin: int, end: int) -> None:
+def advance(bodies: Table, nodes: Table, up: Vec, duration: float, begin: int, end: int) -> None:
     """Apply the substep's shifts and turns to some nodes, then damping."""
     for node in nodes[begin:end]:
         if node.inverse_mass > 0.0 or node.pinned:
             bump(node.position, vec(node.shift), 1.0)
-            _turn(node, bodies[node.body].loaded, duration)
+            if node.upright:
+                turn = rotation_by(scale(up, dot(vec(node.turn), up)))
+                set_quat(node.rotation, unit_quat(compose(turn, quat(node.rotation))))
+                set_vec(node.spin, scale(up, dot(vec(node.spin), up)))
+            else:
+                _turn(node, bodies[node.body].loaded, duration)
         set_vec(node.shift, ZERO)
         set_vec(node.turn, ZERO)
         if node.linear_damping + node.angular_damping > 0.0:

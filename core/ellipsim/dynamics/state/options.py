@@ -57,7 +57,8 @@ def settings(given: dict[str, ArrayLike | None], count: int) -> dict[str, Table]
 def rows_with_ids(bodies: Table, ids: ArrayLike) -> Ints:
     """The row of the table of bodies for each id."""
     wanted = checks.as_integers("ids", ids, checks.as_numbers("ids", ids).size)
-    rows = np.minimum(np.searchsorted(bodies["id"], wanted), len(bodies) - 1)
+    order = np.argsort(bodies["id"], kind="stable")
+    rows = order[np.minimum(np.searchsorted(bodies["id"][order], wanted), len(bodies) - 1)]
     known = (bodies["id"][rows] == wanted) & (rows > 0)
     checks.require("ids", known, "must be that of a body in this world", wanted)
     return rows

@@ -3,6 +3,9 @@
 A *body* is what the user adds, and an *ellipsoid* is one of its rows. A *node* is what the solver
 moves as one piece: a whole rigid body, one particle of a soft one, or one kinematic row.
 Body 0 and node 0 are the ground, which carries every collider.
+
+A rigid body with a mesh, or with many rows, is a *compound*. Its rows are then *children*, held in
+its node's frame, and the table of ellipsoids has one *proxy* that encloses them all.
 """
 
 from collections.abc import Sequence
@@ -22,6 +25,7 @@ Record = Any
 Table = NDArray[Any]
 
 _VEC, _QUAT = (np.float64, 3), (np.float64, 4)
+_RANGE = (np.int64, 2)  # of rows of another table
 _SLOT = np.dtype(_VEC)  # a vector with a spare fourth number, which `scatter` may overwrite
 _LANES, _LANE_VECS, _INDICES = (np.float64, WIDTH), (np.float64, (3, WIDTH)), (np.uint32, WIDTH)
 
@@ -61,7 +65,7 @@ def stacked(tables: Sequence[Table]) -> Table:
 
 
 BODY = _record(
-    id=np.int64,  # rises with the row
+    id=np.int64,
     density=float,
     given_mass=float,  # 0 if the mass follows the density
     volume=float,
@@ -74,6 +78,11 @@ BODY = _record(
     trap=np.int64,  # the collider that it is on its way out of, or -1
     heading=_VEC,  # which way that is
     exit_speed=float,  # and how fast
+    children=_RANGE,  # of a compound
+    branches=_RANGE,
+    copies=_RANGE,
+    extent=float,  # its longest side
+    thickness=float,  # what stands for the smallest radius in its contacts
     awake=bool,
     anchored=bool,  # some of it is pinned
     loaded=bool,  # a contact pushed on it in the last substep
@@ -88,6 +97,7 @@ NODE = _lined(
     body=np.uint32,
     pinned=bool,
     pushed=bool,  # by a contact, in this substep
+    upright=bool,  # it turns about the axis of gravity alone
     shift=_SLOT,  # the move so far in this substep
     turn=_SLOT,  # likewise, as a rotation vector
     free_velocity=_SLOT,  # what the velocity would be without this tick's contacts
@@ -116,6 +126,8 @@ ELLIPSOID = _lined(
     node=np.uint32,
     dynamic=bool,  # awake and not pinned
     pinned=bool,
+    proxy=bool,
+    compound=bool,  # a proxy, or a lone ellipsoid whose mesh meets the colliders in its place
     lever=_VEC,  # from its node's centre of mass
     friction=float,
     restitution=float,
@@ -127,9 +139,85 @@ ELLIPSOID = _lined(
     growth=_VEC,  # of a pinned row's radii, per second
     groups=np.int64,
     masks=np.int64,
-    ignored=(np.int64, 2),  # its range in the list of rows of its own soft body that it ignores
+    ignored=_RANGE,  # its range in the list of rows of its own soft body that it ignores
     ignored_next=np.int64,  # of the next 63 rows, as bits
     exclusion=np.uint32,  # ellipsoids that share this never collide
+)
+
+# One of the user's rows. Its child counts from its body's first, and is -1 if it has none.
+ROW = _record(ellipsoid=np.int64, child=np.int64)
+
+CHILD = _record(
+    center=_VEC,
+    radii=_VEC,
+    rotation=_QUAT,
+    shrink=float,  # this share of it lies well within its body's mesh
+    buried=np.int32,  # bits for +x, −x, +y…: on that side it faces the inside of its body
+    body=np.int32,
+)
+
+# A node of the BVH over a compound's children. Both numbers count from its body's first.
+BRANCH = _record(low=_VEC, high=_VEC, skip=np.int32, child=np.int32, body=np.int64)
+
+# A mesh of a compound, and the map from its space to the node's.
+COPY = _record(
+    x=_VEC,
+    y=_VEC,
+    z=_VEC,
+    origin=_VEC,
+    mesh=np.int64,  # its number in the world's library
+    faces=_RANGE,  # the nodes of its two BVHs there
+    probes=_RANGE,
+    body=np.int64,
+)
+
+FACE = _record(
+    corners=(np.int32, 3),
+    wings=(np.int32, 3),  # the vertex beyond the edge from each corner to the next
+    collider=np.int32,
+    edges=np.uint8,  # bits: which of its edges and corners no other face stands for
+    tips=np.uint8,
+    solid=bool,  # its normal faces out of a solid; otherwise it has two sides
+)
+
+# A vertex or an edge, which feels for the faces of other meshes.
+PROBE = _record(
+    start=_VEC,
+    end=_VEC,  # of a vertex, its anchor: a point further inside the same body
+    left=_VEC,  # a point of the surface on each side
+    right=_VEC,
+    edge=bool,
+)
+
+# The contacts of a compound with another row, or with all colliders if both rows are the same.
+MANIFOLD = _record(
+    first=np.int64,
+    second=np.int64,
+    start=np.int64,  # of its points
+    count=np.int64,
+    position=_VEC,  # of the first in the frame of the second, when the points were found
+    rotation=_QUAT,
+    stale=bool,
+    solved=np.int32,  # pairs of ellipsoids that this took
+    iterations=np.int32,
+)
+
+# One of those contacts.
+POINT = _lined(
+    normal=_VEC,  # from the first to the second
+    gap=float,
+    arm_a=_VEC,
+    size=float,
+    arm_b=_VEC,
+    friction=float,
+    drift=_VEC,
+    restitution=float,
+    local_a=_VEC,  # each side's point in its node's frame
+    rolling=float,
+    local_b=_VEC,
+    bias=float,  # the gap, less the distance between the two along the normal
+    local_normal=_VEC,  # in the second's frame
+    collider=np.int64,  # or -1
 )
 
 # Up to eight contacts that share no free node. Spare lanes join the ground to itself.
@@ -195,7 +283,7 @@ GROUP = _lined(
     rotation=_QUAT,
     fit=_QUAT,  # the group's last rotation, in the particle's frame
     share=float,  # one over the number of groups that the particle is in
-    members=(np.int64, 2),  # its range in the list of members
+    members=_RANGE,  # its range in the list of members
     node=np.uint32,
     leads=bool,  # it is the first of its body
 )

@@ -10,7 +10,7 @@ from ... import checks
 from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Ellipsoids
 from .options import bounded
-from .records import BODY, ELLIPSOID, GROUP, NODE, Table, stacked, taken
+from .records import BODY, BRANCH, CHILD, COPY, ELLIPSOID, GROUP, NODE, ROW, Table, stacked, taken
 
 # Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
 _BALL_ROLLING, _UNEVEN_ROLLING = 0.01, 0.045
@@ -23,7 +23,15 @@ class Tables(NamedTuple):
     groups: Table = np.zeros(0, GROUP)
     members: Ints = np.zeros(0, np.int64)
     ignored: Ints = np.zeros(0, np.int64)
+    cores: Table = np.zeros(0, ELLIPSOID)  # the thickest children, which must not tunnel
+    copies: Table = np.zeros(0, COPY)
+    # These are replaced, and never written to.
+    rows: Table = np.zeros(0, ROW)
+    children: Table = np.zeros(0, CHILD)
+    branches: Table = np.zeros(0, BRANCH)
 
+
+_OF_COMPOUNDS = "children", "branches", "copies"
 
 # Every index from one table into another: the table, its field, and the table that it points into.
 _LINKS = (
@@ -36,6 +44,10 @@ _LINKS = (
     ("groups", "members", "members"),
     ("members", None, "groups"),
     ("ignored", None, "ellipsoids"),
+    ("cores", "node", "nodes"),
+    ("rows", "ellipsoid", "ellipsoids"),
+    *((table, "body", "bodies") for table in _OF_COMPOUNDS),
+    *(("bodies", table, table) for table in _OF_COMPOUNDS),
 )
 
 
@@ -49,6 +61,11 @@ def new_nodes(count: int) -> Table:
     nodes = np.zeros(count, NODE)
     nodes["rotation"][:, 0] = nodes["mass"] = nodes["moments"] = 1
     return nodes
+
+
+def rolling_by_shape(radii: Floats) -> Floats:
+    unevenness = np.ptp(radii, axis=1) / radii.mean(axis=1)
+    return _BALL_ROLLING + _UNEVEN_ROLLING * np.minimum(unevenness, 1)
 
 
 def new_ellipsoids(
@@ -72,8 +89,7 @@ def new_ellipsoids(
     ellipsoids["friction"] = bounded("friction", friction, count)[leaders]
     ellipsoids["restitution"] = bounded("restitution", restitution, count, 1)[leaders]
     if rolling_friction is None:
-        unevenness = np.ptp(e.radii, axis=1) / e.radii.mean(axis=1)
-        ellipsoids["rolling_friction"] = _BALL_ROLLING + _UNEVEN_ROLLING * np.minimum(unevenness, 1)
+        ellipsoids["rolling_friction"] = rolling_by_shape(e.radii)
     else:
         ellipsoids["rolling_friction"] = bounded("rolling_friction", rolling_friction, count)[
             leaders
@@ -114,12 +130,23 @@ def joined(sets: Sequence[Tables]) -> Tables:
 
 
 def copied(tables: Tables) -> Tables:
-    return Tables(*(stacked([table]) for table in tables))
+    return Tables._make([*(stacked([table]) for table in tables[:-3]), *tables[-3:]])
+
+
+def bodies_of(tables: Tables) -> Ints:
+    """The row of `bodies` that each ellipsoid belongs to."""
+    return tables.nodes["body"][tables.ellipsoids["node"]].astype(np.int64)
 
 
 def bodies_of_rows(tables: Tables) -> Ints:
-    """(n,) the row of `bodies` that each ellipsoid belongs to."""
-    return tables.nodes["body"][tables.ellipsoids["node"]].astype(np.int64)
+    """The same for each of the user's rows."""
+    return bodies_of(tables)[tables.rows["ellipsoid"]]
+
+
+def plain_rows(count: int) -> Table:
+    rows = np.zeros(count, ROW)
+    rows["ellipsoid"], rows["child"] = np.arange(count, dtype=np.int64), -1
+    return rows
 
 
 def renumbering(kept: Bools) -> Ints:
@@ -136,6 +163,9 @@ def without(tables: Tables, gone: Bools) -> Tables:
     kept["groups"] = kept["nodes"][tables.groups["node"]]
     kept["members"] = kept["groups"][tables.members]
     kept["ignored"] = kept["ellipsoids"][tables.ignored]
+    kept["cores"] = kept["nodes"][tables.cores["node"]]
+    kept["rows"] = kept["ellipsoids"][tables.rows["ellipsoid"]]
+    kept |= {name: ~gone[getattr(tables, name)["body"]] for name in _OF_COMPOUNDS}
     named = zip(Tables._fields, tables, strict=True)
     rest = Tables(*(taken(table, np.flatnonzero(kept[name])) for name, table in named))
     for table, field, target in _LINKS:

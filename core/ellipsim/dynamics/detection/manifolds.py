@@ -1,0 +1,134 @@
+"""Keeps the manifolds of compounds from substep to substep, and makes contacts of their points."""
+
+import numpy as np
+
+from ...checks import Bools, Ints
+from ...jit import kernel
+from ...simd.access import gather, store
+from ...simd.scratch import LANES, new_scratch
+from ...simd.threads import in_parallel
+from ...simd.vector import broadcast
+from ..solver.tuning import MOST_COLLIDER_POINTS
+from ..solver.warm_start import load_forces
+from ..state.records import (
+    BRANCH,
+    CHILD,
+    ELLIPSOID,
+    FORCE,
+    MANIFOLD,
+    POINT,
+    Table,
+    new_table,
+    stacked,
+    taken,
+)
+from ..state.tables import renumbering
+from .candidates import CANDIDATE, CAPACITY, Work
+from .manifold_search import Found, Scene, search
+from .tandem import new_fronts
+
+_PAIRS_A_PIECE = 150  # less work than this does not pay for a thread
+_MOST_PIECES = 16
+_MOST_SIDES = 512  # triangles that one ellipsoid weighs against each other
+
+_SPARE_POINT = new_table(1, POINT)
+_SPARE_POINT["normal"], _SPARE_POINT["size"] = (0, 0, 1), 1
+
+
+@kernel
+def touch_points(
+    batches: Table, contacts: Table, forces: Table, points: Table, tick: float
+) -> None:
+    """Fill in the contacts of batches of points."""
+    for k in range(len(batches)):
+        rows, each = batches[k].source, contacts[k]
+        store(each.normal, gather(points, rows, "normal"))
+        store(each.gap, gather(points, rows, "gap"))
+        store(each.arm_a, gather(points, rows, "arm_a"))
+        store(each.size, gather(points, rows, "size"))
+        store(each.arm_b, gather(points, rows, "arm_b"))
+        store(each.friction, gather(points, rows, "friction"))
+        store(each.drift, gather(points, rows, "drift"))
+        store(each.restitution, gather(points, rows, "restitution"))
+        store(each.rolling, gather(points, rows, "rolling"))
+        store(each.rocking, broadcast(0.0))
+        store(each.u, broadcast(0.0))
+        load_forces(batches[k], each, forces, tick)
+
+
+def _work() -> Work:
+    return Work(
+        np.empty(CAPACITY, CANDIDATE),
+        new_fronts(),
+        new_scratch(),
+        new_scratch(),
+        np.empty((LANES, 2), np.int64),
+        np.zeros(3),
+        np.empty(1, ELLIPSOID),
+        np.empty(1, CHILD),
+        np.empty(1, BRANCH),
+        np.empty((_MOST_SIDES, 4, 3)),
+        np.empty(_MOST_SIDES, np.int64),
+    )
+
+
+def _keys(first: Ints, second: Ints) -> Ints:
+    return first << 32 | second
+
+
+class Manifolds:
+    """`points` and `forces` end in a spare row. `ends` has the two rows of each point."""
+
+    def __init__(self) -> None:
+        self._hold(np.zeros(0, MANIFOLD), _SPARE_POINT, new_table(1, FORCE))
+
+    def _hold(self, manifolds: Table, points: Table, forces: Table) -> None:
+        """manifolds: in order of their keys."""
+        self.manifolds, self.points, self.forces = manifolds, points, forces
+        counts = manifolds["count"]
+        manifolds["start"] = np.cumsum(counts, dtype=np.int64) - counts
+        rows = np.stack([manifolds["first"], manifolds["second"]], axis=1)
+        self.ends: Ints = np.repeat(rows, counts, axis=0)
+
+    def copy(self) -> "Manifolds":
+        twin = Manifolds()
+        twin._hold(self.manifolds.copy(), self.points, stacked([self.forces]))
+        return twin
+
+    def keep(self, rows: Bools) -> None:
+        """Forget all but the marked ellipsoids."""
+        manifolds = self.manifolds[rows[self.manifolds["first"]] & rows[self.manifolds["second"]]]
+        for field in "first", "second":
+            manifolds[field] = renumbering(rows)[manifolds[field]]
+        kept = np.append(np.flatnonzero(rows[self.ends].all(axis=1)), len(self.ends))
+        self._hold(manifolds, taken(self.points, kept), taken(self.forces, kept))
+
+    def update(self, scene: Scene, pairs: Ints) -> None:
+        """pairs: (m, 2) close rows, of which one moves and one is a proxy."""
+        old, ellipsoids = Found(self.manifolds, self.points, self.forces), scene.ellipsoids
+        copies = scene.bodies["copies"][scene.nodes["body"][ellipsoids["node"]]]
+        ranks = (ellipsoids["proxy"] * np.where(copies[:, 0] < copies[:, 1], 2.0, 1.0))[pairs]
+        pairs = np.where(ranks[:, :1] <= ranks[:, 1:], pairs, pairs[:, ::-1])
+        first, second = old.manifolds["first"], old.manifolds["second"]
+        old_keys, still = _keys(first, second), ellipsoids["moving"] == 0
+        # The forces of sleepers wait until they wake.
+        asleep = still[first] & still[second] & (first != second) & (old.manifolds["count"] > 0)
+        alone = np.flatnonzero(ellipsoids["compound"]).astype(np.int64)
+        keys = np.sort(np.concatenate([_keys(*pairs.T), old_keys[asleep], _keys(alone, alone)]))
+        earlier = np.searchsorted(old_keys, keys).astype(np.int64)
+        earlier[np.append(old_keys, -1)[earlier] != keys] = -1
+        manifolds = np.empty(len(keys), MANIFOLD)
+        manifolds["first"], manifolds["second"] = keys >> 32, keys & (2**32 - 1)
+        pieces = min(max(len(keys) // _PAIRS_A_PIECE, 1), _MOST_PIECES)
+
+        def piece(k: int) -> tuple[Table, Table]:
+            span = slice(k * len(keys) // pieces, (k + 1) * len(keys) // pieces)
+            most = MOST_COLLIDER_POINTS * (span.stop - span.start)
+            new = Found(manifolds[span], np.empty(most, POINT), np.empty(most, FORCE))
+            count = search(scene, earlier[span], old, new, _work())
+            return new.points[:count], new.forces[:count]
+
+        points, forces = zip(*in_parallel(piece, pieces), strict=True)
+        self._hold(
+            manifolds, stacked([*points, _SPARE_POINT]), stacked([*forces, new_table(1, FORCE)])
+        )
