@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...checks import Floats
 from ...collision.spatial.bvh import AABB, box_around, box_at, meet, next_leaf
 from ...geometry import lanes
@@ -217,7 +215,7 @@ def _touch_faces(faces: Faces, mesh: Placed, meeting: Encounter, work: Work, cou
                 vec_at(sides[best], 3),
             )
             point = add(vec(ellipsoid.center), support_point(shape_of(ellipsoid), normal))
-            collider = np.int64(faces.faces[-1 - triangles[best]].collider)
+            collider = faces.faces[-1 - triangles[best]].collider
             ends = point, vec_at(sides[best], 2)
             count = offer(work.found, count, meeting, ends, normal, gap, collider, drift)
         count = make_room(work.found, count, meeting)

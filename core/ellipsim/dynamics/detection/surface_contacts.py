@@ -1,6 +1,5 @@
 """Where the real surface of a body touches planes, colliders' faces and other bodies' meshes."""
 
-import numpy as np
 
 from ...collision.spatial.bvh import box_at
 from ...geometry.triangle import area_vector
@@ -92,7 +91,7 @@ def _corner_probes(
     bends = bend + length(sub(normal, unit(cross(sub(c, a), sub(before, a)))))
     anchor = add(a, limited(scale(add(edge, sub(c, a)), 0.5), _TIP_ANCHOR * meeting.extent))
     side = -1.0 if face.tips >> k & 1 and bends > FLAT_EDGE else 0.0
-    tip = _probe((a, anchor, b, c), False, side, np.int64(face.collider), velocities[k])
+    tip = _probe((a, anchor, b, c), False, side, face.collider, velocities[k])
 
     move = length(add_scaled(meeting.shift, velocities[k], -meeting.duration))
     along, reach = (
@@ -106,7 +105,7 @@ def _corner_probes(
         velocities[k], sub(velocities[(k + 1) % 3], velocities[k]), 0.5 * (low + high)
     )
     points = add_scaled(a, edge, low), add_scaled(a, edge, high), c, wing
-    return tip, _probe(points, True, side, np.int64(face.collider), velocity)
+    return tip, _probe(points, True, side, face.collider, velocity)
 
 
 @routine
