@@ -8,9 +8,9 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ..solid.mesh import Mesh, lengths, sums
-from .flats import Flats
 
 _FEW = 1500  # triangles, which are not worth merging
+_WAYS = 1.3  # unit normals times this are rounded, which gives 26 ways to face
 
 # Odd multipliers that hash a row of integers to one.
 _MIX = np.random.default_rng(0).integers(2**61, size=8, dtype=np.int64) * 2 + 1
@@ -37,17 +37,20 @@ def at_vertices(mesh: Mesh, values: Floats) -> Floats:
     return parts[0] + parts[1] + parts[2]
 
 
-def coarsened(mesh: Mesh, flats: Flats, side: float) -> tuple[Mesh, Ints]:
-    """The coarse mesh, which is as closed as the given one; and the flat of each triangle."""
+def coarsened(mesh: Mesh, marks: Ints, side: float) -> tuple[Mesh, Ints]:
+    """The coarse mesh, which is as closed as the given one; and the rows that it keeps.
+
+    Vertices whose `marks` differ stay apart.
+    """
     if len(mesh.triangles) <= _FEW:
-        return mesh, flats.of_triangle
+        return mesh, np.arange(len(mesh.triangles), dtype=np.int64)
     normals = mesh.normals
     facing = at_vertices(mesh, normals)
-    way = np.hstack([facing, -facing]).argmax(axis=1)
+    way = np.rint(_WAYS * facing / np.maximum(lengths(facing), 1e-300)[:, None]).astype(np.int64)
     units = at_vertices(mesh, normals / np.maximum(lengths(normals), 1e-300)[:, None])
     uses = np.bincount(mesh.triangles.ravel(), minlength=len(units))
-    keys = np.column_stack([cells(mesh.vertices, side), way, flats.of_vertex])
+    keys = np.column_stack([cells(mesh.vertices, side), way, marks])
     rows, groups = leaders(keys, -lengths(units) / np.maximum(uses, 1))
     a, b, c = (triangles := groups[mesh.triangles]).T
     kept = (a != b) & (b != c) & (c != a)
-    return Mesh(mesh.vertices[rows], triangles[kept]), flats.of_triangle[kept]
+    return Mesh(mesh.vertices[rows], triangles[kept]), np.flatnonzero(kept)

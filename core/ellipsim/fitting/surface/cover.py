@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats, Ints
+from ...checks import Bools, Floats, Ints
 from ...jit import kernel
 from ..optimise.rules import Rules
-from .envelope import Envelope, put_clearances
+from .envelope import Envelope
 from .frames import CENTER, REACH, WEIGHT, near_points
 from .growth import grow
 
@@ -18,10 +18,13 @@ REACHED = 0.97
 # Unknowns of a change that are held at zero.
 ON_MIRROR = 0b011000001  # the first axis stays the mirror's normal, and the centre on it
 UNDER_FLAT = 0b110100100  # the third axis keeps its direction and its ends
+ALIGNED = 0b111000000  # the axes keep their directions
 FIXED = 0b111111111
+PLATE = 0b1111111111  # fixed, and never dropped
 
 _MOST_POINTS = 1000  # that one ellipsoid is grown against
 _TRIES = 6  # for a seed's place, at each of three distances
+_HEAVIEST = 1e4
 _NONE = np.empty(0, np.int64)
 
 
@@ -41,6 +44,12 @@ def reached_by(frame: Floats, targets: Floats, share: float) -> Ints:
         rows[count] = rows[i]
         count += work[3, i] <= share
     return rows[:count]
+
+
+@kernel
+def _put_near(frames: Floats, targets: Floats, share: float, out: Bools) -> None:
+    for row in range(len(frames)):
+        out[row] = len(reached_by(frames[row], targets, share)) > 0
 
 
 class Cover:
@@ -105,6 +114,11 @@ class Cover:
         self.targets[:, REACH] *= factor
         self.reset([Member(*member[:3]) for member in self.members])
 
+    def urge(self, factor: float) -> None:
+        """Raise the weights of the missed targets."""
+        rows = self.missed
+        self.targets[rows, WEIGHT] = np.minimum(self.targets[rows, WEIGHT] * factor, _HEAVIEST)
+
     def add(self, frame: Floats, held: int, copies: int) -> None:
         self.members.append(self._measured(Member(frame, held, copies)))
         self.counts[self.members[-1].reached] += 1
@@ -118,6 +132,12 @@ class Cover:
         alone = member.reached[self.counts[member.reached] == 1]
         return float(self.targets[alone, WEIGHT].sum()) / member.copies
 
+    def near(self, targets: Floats, share: float) -> Ints:
+        """The members that have one of the targets within this share of its reach."""
+        out = np.empty(len(self.members), np.bool_)
+        _put_near(self.frames[: len(out)], targets, share, out)
+        return np.flatnonzero(out)
+
     def thinned(self, rows: Ints) -> Floats:
         """Those targets; or a few of them, with the weight of all."""
         stride = 1 + len(rows) // _MOST_POINTS
@@ -128,15 +148,17 @@ class Cover:
         return points
 
     def grown(self, frame: Floats, held: int, points: Floats, steps: int, stride: float) -> Floats:
-        frame, self.steps = frame.copy(), self.steps + steps
+        better, self.steps = frame.copy(), self.steps + steps
         bvh, ratio = self.envelope.limits, self.rules.max_ratio
-        grow(bvh, self._flats, ratio, points, frame, held, steps, stride)
-        return frame
+        grow(bvh, self._flats, ratio, points, better, held, steps, stride)
+        # Where buried triangles were taken out, there may be a crack.
+        leaky = self.envelope.bvh is not self.envelope.closed
+        return frame if leaky and not self.envelope.contains(better[:1])[0] else better
 
     def improve(self, row: int, steps: int) -> None:
         """Move a member to suit the targets that no other reaches."""
         frame, held, copies, reached, _ = self.members[row]
-        if held != FIXED:
+        if held not in (FIXED, PLATE):
             missed, alone = self.missed, reached[self.counts[reached] == 1]
             points = np.concatenate([self.thinned(missed), self.thinned(alone)])
             frame = self.grown(frame, held, points, steps, 0.2)
@@ -144,19 +166,14 @@ class Cover:
             self.members[row] = self._measured(Member(frame, held, copies))
             self.counts[self.members[row].reached] += 1
 
-    def clearances(self, points: Floats) -> Floats:
-        out = np.empty(len(points))
-        put_clearances(self.envelope.bvh, points, out)
-        return out
-
-    def seed(self, point: Floats, held: int) -> Floats | None:
-        """A small ellipsoid near a point, turned at random; or None if there is no room."""
+    def seed(self, point: Floats, held: int, axes: Floats | None) -> Floats | None:
+        """A small ellipsoid near a point, on given or random axes; or None if there is no room."""
         spreads = np.repeat([0.4, 0.1, 0.02], _TRIES)[:, None] * self.tolerance
         places = point + spreads * self.rng.normal(size=(3 * _TRIES, 3))
-        axes = self.rng.normal(size=(3, 3))
+        axes = self.rng.normal(size=(3, 3)) if axes is None else axes.T
         if held == ON_MIRROR:
             places[:, self.rules.axis], axes[:, 0] = 0, np.arange(3) == self.rules.axis
-        room = self.clearances(places)
+        room = self.envelope.clearances(places)
         if not room.any():
             return None
         radii = room.max() * self.rng.uniform(0.3, 1, 3)

@@ -5,33 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats, Ints
+from ...checks import Bools, Floats, Ints
+from ...collision.mesh.winding import Dipoles, dipoles_of, winding_numbers
 from ...collision.spatial.triangle_bvh import (
     TriangleBVH,
     first_hit,
-    nearest_triangle,
     triangle_at,
     triangle_bvh,
 )
 from ...geometry.triangle import area_vector
-from ...geometry.vectors import add_scaled, dot, length, sub, vec_at
+from ...geometry.vectors import add, add_scaled, dot, scale, unit
 from ...jit import kernel
 from ..solid.affine import principal_box
 from ..solid.boundary import exposed
 from ..solid.mesh import Mesh, bounds, lengths
 from .coarse import at_vertices, coarsened, leaders
+from .error import distances_to
 from .flats import flats_of
 
 # In tolerances.
-_BULGE = 0.5  # of curved parts
-_MOST_BULGE = 0.7  # at their corners. The rest of the tolerance is for the coarse mesh's error
-_CELL = 1.5  # of the coarse mesh
+_BULGE = 0.2  # of curved parts
+_THIN = 0.45  # curved parts get at least this half thickness, since no ellipsoid bends
+_MOST_BULGE = 0.6  # at corners. The rest of the tolerance is for the coarse mesh's error
+_CELL = 2.0  # of the coarse mesh
 _BESIDE = 4.0  # this near a flat face, nothing swells through its plane
 
-LEAST_HALF_THICKNESS = 0.002  # of the mesh's length: thinner flat parts are made this thick
+LEAST_HALF_THICKNESS = 0.0025  # of the mesh's length: thinner flat parts are made this thick
 
 _LARGEST_CELL = 0.04  # of the mesh's length
-_PIECES = 3000  # that overlapping parts are cut into
 _FIRM = 1e7  # the weight of a flat face, against a curved one's
 _SLACK = 0.02  # the weight of staying put
 
@@ -41,7 +42,9 @@ _BOX_FACES = np.array(_BOX_SIDES, np.int64)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3
 
 
 class Envelope(NamedTuple):
-    bvh: TriangleBVH  # wound outwards
+    closed: TriangleBVH  # wound outwards
+    dipoles: Dipoles
+    bvh: TriangleBVH  # without what is buried in it
     limits: TriangleBVH  # the same, and any fence
     solid: Mesh  # coarse, and not swollen
     flat_of: Ints  # for each triangle of `solid`, or -1
@@ -49,17 +52,31 @@ class Envelope(NamedTuple):
     boxes: Floats  # (f, 2, 3) round each
     depths: Floats  # (f,) of the solid under each
 
+    def contains(self, points: Floats) -> Bools:
+        return winding_numbers(self.closed, points, self.dipoles) > 0.5
+
+    def clearances(self, points: Floats) -> Floats:
+        """How far the (n, 3) points lie within it, or 0."""
+        return distances_to(self.bvh, points) * self.contains(points)
+
 
 @kernel
-def _depths(bvh: TriangleBVH, points: Floats, planes: Floats, out: Floats) -> None:
-    for k in range(len(out)):
-        inwards = -planes[k, 0], -planes[k, 1], -planes[k, 2]
-        out[k] = first_hit(bvh, add_scaled(vec_at(points, k), inwards, 1e-9), inwards, 2.0)[1]
+def _put_depths(bvh: TriangleBVH, crossed: float, out: Floats) -> None:
+    """Of the solid under each triangle. It is negative where the two sides have changed places."""
+    for row in range(len(out)):
+        a, b, c = triangle_at(bvh, row)
+        middle, normal = scale(add(add(a, b), c), 1.0 / 3.0), unit(area_vector((a, b, c)))
+        for side, limit in (-1.0, 2.0), (1.0, crossed):
+            ray = scale(normal, side)
+            hit, distance = first_hit(bvh, add_scaled(middle, ray, 1e-9), ray, limit)
+            if hit >= 0 and dot(area_vector(triangle_at(bvh, hit)), ray) > 0.0:
+                out[row] = -side * distance
+                break
 
 
-def _swelling(mesh: Mesh, rises: Floats, weights: Floats) -> Floats:
+def _swelling(mesh: Mesh, normals: Floats, rises: Floats, weights: Floats) -> Floats:
     """(v, 3) the moves that best raise each triangle by its own amount."""
-    units = mesh.normals / np.maximum(mesh.areas, 1e-300)[:, None]
+    units = normals / np.maximum(lengths(normals), 1e-300)[:, None]
     pulls = units * weights[:, None]
     forms = at_vertices(mesh, (pulls[:, :, None] * units[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
     uses = np.bincount(mesh.triangles.ravel(), minlength=len(forms)) + 1
@@ -72,18 +89,23 @@ def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> 
     """For a boundary of length 1, wound outwards. `pulse` is called now and then."""
     flats = flats_of(boundary)
     pulse()
-    solid, flat_of = coarsened(boundary, flats, min(_CELL * tolerance, _LARGEST_CELL))
+    solid, kept = coarsened(boundary, flats.of_vertex, min(_CELL * tolerance, _LARGEST_CELL))
+    flat_of, normals = flats.of_triangle[kept], solid.normals
+    before = Mesh(boundary.vertices, boundary.triangles[kept]).normals
+    normals[np.einsum("ij,ij->i", normals, before) < 0] *= -1  # merging folds some triangles over
     pulse()
     on = np.flatnonzero(flat_of >= 0)
     present, flat_of[on] = np.unique(flat_of[on], return_inverse=True)
     planes, corners = flats.planes[present], solid.corners
     largest = on[leaders(flat_of[on, None], solid.areas[on])[0]]
-    largest, depths = largest[np.argsort(flat_of[largest])], np.empty(len(planes))
-    _depths(triangle_bvh(*solid), corners[:, largest].mean(axis=0), planes, depths)
-    lifts = np.clip(min(LEAST_HALF_THICKNESS, _BULGE * tolerance) - depths / 2, 0, None)
+    under = np.full(len(flat_of), 2.0)
+    _put_depths(triangle_bvh(*solid), _THIN * tolerance, under)
+    depths = np.maximum(under[largest[np.argsort(flat_of[largest])]], 0)
+    lifts = np.clip(min(LEAST_HALF_THICKNESS, _THIN * tolerance) - depths / 2, 0, None)
     planes[:, 3] += lifts
-    rises = np.append(lifts, _BULGE * tolerance)[flat_of]
-    moves = _swelling(solid, rises, np.where(flat_of < 0, 1.0, _FIRM))
+    rises = np.maximum(_THIN * tolerance - under / 2, _BULGE * tolerance)
+    rises[on], normals[on] = lifts[flat_of[on]], planes[flat_of[on], :3]
+    moves = _swelling(solid, normals, rises, np.where(flat_of < 0, 1.0, _FIRM))
     moves /= np.maximum(lengths(moves) / (_MOST_BULGE * tolerance), 1)[:, None]
     swollen, boxes = solid.vertices + moves, np.empty((len(planes), 2, 3))
     for k, plane in enumerate(planes):
@@ -93,9 +115,13 @@ def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> 
         near = np.maximum(low - points, points - high).max(axis=1) < _BESIDE * tolerance
         rows = rows[near & (points @ plane[:3] < plane[3] + 1e-6)]
         swollen[rows] -= np.outer(swollen[rows] @ plane[:3] - plane[3], plane[:3])
-    outer = exposed(Mesh(swollen, solid.triangles), np.random.default_rng(0), pulse, _PIECES)
-    bvh = triangle_bvh(*outer)
-    return Envelope(bvh, bvh, solid, flat_of, planes, boxes, depths + 2 * lifts)
+    whole = Mesh(swollen, solid.triangles)
+    outer, closed = (
+        exposed(whole, np.random.default_rng(0), pulse, coarse=True),
+        triangle_bvh(*whole),
+    )
+    bvh, depths = closed if outer is whole else triangle_bvh(*outer), depths + 2 * lifts
+    return Envelope(closed, dipoles_of(closed), bvh, bvh, solid, flat_of, planes, boxes, depths)
 
 
 def fenced(envelope: Envelope, points: Floats, margin: float) -> Envelope:
@@ -104,14 +130,3 @@ def fenced(envelope: Envelope, points: Floats, margin: float) -> Envelope:
     box = Mesh(middle + (_BOX_CORNERS * (half + margin)) @ axes.T, _BOX_FACES)
     both = Mesh(envelope.bvh.vertices, envelope.bvh.triangles).joined(box)
     return envelope._replace(limits=triangle_bvh(*both))
-
-
-@kernel
-def put_clearances(bvh: TriangleBVH, points: Floats, out: Floats) -> None:
-    """How far points lie within the envelope, or 0. From within, a ray meets a triangle's back."""
-    ray = 0.3713, 0.5571, 0.7428
-    for i in range(len(out)):
-        point = vec_at(points, i)
-        row = first_hit(bvh, point, ray, 4.0)[0]
-        within = row >= 0 and dot(area_vector(triangle_at(bvh, row)), ray) > 0.0
-        out[i] = length(sub(nearest_triangle(bvh, point)[1], point)) if within else 0.0

@@ -29,7 +29,7 @@ from ...jit import inline, kernel
 from ..solid.affine import applied
 from ..solid.levels import directions
 from ..solid.mesh import Mesh, lengths, triangle_of
-from .frames import box_gap, frames_of, gap_to, nearest_point, unpacked
+from .frames import frames_of, gap_within, unpacked
 
 _DEEPEST = 64
 _MOST_MISSES = 20_000
@@ -41,27 +41,48 @@ _CLIMBERS, _CLIMBS, _TRIES = 3, 7, 8
 
 
 @inline
-def _holds(frames: Floats, row: int, piece: Triangle, limit: float) -> bool:
-    center, radii, axes = unpacked(frames[row])
+def _holds(frame: Floats, piece: Triangle, limit: float) -> bool:
+    center, radii, axes = unpacked(frame)
     shrink = reciprocal(add(radii, (limit, limit, limit)))  # that ellipsoid is all within reach
     for corner in piece:
         y = apply_transposed(axes, sub(corner, center))
-        if square(times(y, shrink)) > 1.0 and gap_to(frames, row, corner, limit) > limit:
+        if square(times(y, shrink)) > 1.0 and gap_within(y, radii, limit) > limit:
             return False
     return True
 
 
 @inline
 def _nearest(frames: Floats, first: int, point: Vec) -> tuple[int, float]:
-    found, least = first, gap_to(frames, first, point, math.inf)
-    for row in range(len(frames)):
+    found, least = first, math.inf
+    for turn in range(len(frames)):
+        row = first + turn - (len(frames) if first + turn >= len(frames) else 0)
         center, radii, axes = unpacked(frames[row])
-        y = apply_transposed(axes, sub(point, center))
-        if box_gap(y, radii) < least and row != first:
-            gap = nearest_point(y, radii)[0]
-            if gap < least:
-                found, least = row, gap
+        gap = gap_within(apply_transposed(axes, sub(point, center)), radii, least)
+        if gap < least:
+            found, least = row, gap
+            if gap == 0.0:
+                break
     return found, least
+
+
+@inline
+def _owner_of(frames: Floats, owner: int, piece: Triangle, limit: float) -> tuple[int, float, bool]:
+    """An ellipsoid for a piece, its distance from the middle, and whether it holds the piece."""
+    gap = 0.0
+    for attempt in range(2):
+        if _holds(frames[owner], piece, limit):
+            return owner, gap, True
+        if attempt == 0:
+            before = owner
+            owner, gap = _nearest(frames, owner, _middle(piece))
+            if owner == before:
+                break
+    return owner, gap, False
+
+
+@inline
+def _middle(piece: Triangle) -> Vec:
+    return scale(add(add(piece[0], piece[1]), piece[2]), 1.0 / 3.0)
 
 
 @kernel
@@ -76,20 +97,17 @@ def _search(
     for row in range(len(triangles)):
         piece, waiting = triangle_of(vertices, triangles, row), 0
         while True:
-            a, b, c = piece
-            done = _holds(frames, owner, piece, low + band)
+            owner, gap, done = _owner_of(frames, owner, piece, low + band)
             if not done:
-                middle = scale(add(add(a, b), c), 1.0 / 3.0)
-                owner, gap = _nearest(frames, owner, middle)
+                a, b, c = piece
                 ab, bc, ca = square(sub(a, b)), square(sub(b, c)), square(sub(c, a))
                 longest = max(ab, bc, ca)
                 if gap > low and not len(misses):
                     low = gap
                 elif gap > low and longest < max(_MISS_SIZE * low, gap - low) ** 2:
-                    put_vec(misses, count % len(misses), middle)
+                    put_vec(misses, count % len(misses), _middle(piece))
                     misses[count % len(misses), 3], count, done = gap, count + 1, True
-                done = done or longest < band * band or _holds(frames, owner, piece, low + band)
-                if not done and waiting < _DEEPEST:
+                if not done and longest > band * band and waiting < _DEEPEST:
                     a, b, c = piece if ab == longest else (b, c, a) if bc == longest else (c, a, b)
                     middle = scale(add(a, b), 0.5)
                     for k, corner in enumerate((middle, b, c)):

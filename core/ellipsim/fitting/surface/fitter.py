@@ -13,22 +13,23 @@ from ..solid.inertia import equal_inertia
 from ..solid.levels import lowest_levels
 from ..solid.mesh import Mesh, bounds
 from ..solid.volume import solid_of
-from .cover import ON_MIRROR, Cover
+from .cover import ON_MIRROR, PLATE, Cover
 from .envelope import LEAST_HALF_THICKNESS, envelope_of, fenced
 from .error import distances_to, surface_error
-from .frames import CENTER, RADII, frames_of, maps_from
+from .frames import AXES, CENTER, RADII, frames_of, maps_from
 from .plates import add_plates
 from .search import Search
 from .single import closest_single
-from .targets import on_surface, within
+from .targets import NO_TARGETS, on_surface, within
 
 Progress = Callable[[float], None]
 
 # Steps of the search for fewer ellipsoids, for each one that the first cover has.
-STEPS = {"draft": 0, "normal": 150, "best": 1500}
+STEPS = {"draft": 0, "normal": 100, "best": 1500}
 
 _MOST_RATIO = 0.5 / LEAST_HALF_THICKNESS  # that of the thinnest plate
 _LOPSIDED = 0.3  # in tolerances: a mesh farther than this from its mirror image is not symmetric
+_OVERSHOOT = 1.4  # the first cover may be this much above the cap, since it will shrink
 _OVERLAP = 2.0  # in tolerances: how far a part's ellipsoids may reach past it
 
 # One ellipsoid may cut through flat faces if they are this small a share of the area, or if they
@@ -67,7 +68,8 @@ class Fitter:
         self._solid = solid_of(self._mesh, strict=True)
         progress(0.0)
         self._envelope = envelope_of(self._solid.boundary, tolerance, lambda: progress(0.0))
-        self._inner = within(self._envelope.solid, tolerance, self._rng)
+        inner = within(self._envelope.solid, tolerance, self._rng)
+        self._inner = inner[self._envelope.clearances(inner[:, :3]) > 0]
 
     def whole(self, most: int, initial: Floats | None, progress: Progress) -> SurfaceFit:
         mesh, tolerance, coarse = self._mesh, self._tolerance, self._envelope.solid
@@ -112,10 +114,17 @@ class Fitter:
                 done = max(done, 0.4 * cover.steps / (cover.steps + 4000))
             progress(done)
 
-        search = Search(cover, mesh, most, pulse)
-        search.complete()
+        search, from_nothing = (
+            Search(cover, mesh, pulse),
+            all(m.held == PLATE for m in cover.members),
+        )
+        search.complete(int(_OVERSHOOT * most) + 2)
+        if from_nothing and cover.members[0].held == PLATE and self._rules.axis is None:
+            search.try_aligned(cover.members[0].frame[AXES])
         span = range(cover.steps, cover.steps + self._steps * cover.size)
-        search.shrink(span.stop)
+        search.shrink(span.stop, most if search.reach > self._tolerance else 0)
+        if cover.size > most:
+            search.cap(most)
         return SurfaceFit(self._back @ maps_from(cover.frames), search.reach > self._tolerance)
 
     def _check_symmetry(self, points: Floats) -> None:
@@ -132,14 +141,20 @@ class Fitter:
 def _adopt(cover: Cover, maps: Floats, most: int) -> None:
     """Start from given ellipsoids, each shrunk into the solid. Those outside it are left out."""
     rules, frames = cover.rules, frames_of(maps)
-    for frame, room in zip(frames, cover.clearances(frames[:, CENTER].copy()), strict=True):
+    for frame, room in zip(frames, cover.envelope.clearances(frames[:, CENTER]), strict=True):
         held, copies = 0, 1
         if rules.axis is not None:
             side = frame[CENTER, rules.axis] / frame[RADII].min()
             held, copies = (ON_MIRROR, 1) if abs(side) < 1e-3 else (0, 2 * (side > 0))
             if held:
-                frame = frames_of(rules.on_plane(maps_from(frame[None])).maps)[0]
-                order = np.argsort(-np.abs(frame[2:, rules.axis]))
-                frame[RADII], frame[2:] = frame[RADII, order], frame[2 + order]
+                # Its first axis must be the mirror's normal, even where its radii are equal.
+                squares, across = (
+                    (frame[AXES].T * frame[RADII] ** 2) @ frame[AXES],
+                    np.eye(3)[rules.axis],
+                )
+                flat = np.eye(3) - np.outer(across, across)
+                frame[AXES] = np.linalg.eigh(flat @ squares @ flat - np.outer(across, across))[1].T
+                frame[RADII] = np.sqrt(np.einsum("ki,ij,kj->k", frame[AXES], squares, frame[AXES]))
+                frame[CENTER, rules.axis] = 0
         if room and copies and cover.size + copies <= most:
-            cover.add(cover.grown(frame, held, np.empty((0, 5)), 0, 0.2), held, copies)
+            cover.add(cover.grown(frame, held, NO_TARGETS, 0, 0.2), held, copies)

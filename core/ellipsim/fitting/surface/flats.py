@@ -68,7 +68,13 @@ def _list_planes(triangles: Ints, labels: Ints, newest: Ints, entries: Ints) -> 
 
 @kernel
 def _sum_curving(
-    triangles: Ints, normals: Floats, planes: Floats, newest: Ints, entries: Ints, out: Floats
+    triangles: Ints,
+    normals: Floats,
+    labels: Ints,
+    planes: Floats,
+    newest: Ints,
+    entries: Ints,
+    out: Floats,
 ) -> None:
     """The area that touches each plane and bends gently away from it."""
     for row in range(len(triangles)):
@@ -77,7 +83,7 @@ def _sum_curving(
             entry, area = newest[triangles[row, corner]], length(normal)
             while entry >= 0:
                 plane, entry = entries[entry, 1], entries[entry, 2]
-                if _SMOOTH * area < dot(normal, vec_at(planes, plane)) < _COPLANAR * area:
+                if plane != labels[row] and dot(normal, vec_at(planes, plane)) > _SMOOTH * area:
                     out[plane] += area / 2  # a neighbour shares two corners
 
 
@@ -100,7 +106,7 @@ def flats_of(boundary: Mesh) -> Flats:
     newest = np.full(len(vertices), -1, np.int64)
     entries = np.empty((3 * np.count_nonzero(labels >= 0), 3), np.int64)
     entries = entries[: _list_planes(triangles, labels, newest, entries)]
-    _sum_curving(triangles, normals, planes, newest, entries, curving)
+    _sum_curving(triangles, normals, labels, planes, newest, entries, curving)
     held = lengths(sums(labels + 1, normals, len(planes) + 1)[1:])
     flat = (held > np.minimum(curving, _ALWAYS_FLAT * areas.sum())) & (held > _LEAST_WIDTH**2)
     renumbered = np.append(np.where(flat, np.cumsum(flat, dtype=np.int64) - 1, -1), -1)

@@ -21,6 +21,7 @@ from ...geometry.vectors import (
     length,
     lesser,
     put_vec,
+    reciprocal,
     scale,
     square,
     sub,
@@ -35,6 +36,7 @@ CENTER, RADII, AXES = 0, 1, slice(2, 5)
 REACH, WEIGHT = 3, 4  # the columns of a target, after its place
 
 _ROOT_2 = math.sqrt(2)
+_SOLVED, _NEARLY_SOLVED = 1e-6, 1e-3  # |z|² less 1
 _JACOBI_SWEEPS = 5
 
 
@@ -83,10 +85,11 @@ def _newton(tops: Vec, poles: Vec, root: float) -> tuple[float, Vec, float]:
 
 
 @inline
-def nearest_point(y: Vec, radii: Vec) -> tuple[float, Vec]:
+def _nearest_point(y: Vec, radii: Vec, exact: bool) -> tuple[float, Vec]:
     """The distance from a point in an ellipsoid's frame, and the nearest point in its unit ball.
 
-    The method of `point_distance`, cut short. The distance is never too small, and 0 inside.
+    The method of `point_distance`. The distance is 0 inside. Unless `exact`, a fixed number of
+    steps is taken, and the distance is -1 if they were too few.
     """
     tops, poles = times(radii, y), times(radii, radii)
     x = sub(absolute(tops), poles)
@@ -96,18 +99,25 @@ def nearest_point(y: Vec, radii: Vec) -> tuple[float, Vec]:
     wide = 1.0 * (radii[0] > least), 1.0 * (radii[1] > least), 1.0 * (radii[2] > least)
     root = _newton(times(tops, wide), poles, root)[0]
     root = _newton(tops, poles, _newton(tops, poles, root)[0])[0]
-    _, z, total = _newton(tops, poles, root)
+    root, z, total = _newton(tops, poles, root)
+    while exact and total > 1.0 + _SOLVED:
+        root, z, total = _newton(tops, poles, root)
     z = scale(z, 1.0 / math.sqrt(total))
-    return length(sub(y, times(z, radii))), z
+    return length(sub(y, times(z, radii))) if total <= 1.0 + _NEARLY_SOLVED else -1.0, z
 
 
-@kernel
-def gap_to(frames: Floats, row: int, point: Vec, limit: float) -> float:
-    """A point's distance from one ellipsoid; or something above `limit`, if it is above that."""
-    center, radii, axes = unpacked(frames[row])
-    y = apply_transposed(axes, sub(point, center))
-    least = box_gap(y, radii)
-    return least if least > limit else nearest_point(y, radii)[0]
+@inline
+def gap_within(y: Vec, radii: Vec, limit: float) -> float:
+    """The distance from a point in an ellipsoid's frame; or infinity, if that is over `limit`."""
+    if box_gap(y, radii) > limit:
+        return math.inf
+    inverse = reciprocal(radii)
+    ball = times(y, inverse)
+    level = length(ball)
+    if level <= 1.0:
+        return 0.0
+    beyond_plane = (level * (level - 1.0)) ** 2 > limit * limit * square(times(ball, inverse))
+    return math.inf if beyond_plane else _nearest_point(y, radii, True)[0]
 
 
 @kernel
@@ -126,8 +136,13 @@ def near_points(frame: Floats, points: Floats, reaches: float, work: Floats, row
         count += box_gap(y, radii) < reaches * points[unsigned(i), REACH]
     xs, ys, zs, gaps = work[0], work[1], work[2], work[3]
     for k in range(count):  # on its own, this loop is vectorised
-        gap, (xs[k], ys[k], zs[k]) = nearest_point((xs[k], ys[k], zs[k]), radii)
+        gap, (xs[k], ys[k], zs[k]) = _nearest_point((xs[k], ys[k], zs[k]), radii, False)
         gaps[k] = gap / gaps[k]
+    for k in range(count):
+        if gaps[k] < 0.0:
+            y = apply_transposed(axes, sub(vec_at(points, rows[k]), center))
+            gap, (xs[k], ys[k], zs[k]) = _nearest_point(y, radii, True)
+            gaps[k] = gap / points[rows[k], REACH]
     return count
 
 

@@ -52,6 +52,7 @@ _PLUMPNESS = 1.0  # for each factor e in volume
 _TOUCH = 6.0  # for touching a flat face, against being a tolerance under it
 
 _LONGEST_STEP = 0.6  # below 1, so that the centre cannot jump a triangle
+_SIGHT = 0.014  # of the mesh's length: triangles farther off are not heeded for one step
 _MOST_LIMITS = 4096
 _SETTLED = 2e-3  # a step this short is the last
 
@@ -190,7 +191,8 @@ def grow(
     best, damping, now, count = -math.inf, 0.0, 0, 0
     for step in range(steps + 1):
         put_changed(frame, change, trial)
-        found = _confine(bvh, trial, ratio, 1.05 + min(1.5 * stride, 0.5), limits[1 - now])
+        near = 1.02 + min(0.7 * stride, 0.5, _SIGHT / smallest(vec_at(trial, RADII)))
+        found = _confine(bvh, trial, ratio, near if step < steps else 1.0, limits[1 - now])
         merit = _merit(trial, points, flats, work, rows, models[1 - now])
         if merit > best:
             best, now, count, damping = merit, 1 - now, found, damping / 3.0

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..solid.mesh import Mesh, lengths
-from .cover import FIXED, ON_MIRROR, UNDER_FLAT, Cover
+from .cover import ON_MIRROR, PLATE, UNDER_FLAT, Cover, reached_by
 from .envelope import LEAST_HALF_THICKNESS
 from .frames import CENTER, RADII
+from .targets import NO_TARGETS, as_targets
 
 _LEAST_AREA = 0.03  # of the whole surface
 _LEAST_FILL = 0.35  # of its face, that a plate must lie under
@@ -18,7 +19,6 @@ def add_plates(cover: Cover, most: int) -> None:
     """Each touches its face at its middle, and stays there."""
     envelope, mirror = cover.envelope, cover.rules.axis
     areas = np.bincount(envelope.flat_of + 1, envelope.solid.areas)
-    centers = [np.full(3, np.inf)]
     for flat in np.flatnonzero(areas[1:] > _LEAST_AREA * areas.sum()):
         normal, offset = envelope.planes[flat, :3], envelope.planes[flat, 3]
         depth, area = envelope.depths[flat], areas[flat + 1]
@@ -35,14 +35,15 @@ def add_plates(cover: Cover, most: int) -> None:
             places[:, mirror] = 0
         elif mirror is not None:
             places, copies = places[places[:, mirror] > -1e-4], 2
-        places = places[cover.clearances(places) > 0.98 * half]
+        places = places[envelope.clearances(places) > 0.99 * half]
         if not len(places) or cover.size + copies > most:
             continue
         start = places[lengths(places - places.mean(axis=0)).argmin()]
-        frame = np.vstack([start, np.full(3, 0.97 * half), axes])
-        frame = cover.grown(frame, held, np.empty((0, 5)), _STEPS, 0.5)
+        frame = np.vstack([start, np.full(3, 0.999 * half), axes])
+        frame = cover.grown(frame, held, NO_TARGETS, _STEPS, 0.5)
         frame[RADII, 2] = half
-        new = lengths(np.array(centers) - frame[CENTER]).min() > half
+        middle = as_targets(frame[None, CENTER], half)
+        plates = [member.frame for member in cover.members if member.held == PLATE]
+        new = not any(len(reached_by(plate, middle, 0.01)) for plate in plates)  # as on a sheet
         if new and np.pi * frame[RADII, :2].prod() > _LEAST_FILL * area:
-            centers.append(frame[CENTER])
-            cover.add(frame, FIXED, copies)
+            cover.add(frame, PLATE, copies)

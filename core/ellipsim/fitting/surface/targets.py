@@ -17,6 +17,8 @@ _RAYS = 3000
 # No hollow in the solid may be wider than this: in tolerances, and over its volume per area.
 _WIDEST_HOLLOW, _HOLLOW_SHARE = 3.0, 0.5
 
+NO_TARGETS = np.empty((0, 5))
+
 
 def as_targets(points: Floats, reach: float, weight: float = 1.0) -> Floats:
     return np.column_stack([points, np.full((len(points), 2), (reach, weight))])
