@@ -1,36 +1,17 @@
 """The Fit workload, against morphit-rs; and how the cost grows with the mesh."""
 
 import functools
-import time
 import tracemalloc
-from collections.abc import Callable
-from typing import TypeVar
 
 import morphit_rs
 import numpy as np
-import trimesh
-from measure import best_time, data_dir, report
+from fit_meshes import NAMES, Mesh, bumpy_ring, load
+from measure import best_time, report, timed
 
 import ellipsim as es
-from ellipsim.checks import Floats, Ints
 from ellipsim.fitting.warm_up import warm_up
 
-T = TypeVar("T")
-Mesh = tuple[Floats, Ints]
-
-NAMES = ("spot", "fish", "koala", "scorpion", "sword", "wingnut")
 COUNT, SPHERES = 24, 72
-
-
-def timed(work: Callable[[], T]) -> tuple[T, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
-
-
-def load(name: str) -> Mesh:
-    mesh = trimesh.load_mesh(data_dir() / "meshes" / f"{name}.obj")
-    mesh.merge_vertices(merge_tex=True, merge_norm=True)
-    return np.array(mesh.vertices), np.array(mesh.faces)
 
 
 def peer(mesh: Mesh, preset: str) -> tuple[float, float]:
@@ -67,13 +48,6 @@ def other_settings(meshes: dict[str, Mesh]) -> None:
     for mode in "volume", "enclose", "inside":
         seconds = best_time(functools.partial(es.fit, *meshes["fish"], 1, mode))
         report(f"one ellipsoid, {mode}, fish", f"{seconds * 1e3:.1f} ms")
-
-
-def bumpy_ring(triangles: int) -> Mesh:
-    side = round((triangles / 2) ** 0.5)
-    ring = trimesh.creation.torus(1, 0.4, major_sections=side, minor_sections=side)
-    vertices = np.array(ring.vertices)
-    return vertices + 0.1 * np.sin(4 * vertices[:, ::-1]), np.array(ring.faces)
 
 
 def cost(mesh: Mesh, count: int, mode: str) -> tuple[float, int]:

@@ -45,7 +45,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _work(
-    obstacles: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
+    colliders: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
     scene = load_bodies(task.source, encoding=options.encoding)
     outcome = separate(
@@ -53,7 +53,7 @@ def _work(
         solver_of(options),
         bodies=scene.bodies,
         pinned=pinned_rows(options, scene),
-        obstacles=obstacles,
+        obstacles=colliders,
         progress=progress,
         **given(options, "margin locked_axes response rotate max_sweeps"),
     )

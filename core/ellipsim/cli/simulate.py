@@ -77,7 +77,7 @@ def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned
     for name, rows in soft:
         world.add_soft(e[rows], stiffness=options.soft, name=name, **material)
     soft_rows = np.array([row for _, rows in soft for row in rows], np.int64)
-    rigid = np.setdiff1d(np.arange(len(e)), soft_rows)
+    rigid = np.setdiff1d(np.arange(len(e), dtype=np.int64), soft_rows)
     names = [scene.names[row] or f"body_{scene.bodies[row]}" for row in rigid.tolist()]
     ids = scene.bodies[rigid]
     world.add_rigid(e[rigid], bodies=ids, pinned=pinned[rigid], names=names, **material)

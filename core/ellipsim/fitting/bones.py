@@ -16,7 +16,7 @@ from .solid.affine import FLAT, applied, maps_of, placed, principal_box, radii_o
 from .solid.mesh import Mesh, centered_mesh
 
 # The points at which a triangle is cut, from its corners: three edge middles, and the centre.
-_CUTS = np.array([(3, 3, 0), (0, 3, 3), (3, 0, 3), (2, 2, 2)]) / 6
+_CUTS = np.array([(3, 3, 0), (0, 3, 3), (3, 0, 3), (2, 2, 2)], np.float64) / 6
 
 _LIKELY_BEND = np.radians(12)  # of a joint, each way, when no poses are given
 _SLACK = 1.001  # for hosts, which skin in float32
@@ -37,13 +37,13 @@ class BoneFit:
 class _Share:
     """One bone's part of the surface. Triangles between bones are cut halfway."""
 
-    def __init__(self, triangles: Ints, owners: Ints, bone: int) -> None:
-        touched = triangles[(owners[triangles] == bone).any(axis=1)]
+    def __init__(self, triangles: Ints, heaviest: Ints, bone: int) -> None:
+        touched = triangles[(heaviest[triangles] == bone).any(axis=1)]
         self.sources, local = np.unique(touched.ravel(), return_inverse=True)
-        local, theirs = local.reshape(-1, 3), owners[touched]
+        local, theirs = local.reshape(-1, 3), heaviest[touched]
         whole = (theirs == bone).all(axis=1)
         self._mixed, theirs = local[~whole], theirs[~whole]
-        cuts = len(self.sources) + np.arange(4 * len(theirs)).reshape(-1, 4)
+        cuts = len(self.sources) + np.arange(4 * len(theirs), dtype=np.int64).reshape(-1, 4)
         pieces = [local[whole]]
         for i, j, k in (0, 1, 2), (1, 2, 0), (2, 0, 1):
             nodes = np.column_stack([self._mixed[:, [i, j]], cuts[:, [i, j, k, 3]]])
@@ -137,13 +137,13 @@ def fit_bones(
         raise InputError("weights: nothing to fit, no vertex of a face has any weight")
     matrices = _as_poses(poses, shares.shape[1])[: None if mode == "enclose" else 0]
     guessing = poses is None and mode == "enclose"
-    owners = np.where(shares.any(axis=1), shares.argmax(axis=1), -1)
-    bones = np.setdiff1d(owners[faces], [-1]).tolist()
+    heaviest = np.where(shares.any(axis=1), shares.argmax(axis=1), -1)
+    bones = np.setdiff1d(heaviest[faces], [-1]).tolist()
     fitter = options.surface_fitter(whole, report) if mode == "surface" else None
     fits, rows, capped, side = [], [], False, SIDES.get(mode, 0)
     for done, bone in enumerate(bones):
         part = part_of(report, done / len(bones), (done + 1) / len(bones))
-        share = _Share(faces, owners, bone)
+        share = _Share(faces, heaviest, bone)
         rest, blend = points[share.sources], shares[share.sources]
         mesh, posed = share.mesh(rest - origin), []
         if mesh.empty:

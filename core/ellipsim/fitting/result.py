@@ -113,11 +113,11 @@ class Fit:
 
     def _farthest_uncovered(self) -> float:
         points = np.concatenate([self._surface, self._mesh.vertices])
-        owners, levels = lowest_levels(self._maps, points)
-        points, owners = points[levels > 1], owners[levels > 1]
+        holders, levels = lowest_levels(self._maps, points)
+        points, holders = points[levels > 1], holders[levels > 1]
         local, most = Ellipsoids.from_matrices(self._maps), 0.0
         # The distance to one ellipsoid bounds that to all, so only the farthest points need all.
-        bound = point_distance(local[owners], points).distance
+        bound = point_distance(local[holders], points).distance
         for _ in range(len(points)):
             row = bound.argmax()
             if bound[row] <= most:

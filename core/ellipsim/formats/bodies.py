@@ -69,7 +69,9 @@ def as_bodies(
     checks.check_type("e", e, Ellipsoids)
     count = len(e)
     limits.check_count(count)
-    ids = checks.as_integers("bodies", np.arange(count) if bodies is None else bodies, count)
+    ids = checks.as_integers(
+        "bodies", np.arange(count, dtype=np.int64) if bodies is None else bodies, count
+    )
     return Bodies(e, ids, _as_labels("names", names, count), _as_labels("bones", bones, count))
 
 

@@ -42,7 +42,7 @@ def write(file: BinaryIO, scene: Bodies) -> None:
     file.write("\n".join([*head, ""]).encode())
     if not len(e):
         return
-    ids = np.arange(1, len(e) + 1)
+    ids = np.arange(1, len(e) + 1, dtype=np.int64)
     file.write(b"\nAtoms # ellipsoid\n\n")
     for block in in_blocks(scene, np.column_stack([ids, e.centers])):
         lines = (

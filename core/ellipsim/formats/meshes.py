@@ -82,7 +82,7 @@ def write_ply(file: BinaryIO, scene: Bodies) -> None:
     for block in _vertex_blocks(e.matrices):
         file.write(block.astype("<f8").tobytes())
     for begin in range(0, len(e), _ROWS_A_BLOCK):
-        firsts = len(sphere) * np.arange(begin, min(begin + _ROWS_A_BLOCK, len(e)))
+        firsts = len(sphere) * np.arange(begin, min(begin + _ROWS_A_BLOCK, len(e)), dtype=np.int64)
         faces = np.empty((len(firsts), len(triangles)), _FACE)
         faces["count"], faces["corners"] = 3, firsts[:, None, None] + triangles
         file.write(faces.tobytes())

@@ -32,7 +32,7 @@ _DAMAGE = (
 
 def write(file: BinaryIO, scene: Bodies) -> None:
     e = scene.ellipsoids
-    arrays: dict[str, Any] = {"version": np.array(limits.VERSION), "bodies": scene.bodies}
+    arrays: dict[str, Any] = {"version": np.array(limits.VERSION, np.int64), "bodies": scene.bodies}
     arrays |= {"centers": e.centers, "radii": e.radii, "rotations": e.rotations}
     size = _HEADER_ROOM + sum(array.nbytes for array in arrays.values())
     for key, labels in (("names", scene.names), ("bones", scene.bones)):

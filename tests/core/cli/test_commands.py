@@ -50,6 +50,19 @@ def test_fit_passes_its_options_on(run, trimesh):
     assert missed.status == 1 and "below the target" in missed.out
 
 
+def test_fit_follows_the_surface_and_says_when_the_cap_stops_it(run, trimesh):
+    trimesh.creation.box((3, 2, 1)).export("box.stl")
+    done = run("fit box.stl --mode surface --tolerance 0.05 --json")
+    result = done.results[0]
+    assert (done.status, result["capped"]) == (0, False) and 0.02 < result["surface_error"] <= 0.05
+    assert len(es.load("box.fit.json")) == result["ellipsoids"] > 6
+    short = run("fit box.stl --mode surface -n 3 -o box.xml")
+    assert short.status == 1 and "--count stopped it" in short.out
+    assert Path("box.xml").read_text().count('type="ellipsoid"') == 3
+    refused = run("fit box.stl --tolerance 0.05")
+    assert refused.status == 2 and "only mode 'surface'" in refused.errors[0]
+
+
 @pytest.mark.parametrize("suffix", [".obj", ".stl", ".ply", ".gltf", ".glb"])
 @pytest.mark.parametrize("content", [b"", b"v 0 0 0\n", b"v 0 0 0\nf 1 2 9\n", bytes(range(256))])
 def test_fit_names_a_bad_mesh(run, trimesh, suffix, content):

@@ -46,3 +46,23 @@ def test_none_and_elsewhere():
     assert (away.iou, away.coverage) == (0, 0)
     with pytest.raises(es.InputError, match="ellipsoids"):
         es.measure_fit(*cube(), np.eye(3))
+
+
+@pytest.mark.parametrize(
+    ("radii", "error"),
+    [
+        ((1, 1, 1), (3**0.5 - 1) / 2),  # at the corners
+        ((3, 2, 2), 1.0),  # at the tip
+        ((1, 1, 1e-3), np.hypot(2**0.5 - 1, 1) / 2),  # over a disc's rim
+    ],
+)
+def test_surface_error_on_a_cube(radii, error):
+    fit = es.measure_fit(*moved(cube(), 5), es.Ellipsoids((5, 5, 5), radii))
+    assert fit.surface_error == pytest.approx(error, abs=1e-4) and not fit.capped
+
+
+def test_surface_error_finds_the_worst_point_within_a_triangle():
+    corners = np.array([(np.cos(a), np.sin(a), 0) for a in 2 * np.pi / 3 * np.arange(3)])
+    fit = es.measure_fit(corners, [(0, 1, 2)], es.Ellipsoids(corners, (0.1, 0.1, 0.1)))
+    assert fit.surface_error == pytest.approx(0.9 / 3**0.5, abs=1e-4)
+    assert es.measure_fit(*cube(), es.Ellipsoids([], [])).surface_error == np.inf

@@ -13,12 +13,12 @@ from ...jit import inline, kernel
 from ..solid.affine import inverted, volumes
 from ..solid.levels import directions, lowest_levels
 from .forces import (
+    Guards,
     Neighbours,
-    Pins,
     Singles,
     exposed_sums,
     find_neighbours,
-    pin_forces,
+    guard_forces,
     put_product,
 )
 from .goal import Goal
@@ -30,8 +30,8 @@ _PATTERNS = 61  # turned copies of the probes
 _BALL_PROBES = 512
 _BATCH = 4  # steps between searches for neighbours
 
-# By the goal's side: the worth of volume outside and inside the solid, and how far pins yield,
-# in steps. Soft pins let ellipsoids slide to better places, and harden as the steps shrink.
+# By the goal's side: the worth of volume outside and inside the solid, and how far guards yield,
+# in steps. Soft guards let ellipsoids slide to better places, and harden as the steps shrink.
 _WEIGHTS = {1: (-1.0, 8.0), -1: (-3.0, 1.0)}
 _GIVE = {1: 100.0, -1: 20.0}
 
@@ -94,7 +94,9 @@ def _neighbours(maps: Floats, inverses: Floats) -> Neighbours:
 
 def sole_volumes(goal: Goal, maps: Floats) -> tuple[Floats, Neighbours]:
     """(k, 2) the volume that each covers alone, outside and inside the solid."""
-    depths = np.cbrt((0.5 + np.arange(_BALL_PROBES) * math.sqrt(2)) % 1).astype(np.float32)
+    depths = np.cbrt((0.5 + np.arange(_BALL_PROBES, dtype=np.int64) * math.sqrt(2)) % 1).astype(
+        np.float32
+    )
     probes = _sphere_probes(_BALL_PROBES)[goal.rng.integers(_PATTERNS)] * depths
     inverses, sums = inverted(maps), np.zeros_like(maps)
     near = _neighbours(maps, inverses)
@@ -110,7 +112,7 @@ def descended(
     weights = _WEIGHTS.get(goal.side, (-excess_cost * goal.excess_weight, 1.0))
     force, memory = np.zeros((2, *maps.shape))
     patterns, first = _sphere_probes(pace.probes), int(goal.rng.integers(_PATTERNS))
-    pins = Pins(goal.pins, lowest_levels(maps, goal.pins)[0], float(goal.side))
+    guards = Guards(goal.guards, lowest_levels(maps, goal.guards)[0], float(goal.side))
     inverses = inverted(maps)
     for step, rate in enumerate(np.geomspace(pace.first_rate, pace.last_rate, pace.steps).tolist()):
         if step % _BATCH == 0:
@@ -123,6 +125,6 @@ def descended(
         probes = patterns[(first + step) % _PATTERNS]
         exposed_sums(maps, inverses, near, goal.solid, probes, weights, force)
         if goal.side:
-            pin_forces(inverses, near, pins, sizes, _GIVE[goal.side] * rate, step, force)
+            guard_forces(inverses, near, guards, sizes, _GIVE[goal.side] * rate, step, force)
         _advance(maps, inverses, force, memory, rate)
     return Layout(goal.rules.obeyed(maps, twins), twins)

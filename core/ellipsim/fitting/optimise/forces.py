@@ -23,18 +23,18 @@ Singles = NDArray[np.float32]
 # Ellipsoids are neighbours if they may meet when one is this much larger.
 _NEAR = 1.3
 
-# A pin that is content looks for a better owner once in this many steps.
+# A guard that is content looks for a better holder once in this many steps.
 _REVIEW = 16
 
-# A pin pushes no harder than at this many times the distance at which it pushes with one.
+# A guard pushes no harder than at this many times the distance at which it pushes with one.
 _HARDEST_PUSH = 4.0
 
 
-class Pins(NamedTuple):
+class Guards(NamedTuple):
     """Points of the mesh's surface, each watched by one ellipsoid."""
 
     points: Floats
-    owners: Ints
+    holders: Ints
     side: float  # 1 if they belong inside the ellipsoids, -1 if outside
 
 
@@ -133,30 +133,30 @@ def exposed_sums(
 
 
 @kernel
-def pin_forces(
+def guard_forces(
     inverses: Floats,
     near: Neighbours,
-    pins: Pins,
+    guards: Guards,
     sizes: Floats,
     give: float,
     step: int,
     force: Floats,
 ) -> None:
-    """Add the push of each pin on the wrong side of its owner: one for each `give` of level.
+    """Add the push of each guard on the wrong side of its holder: one for each `give` of level.
 
-    A pin goes to the neighbour that can take it at least cost, which grows with `sizes`.
+    A guard goes to the neighbour that can take it at least cost, which grows with `sizes`.
     """
-    points, owners, side = pins
+    points, holders, side = guards
     for i in range(len(points)):
-        point, k = vec_at(points, i), owners[i]
+        point, k = vec_at(points, i), holders[i]
         u = mapped(inverses, k, point)
         if (side > 0.0 and square(u) > 1.0) or (i // 64 + step) % _REVIEW == 0:
             for slot in range(near.counts[k]):
                 other = near.rows[k, slot]
                 there = mapped(inverses, other, point)
-                if (square(there) - 1.0) * sizes[other] < (square(u) - 1.0) * sizes[owners[i]]:
-                    u, owners[i] = there, other
+                if (square(there) - 1.0) * sizes[other] < (square(u) - 1.0) * sizes[holders[i]]:
+                    u, holders[i] = there, other
         if side * (square(u) - 1.0) > 0.0 and square(u) > 0.0:
             level = math.sqrt(square(u))
             push = side * min(abs(level - 1.0) / give, _HARDEST_PUSH)
-            _push(force, owners[i], scale(u, 1.0 / level), push)
+            _push(force, holders[i], scale(u, 1.0 / level), push)

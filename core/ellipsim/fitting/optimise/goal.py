@@ -22,7 +22,7 @@ SIDES = {"volume": 0, "enclose": 1, "inside": -1}
 _LOOK_UP_RAYS = 12_000
 _SCORE_RAYS = 1600
 _INNER_POINTS = 2000
-_PINS = 1200
+_GUARDS = 1200
 
 # A sheet's thickness is made up, so going beyond it counts for less than leaving a hole in it.
 _EXCESS_ON_SHEETS = 0.2
@@ -54,7 +54,7 @@ class Goal:
         self._rays = enough_rays(solid.boundary, int(_SCORE_RAYS * effort), rng)
         pulse()
         self.surface = exposed(solid.boundary, rng, pulse) if self.side < 0 else surface
-        self.pins = self.surface_points(max(int(_PINS * effort), 100 * count))
+        self.guards = self.surface_points(max(int(_GUARDS * effort), 100 * count))
 
     def surface_points(self, count: int) -> Floats:
         """About `count` points that hold the ellipsoids in or out; none for the best volume."""
@@ -62,21 +62,23 @@ class Goal:
             return np.empty((0, 3))
         vertices, triangles = self.surface
         # Low-poly shapes stick out at corners and along edges, which samples by area miss.
-        picks = np.sort(self.rng.permutation(len(vertices))[: count // 3])
+        picks = np.sort(
+            self.rng.permutation(np.arange(len(vertices), dtype=np.int64))[: count // 3]
+        )
         edges = np.sort(self.rng.integers(triangles.size, size=count // 6))
         a, b = (vertices[triangles[edges // 3, (edges + end) % 3]] for end in (0, 1))
         on_edges = a + self.rng.random((len(edges), 1)) * (b - a)
         on_faces, _ = self.surface.samples(count // 2, self.rng)
         return np.concatenate([vertices[picks], on_edges, on_faces])
 
-    def pin_factors(self, maps: Floats) -> Floats:
-        """The scales that put each pin on the right side of the ellipsoid nearest to it."""
-        owners, levels = lowest_levels(maps, self.pins)
+    def guard_factors(self, maps: Floats) -> Floats:
+        """The scales that put each guard on the right side of the ellipsoid nearest to it."""
+        holders, levels = lowest_levels(maps, self.guards)
         factors = np.ones(len(maps))
-        (np.maximum if self.side > 0 else np.minimum).at(factors, owners, levels)
+        (np.maximum if self.side > 0 else np.minimum).at(factors, holders, levels)
         return factors
 
     def score(self, layout: Layout) -> float:
-        """The IoU, halfway to having the pins on their side: polishing does the rest for free."""
-        maps = scaled(layout.maps, self.pin_factors(layout.maps) ** 0.5)
+        """The IoU, halfway to having the guards on their side: polishing does the rest for free."""
+        maps = scaled(layout.maps, self.guard_factors(layout.maps) ** 0.5)
         return overlap_ratio(*self._rays, maps, self.excess_weight)

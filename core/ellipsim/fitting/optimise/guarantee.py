@@ -42,7 +42,7 @@ def _cover(
     inverses: Floats, vertices: Floats, triangles: Ints, stack: Floats, needs: Floats, worst: Floats
 ) -> int:
     """Raise each squared factor in `needs`. Returns how many causes went into the ring `worst`."""
-    owner, found = 0, 0
+    holder, found = 0, 0
     for row in range(len(triangles)):
         _store(stack, 0, triangle_of(vertices, triangles, row), 0.0)
         waiting = 1
@@ -50,23 +50,23 @@ def _cover(
             waiting -= 1
             top = 4 * waiting
             piece = vec_at(stack, top), vec_at(stack, top + 1), vec_at(stack, top + 2)
-            least, first = math.inf, owner
+            least, first = math.inf, holder
             for turn in range(len(inverses)):
                 k = first + turn - (len(inverses) if first + turn >= len(inverses) else 0)
                 a, b, c = _in_ball(inverses, k, piece)
                 level = max(square(a), square(b), square(c)) / needs[k]
                 if level < least:
-                    owner, least = k, level
+                    holder, least = k, level
                     if level <= 1.0:
                         break
             if least <= 1.0:
                 continue
-            a, b, c = _in_ball(inverses, owner, piece)
+            a, b, c = _in_ball(inverses, holder, piece)
             edges = square(sub(a, b)), square(sub(b, c)), square(sub(c, a))
             longest, depth = max(edges[0], edges[1], edges[2]), stack[top + 3, 0] + 1.0
-            least *= needs[owner]
+            least *= needs[holder]
             if depth >= _DEEPEST or longest < (_EVEN - 1.0) ** 2 * least:
-                needs[owner] = least
+                needs[holder] = least
                 put_vec(worst, found % len(worst), piece[0])
                 found += 1
                 continue

@@ -15,14 +15,16 @@ from .start import FEWEST_POINTS
 
 _SPLIT_SHARE = 0.4  # of additions; the rest are new ellipsoids in uncovered places
 _LUCK = 0.3  # the deviation of the log of an ellipsoid's worth, so that rounds differ
-_STRADDLING = 0.8  # a pin this deep in an inner ellipsoid is not merely touching it
+_STRADDLING = 0.8  # a guard this deep in an inner ellipsoid is not merely touching it
 _MOST_TUCK = 0.05  # so that it can grow back within a round
 
 
 def rooted(goal: Goal, layout: Layout, strays: Bools) -> Layout:
     """The `strays` moved to the nearest place within the solid that the rules allow."""
     maps, twins, flip = layout.maps.copy(), layout.twins, goal.rules.flip[:3]
-    for k in np.flatnonzero((strays | strays[twins]) & (twins >= np.arange(len(maps)))):
+    for k in np.flatnonzero(
+        (strays | strays[twins]) & (twins >= np.arange(len(maps), dtype=np.int64))
+    ):
         places = goal.inner if twins[k] != k else goal.inner * (flip > 0)
         places = places[contains(goal.solid, places) & contains(goal.solid, places * flip)]
         if len(places):
@@ -32,11 +34,11 @@ def rooted(goal: Goal, layout: Layout, strays: Bools) -> Layout:
 
 
 def tucked_in(goal: Goal, layout: Layout) -> Layout:
-    """Inner ellipsoids start within the solid: one that straddles a gap is caught on the pins."""
+    """Inner ellipsoids start within the solid: one that straddles a gap is caught on the guards."""
     if goal.side >= 0:
         return layout
     maps, twins = rooted(goal, layout, ~contains(goal.solid, layout.maps[:, :3, 3]))
-    factors = goal.pin_factors(maps)
+    factors = goal.guard_factors(maps)
     factors = np.where(factors < _STRADDLING, np.maximum(factors, _MOST_TUCK), 1.0)
     return Layout(scaled(maps, np.minimum(factors, factors[twins])), twins)
 
@@ -69,10 +71,12 @@ def with_more(goal: Goal, layout: Layout, count: int) -> Layout:
     """About `count` more: some of those that fit worst are split, and the rest are new."""
     maps, twins = layout
     splits = goal.rng.binomial(count, 1.0 if goal.side > 0 else _SPLIT_SHARE)
-    owners, levels = lowest_levels(maps, goal.inner)
-    missed = np.bincount(owners, levels > 1, len(maps)) * (goal.volume / len(levels))
+    holders, levels = lowest_levels(maps, goal.inner)
+    missed = np.bincount(holders, levels > 1, len(maps)) * (goal.volume / len(levels))
     errors = sole_volumes(goal, maps)[0][:, 0] + missed + 1e-6 * volumes(maps)
-    rows = np.unique(np.minimum(twins, np.arange(len(maps)))[_drawn(errors**2, splits, goal.rng)])
+    rows = np.unique(
+        np.minimum(twins, np.arange(len(maps), dtype=np.int64))[_drawn(errors**2, splits, goal.rng)]
+    )
     kept = np.ones(len(maps), np.bool_)
     kept[rows] = False
     fresh = np.concatenate([_split(maps[rows], goal.rng), _seeds(goal, maps, count - splits)])

@@ -20,7 +20,7 @@ class Layout(NamedTuple):
     def only(self, kept: Bools) -> "Layout":
         """Twins stay or go together."""
         kept = kept & kept[self.twins]
-        return Layout(self.maps[kept], (np.cumsum(kept) - 1)[self.twins[kept]])
+        return Layout(self.maps[kept], (np.cumsum(kept, dtype=np.int64) - 1)[self.twins[kept]])
 
     def joined(self, other: "Layout") -> "Layout":
         twins = np.concatenate([self.twins, other.twins + len(self.maps)])
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 
 
 def unpaired(maps: Floats) -> Layout:
-    return Layout(maps, np.arange(len(maps)))
+    return Layout(maps, np.arange(len(maps), dtype=np.int64))
 
 
 def _squares(maps: Floats) -> Floats:
@@ -46,7 +46,7 @@ class Rules(NamedTuple):
     @property
     def flip(self) -> Floats:
         """(4,) the diagonal of the mirror's matrix."""
-        return np.where(np.arange(4) == self.axis, -1.0, 1.0)
+        return np.where(np.arange(4, dtype=np.int64) == self.axis, -1.0, 1.0)
 
     def mirrored(self, maps: Floats) -> Floats:
         """The unit ball is mirrored too, so that an ellipsoid on the plane can be its own image."""
@@ -79,7 +79,9 @@ class Rules(NamedTuple):
         pairs = int((away > 0.6).sum()) if room is None else room - len(maps)
         off, on = np.split(maps[np.argsort(-away, kind="stable")], [pairs])
         both = np.concatenate([off, self.mirrored(off)])
-        return Layout(both, np.roll(np.arange(2 * pairs), pairs)).joined(self.on_plane(on))
+        return Layout(both, np.roll(np.arange(2 * pairs, dtype=np.int64), pairs)).joined(
+            self.on_plane(on)
+        )
 
     def matched(self, maps: Floats) -> Layout:
         """The same rows, each twinned with the one most like its image, which may be itself."""
@@ -88,7 +90,10 @@ class Rules(NamedTuple):
         maps = maps_of(maps[:, :3, 3], root(_squares(maps)))
         own, images = maps.reshape(-1, 16), self.mirrored(maps).reshape(-1, 16)
         norms = (own**2).sum(axis=1)
-        unlike, twins = norms[:, None] + norms - 2 * own @ images.T, np.arange(len(maps))
+        unlike, twins = (
+            norms[:, None] + norms - 2 * own @ images.T,
+            np.arange(len(maps), dtype=np.int64),
+        )
         for _ in range(len(maps)):
             i, j = divmod(int(unlike.argmin()), len(maps))
             if unlike[i, j] == np.inf:

@@ -33,8 +33,8 @@ _TIGHTENINGS = 4
 # A trade may add this share to the error and still be built on, which gets out of dead ends.
 _TOLERANCE = 0.02
 
-# More pins are drawn at the end, this many times as many; those this near a surface are kept.
-_MORE_PINS = 12
+# More guards are drawn at the end, this many times as many; those this near a surface are kept.
+_MORE_GUARDS = 12
 _NEAR_SURFACE = 0.01
 
 # Shrunk to less than this, an inner ellipsoid has found no room.
@@ -66,7 +66,7 @@ def _traded(goal: Goal, layout: Layout, rounds: int, tick: Callable[[int], None]
 
 def _scales(goal: Goal, maps: Floats) -> tuple[Floats, Floats]:
     if goal.side > 0:
-        return growth_to_cover(maps, goal.surface, goal.pin_factors(maps))
+        return growth_to_cover(maps, goal.surface, goal.guard_factors(maps))
     return room_within(maps, goal.surface)
 
 
@@ -84,13 +84,15 @@ def guaranteed(goal: Goal, layout: Layout) -> Layout:
 
 
 def _tightened(goal: Goal, layout: Layout, tick: Callable[[int], None]) -> Layout:
-    """Pin what slips between the pins, so that the last scaling has little left to do."""
-    dense = goal.surface_points(_MORE_PINS * len(goal.pins))
+    """Guard what slips between the guards, so that the last scaling has little left to do."""
+    dense = goal.surface_points(_MORE_GUARDS * len(goal.guards))
     near = goal.side * (lowest_levels(layout.maps, dense)[1] - 1) > -_NEAR_SURFACE
-    goal.pins = np.concatenate([goal.pins, dense[near][:: 1 + near.sum() // (2 * len(goal.pins))]])
+    goal.guards = np.concatenate(
+        [goal.guards, dense[near][:: 1 + near.sum() // (2 * len(goal.guards))]]
+    )
     for _ in range(_TIGHTENINGS):
         layout = descended(goal, layout, _TIGHTEN, 1.0, tick)
-        goal.pins = np.concatenate([goal.pins, _scales(goal, layout.maps)[1]])
+        goal.guards = np.concatenate([goal.guards, _scales(goal, layout.maps)[1]])
     return layout
 
 
@@ -115,7 +117,7 @@ def searched(
     layout = descended(goal, layout, polish, goal.score(layout), tick)
     useful = volumes(layout.maps) > _WITHERED * goal.volume
     useful |= contains(goal.solid, layout.maps[:, :3, 3])
-    useful[lowest_levels(layout.maps, goal.pins)[0]] |= goal.side > 0
+    useful[lowest_levels(layout.maps, goal.guards)[0]] |= goal.side > 0
     layout = layout.only(useful) if useful[layout.twins][useful].any() else layout
     if goal.side:
         layout = _tightened(goal, layout, tick)

@@ -58,11 +58,11 @@ def _divided(goal: Goal, count: int) -> Layout:
 
 
 def _with_outposts(goal: Goal, layout: Layout) -> Layout:
-    """Far specks have too little volume to be sampled, yet must be enclosed. This pins them."""
+    """Far specks have too little volume to be sampled, yet must be enclosed. This guards them."""
     count, points = len(layout.maps), goal.surface.vertices
-    owners, _ = lowest_levels(layout.maps, points)
-    gaps = lengths(points - layout.maps[owners, :3, 3])
-    far = gaps > _OUTLYING * radii_of(layout.maps)[owners, 0]
+    holders, _ = lowest_levels(layout.maps, points)
+    gaps = lengths(points - layout.maps[holders, :3, 3])
+    far = gaps > _OUTLYING * radii_of(layout.maps)[holders, 0]
     points, gaps, outposts = points[far], gaps[far], unpaired(layout.maps[:0])
     for _ in range(count):
         if not len(points):
@@ -72,7 +72,7 @@ def _with_outposts(goal: Goal, layout: Layout) -> Layout:
         radius = max(lengths(high - low) / 2, FLAT * gaps.max())
         more = outposts.joined(goal.rules.completed(maps_of((low + high) / 2, radius * np.eye(3))))
         outposts = more if len(more.maps) <= 2 * count // 3 else outposts
-        goal.pins = np.concatenate([goal.pins, points[near][:: 1 + near.sum() // 100]])
+        goal.guards = np.concatenate([goal.guards, points[near][:: 1 + near.sum() // 100]])
         points, gaps = points[~near], gaps[~near]
     taken = len(outposts.maps)
     return _divided(goal, count - taken).joined(outposts) if taken else layout

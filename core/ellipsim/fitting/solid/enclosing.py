@@ -69,7 +69,7 @@ def _smallest(points: Floats) -> tuple[Floats, Floats]:
         middle, axes = _smallest(np.hstack([np.tile(points, (2, 1)), ends]))
         return middle[:2], root((axes @ axes.T)[:2, :2] * (2 / 3))
     lifted = np.column_stack([points, np.ones(len(points))])
-    chosen = np.arange(len(points))
+    chosen = np.arange(len(points), dtype=np.int64)
     if len(points) > 2 * _BATCH:
         chosen = np.union1d(chosen[:: len(points) // _BATCH], _spanning(points))
     for _ in range(_MOST_ROUNDS):

@@ -33,20 +33,23 @@ def lowest(inverses: Floats, point: Vec) -> tuple[int, float]:
 
 
 @kernel
-def _all_lowest(inverses: Floats, points: Floats, owners: Ints, squares: Floats) -> None:
+def _all_lowest(inverses: Floats, points: Floats, holders: Ints, squares: Floats) -> None:
     for i in range(len(points)):
-        owners[i], squares[i] = lowest(inverses, vec_at(points, i))
+        holders[i], squares[i] = lowest(inverses, vec_at(points, i))
 
 
 def lowest_levels(maps: Floats, points: Floats) -> tuple[Ints, Floats]:
     """For each point, the ellipsoid in which its level is lowest, and that level."""
-    owners, squares = np.empty(len(points), np.int64), np.empty(len(points))
-    _all_lowest(inverted(maps), np.ascontiguousarray(points), owners, squares)
-    return owners, np.sqrt(squares)
+    holders, squares = np.empty(len(points), np.int64), np.empty(len(points))
+    _all_lowest(inverted(maps), np.ascontiguousarray(points), holders, squares)
+    return holders, np.sqrt(squares)
 
 
 def directions(count: int) -> Floats:
     """(count, 3) unit vectors, evenly spread along a Fibonacci spiral."""
-    z = 1 - (2 * np.arange(count) + 1) / count
-    angle, radius = np.arange(count) * np.pi * (3 - math.sqrt(5)), np.sqrt(1 - z * z)
+    z = 1 - (2 * np.arange(count, dtype=np.int64) + 1) / count
+    angle, radius = (
+        np.arange(count, dtype=np.int64) * np.pi * (3 - math.sqrt(5)),
+        np.sqrt(1 - z * z),
+    )
     return np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=1)

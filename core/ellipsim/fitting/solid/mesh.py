@@ -54,7 +54,7 @@ class Mesh(NamedTuple):
 
     def joined(self, *others: "Mesh") -> "Mesh":
         vertices, triangles = zip(self, *others, strict=True)
-        starts = np.cumsum([0, *map(len, vertices[:-1])])
+        starts = np.cumsum([0, *map(len, vertices[:-1])], dtype=np.int64)
         shifted = [rows + start for rows, start in zip(triangles, starts, strict=True)]
         return Mesh(np.concatenate(vertices), np.concatenate(shifted))
 
@@ -95,7 +95,7 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
 def stratified(sizes: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Picks spread evenly over pieces laid end to end: each one's piece, and how far to its end."""
     running = np.cumsum(sizes)
-    picks = (np.arange(count) + rng.random(count)) * (running[-1] / count)
+    picks = (np.arange(count, dtype=np.int64) + rng.random(count)) * (running[-1] / count)
     rows = np.minimum(np.searchsorted(running, picks), len(running) - 1)
     return rows, running[rows] - picks
 

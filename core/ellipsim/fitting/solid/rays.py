@@ -70,7 +70,7 @@ def grid_round(points: Floats, side: int, rng: np.random.Generator) -> Grid:
 
 def grid_along(frame: Floats, points: Floats, side: int) -> Grid:
     """A grid that holds the points, in the coordinates points @ frame."""
-    (low, high), sides = bounds(points @ frame), np.array([side, side, 1])
+    (low, high), sides = bounds(points @ frame), np.array([side, side, 1], np.float64)
     stretch = sides * (1 - 2 * _MARGIN) / (high - low)
     return Grid(side, maps_of(sides * _MARGIN - low * stretch, (frame * stretch).T)[0])
 

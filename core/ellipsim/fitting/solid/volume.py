@@ -47,10 +47,10 @@ def _shell(sheets: Mesh, patch: Ints, rims: Ints, least: float, most: float) -> 
     offsets *= (half[nodes // count] / np.maximum(lengths(offsets), 1e-150))[:, None]
     vertices, faces, (a, b) = vertices[nodes % count], faces.reshape(-1, 3), rims.T
     below = len(nodes)
-    walls = np.stack([a, b, b + below, a, b + below, a + below], axis=1).reshape(-1, 3)
+    sides = np.stack([a, b, b + below, a, b + below, a + below], axis=1).reshape(-1, 3)
     return Mesh(
         np.concatenate([vertices + offsets, vertices - offsets]),
-        np.concatenate([faces, faces[:, ::-1] + below, walls]),
+        np.concatenate([faces, faces[:, ::-1] + below, sides]),
     )
 
 
@@ -65,7 +65,7 @@ def _walled_in(sheets: Mesh, rims: Ints, gap: float) -> Mesh | None:
     if not outwards and np.mean((before < -_WALLED_IN) & (behind < 1 - _WALLED_IN)) <= 0.75:
         return None
     vertices = np.vstack([sheets.vertices, points.mean(axis=0)])
-    fans = np.column_stack([rims, np.full(len(rims), len(sheets.vertices))])
+    fans = np.column_stack([rims, np.full(len(rims), len(sheets.vertices), np.int64)])
     triangles = np.concatenate([sheets.triangles, fans])
     return Mesh(vertices, triangles if outwards else triangles[:, ::-1])
 

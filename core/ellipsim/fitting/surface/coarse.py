@@ -1,12 +1,13 @@
 """A dense mesh made coarse, by merging the vertices of each grid cell (Rossignac and Borrel).
 
-Only vertices that face the same way and lie on the same flat faces merge, into the sharpest of
-them. So thin parts keep both sides, and flat faces, rims and tips stay where they are.
+Only vertices of one part, that face the same way and lie on the same flats, merge: into the
+sharpest. So thin parts keep both sides, and flat faces, rims and tips stay where they are.
 """
 
 import numpy as np
 
 from ...checks import Floats, Ints
+from ...collision.spatial.union_find import components
 from ..solid.mesh import Mesh, lengths, sums
 
 _FEW = 1500  # triangles, which are not worth merging
@@ -49,7 +50,8 @@ def coarsened(mesh: Mesh, marks: Ints, side: float) -> tuple[Mesh, Ints]:
     way = np.rint(_WAYS * facing / np.maximum(lengths(facing), 1e-300)[:, None]).astype(np.int64)
     units = at_vertices(mesh, normals / np.maximum(lengths(normals), 1e-300)[:, None])
     uses = np.bincount(mesh.triangles.ravel(), minlength=len(units))
-    keys = np.column_stack([cells(mesh.vertices, side), way, marks])
+    parts = components(len(way), mesh.triangles[:, :2].ravel(), mesh.triangles[:, 1:].ravel())[0]
+    keys = np.column_stack([cells(mesh.vertices, side), way, marks, parts])
     rows, groups = leaders(keys, -lengths(units) / np.maximum(uses, 1))
     a, b, c = (triangles := groups[mesh.triangles]).T
     kept = (a != b) & (b != c) & (c != a)

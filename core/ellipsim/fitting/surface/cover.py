@@ -172,7 +172,10 @@ class Cover:
         places = point + spreads * self.rng.normal(size=(3 * _TRIES, 3))
         axes = self.rng.normal(size=(3, 3)) if axes is None else axes.T
         if held == ON_MIRROR:
-            places[:, self.rules.axis], axes[:, 0] = 0, np.arange(3) == self.rules.axis
+            places[:, self.rules.axis], axes[:, 0] = (
+                0,
+                np.arange(3, dtype=np.int64) == self.rules.axis,
+            )
         room = self.envelope.clearances(places)
         if not room.any():
             return None

@@ -36,7 +36,8 @@ _LARGEST_CELL = 0.04  # of the mesh's length
 _FIRM = 1e7  # the weight of a flat face, against a curved one's
 _SLACK = 0.02  # the weight of staying put
 
-_BOX_CORNERS = np.array([(x, y, z) for x in (-1.0, 1.0) for y in (-1.0, 1.0) for z in (-1.0, 1.0)])
+_DIAGONAL = np.array([(1, 1, 0), (-1, 1, 0), (0, 0, 2**0.5)], np.float64) / 2**0.5
+_BOX_CORNERS = np.array([(x, y, z) for x in (0, 1) for y in (0, 1) for z in (0, 1)], np.bool_)
 _BOX_SIDES = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
 _BOX_FACES = np.array(_BOX_SIDES, np.int64)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
@@ -125,8 +126,11 @@ def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> 
 
 
 def fenced(envelope: Envelope, points: Floats, margin: float) -> Envelope:
-    """With a box round the points, that ellipsoids near them cannot cross either."""
-    middle, axes, half = principal_box(points)
-    box = Mesh(middle + (_BOX_CORNERS * (half + margin)) @ axes.T, _BOX_FACES)
-    both = Mesh(envelope.bvh.vertices, envelope.bvh.triangles).joined(box)
+    """With boxes round the points, turned several ways, that ellipsoids cannot leave either."""
+    principal, boxes = principal_box(points)[1], []
+    for axes in np.eye(3), principal, *(principal @ np.roll(_DIAGONAL, k, 0) for k in range(3)):
+        low, high = bounds(points @ axes)
+        corners = np.where(_BOX_CORNERS, high + margin, low - margin)
+        boxes.append(Mesh(corners @ axes.T, _BOX_FACES))
+    both = Mesh(envelope.bvh.vertices, envelope.bvh.triangles).joined(*boxes)
     return envelope._replace(limits=triangle_bvh(*both))

@@ -66,18 +66,20 @@ def _nearest(frames: Floats, first: int, point: Vec) -> tuple[int, float]:
 
 
 @inline
-def _owner_of(frames: Floats, owner: int, piece: Triangle, limit: float) -> tuple[int, float, bool]:
+def _holder_of(
+    frames: Floats, holder: int, piece: Triangle, limit: float
+) -> tuple[int, float, bool]:
     """An ellipsoid for a piece, its distance from the middle, and whether it holds the piece."""
     gap = 0.0
     for attempt in range(2):
-        if _holds(frames[owner], piece, limit):
-            return owner, gap, True
+        if _holds(frames[holder], piece, limit):
+            return holder, gap, True
         if attempt == 0:
-            before = owner
-            owner, gap = _nearest(frames, owner, _middle(piece))
-            if owner == before:
+            before = holder
+            holder, gap = _nearest(frames, holder, _middle(piece))
+            if holder == before:
                 break
-    return owner, gap, False
+    return holder, gap, False
 
 
 @inline
@@ -93,11 +95,11 @@ def _search(
 
     They are counted, and go to `misses` with their distances. If that is empty, `low` rises.
     """
-    stack, owner, count = np.empty((3 * _DEEPEST + 3, 3)), 0, 0
+    stack, holder, count = np.empty((3 * _DEEPEST + 3, 3)), 0, 0
     for row in range(len(triangles)):
         piece, waiting = triangle_of(vertices, triangles, row), 0
         while True:
-            owner, gap, done = _owner_of(frames, owner, piece, low + band)
+            holder, gap, done = _holder_of(frames, holder, piece, low + band)
             if not done:
                 a, b, c = piece
                 ab, bc, ca = square(sub(a, b)), square(sub(b, c)), square(sub(c, a))

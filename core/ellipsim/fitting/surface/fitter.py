@@ -29,7 +29,7 @@ STEPS = {"draft": 0, "normal": 100, "best": 1500}
 
 _MOST_RATIO = 0.5 / LEAST_HALF_THICKNESS  # that of the thinnest plate
 _LOPSIDED = 0.3  # in tolerances: a mesh farther than this from its mirror image is not symmetric
-_OVERSHOOT = 1.4  # the first cover may be this much above the cap, since it will shrink
+_OVERSHOOT = 1.6  # the first cover may be this much above the cap, since it will shrink
 _OVERLAP = 2.0  # in tolerances: how far a part's ellipsoids may reach past it
 
 # One ellipsoid may cut through flat faces if they are this small a share of the area, or if they
@@ -88,7 +88,7 @@ class Fitter:
         cover = Cover(self._envelope, targets, tolerance, self._rules, self._rng)
         if initial is not None:
             _adopt(cover, np.linalg.inv(self._back) @ initial, most)
-        add_plates(cover, min(cover.size + most // 4, most))
+        add_plates(cover, min(cover.size + most, int(_OVERSHOOT * most)) - 1)
         return self._searched(cover, mesh, most, progress)
 
     def part(self, piece: Mesh, most: int, progress: Progress) -> SurfaceFit:

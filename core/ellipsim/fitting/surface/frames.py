@@ -96,8 +96,8 @@ def _nearest_point(y: Vec, radii: Vec, exact: bool) -> tuple[float, Vec]:
     root = greater(greater(x[0], x[1]), greater(x[2], 0.0))
     # Beside a disc's rim the steps would be short, so the first leaves out the thinnest axis.
     least = lesser(lesser(radii[0], radii[1]), radii[2])
-    wide = 1.0 * (radii[0] > least), 1.0 * (radii[1] > least), 1.0 * (radii[2] > least)
-    root = _newton(times(tops, wide), poles, root)[0]
+    thick = 1.0 * (radii[0] > least), 1.0 * (radii[1] > least), 1.0 * (radii[2] > least)
+    root = _newton(times(tops, thick), poles, root)[0]
     root = _newton(tops, poles, _newton(tops, poles, root)[0])[0]
     root, z, total = _newton(tops, poles, root)
     while exact and total > 1.0 + _SOLVED:

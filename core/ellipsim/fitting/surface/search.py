@@ -49,9 +49,6 @@ class Search:
         self._add_core(most)
         while not self._filled(most):
             self._ease(_FAR_TOO_MANY)
-            self._sweep()
-            for _ in range(len(cover.members) // 8):  # room for places that have none at all
-                cover.remove(self._least_worth())
         self._drop_idle()
 
     def try_aligned(self, axes: Floats) -> None:
@@ -84,10 +81,9 @@ class Search:
     def cap(self, most: int) -> None:
         """Drop members down to this many, and let the rest reach as far as they then must."""
         cover = self._cover
+        cover.reset([m._replace(held=FIXED) if m.held == PLATE else m for m in cover.members])
         while cover.size > most:
             cover.remove(self._least_worth())
-            if not cover.members:
-                self.complete(most)
         while not self._filled(most):
             self._ease(_TOO_MANY)
 
@@ -107,9 +103,14 @@ class Search:
         return [(0 if self._axes is None else ALIGNED, 1)]
 
     def _ease(self, factor: float) -> None:
-        self.reach *= factor
-        self._cover.ease(factor)
-        self._cover.targets[:, WEIGHT] **= _FORGETTING
+        """Lengthen the reach; and make room for members in places that have none."""
+        cover, self.reach = self._cover, self.reach * factor
+        cover.ease(factor)
+        cover.targets[:, WEIGHT] **= _FORGETTING
+        self._sweep()
+        if len(cover.missed) and cover.members:
+            for _ in range(1 + int((factor - 1) / 2 * len(cover.members))):
+                cover.remove(self._least_worth())
 
     def _loose(self) -> list[int]:
         return [row for row, member in enumerate(self._cover.members) if member.held != PLATE]
