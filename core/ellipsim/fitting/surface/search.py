@@ -44,7 +44,6 @@ class Search:
 
     def complete(self, most: int) -> None:
         """Reach the whole mesh with at most so many; from farther off, if that is too few."""
-        cover = self._cover
         self._mended(_PATIENCE if self._loose() else 0)
         self._add_core(most)
         while not self._filled(most):

@@ -70,7 +70,8 @@ def test_bones_keep_to_their_shares():
     assert bare((vertices, triangles), rig.ellipsoids) <= 0.01
     assert proud((vertices, triangles), rig.ellipsoids) <= 0.01
     e, side = rig.ellipsoids, np.where(rig.bones == 0, -1, 1)
-    assert (side * e.centers[:, 2] - np.linalg.norm(e.matrices[:, 2, :3], axis=1)).min() > -0.1
+    past = np.linalg.norm(e.matrices[:, 2, :3], axis=1) - side * e.centers[:, 2]
+    assert past.max() <= 0.0625 + 2 * 0.04 + 1e-9  # the cut between two rings, and two tolerances
     few = es.fit_bones(vertices, triangles, weights, 1, "surface", tolerance=0.01)
     assert few.capped and few.bones.tolist() == [0, 2]
 
