@@ -3,15 +3,16 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
 import bpy
 
 from . import kernels
 from .bake import baking
 from .blender import jobs, meshes
+from .blender.bulk import Block
 from .blender.jobs import Outcome
 from .playback import live
+from .protocols import Context, Items
 from .read import fits, instances, stored
 from .refusal import Refusal
 from .solve import separation
@@ -52,27 +53,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _named(blocks: Any, kind: str, name: str) -> Any:
+def _named(blocks: Items[Block], kind: str, name: str) -> Block:
     if name not in blocks:
         raise Refusal(f"The file has no {kind} '{name}'.")
     return blocks[name]
 
 
-def _convert(context: Any, arguments: argparse.Namespace) -> Outcome:
+def _convert(context: Context, arguments: argparse.Namespace) -> Outcome:
     objects = [o for o in context.view_layer.objects if not o.hide_viewport]
     if arguments.collection:
         inside = set(_named(bpy.data.collections, "collection", arguments.collection).all_objects)
         objects = [obj for obj in objects if obj in inside]
     surfaces = (o for o in objects if o.type in meshes.SURFACE_TYPES or instances.can_instance(o))
-    bodies = ((obj, stored.body_of(context.scene, obj)) for obj in surfaces)
-    chosen = [obj for obj, body in bodies if body.kind != "COLLIDER" and not body.is_edited]
+    free = (obj for obj in surfaces if stored.settings_of(context.scene, obj).kind != "COLLIDER")
+    chosen = [obj for obj in free if not stored.fit_of(context.scene, obj).is_edited]
     if not chosen:
         raise Refusal("There is no mesh to convert.")
     options = fits.Options(arguments.count, arguments.mode.upper(), arguments.quality.upper())
     return jobs.finish(conversion.convert(context, chosen, options))
 
 
-def _work(context: Any, arguments: argparse.Namespace) -> Outcome:
+def _work(context: Context, arguments: argparse.Namespace) -> Outcome:
     scene = context.scene
     stored.check_versions([scene])
     if arguments.command == "convert":

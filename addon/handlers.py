@@ -1,15 +1,20 @@
-"""What Blender calls: frame changes, edits, undo, file loads, renders and a timer."""
+"""What Blender calls: frame changes, edits, undo, files, renders and a timer."""
 
 import atexit
+import contextlib
 import time
-from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
 
 from . import kernels
-from .blender.evaluated_scene import Stage
-from .playback import live, undoing, view
+from .bake import record
+from .blender import timeline
+from .blender.evaluated_scene import EvaluatedScene
+from .playback import arrivals, live, saving, undoing, view
+from .protocols import Depsgraph, Scene, Window
+from .read import entries, rigs, stored
+from .write import fitted
 
 _SETTLE = 0.25  # seconds without an edit before the scene is brought up to date
 _SLICE = 0.1  # seconds of catching up between redraws
@@ -17,13 +22,15 @@ _SLICE = 0.1  # seconds of catching up between redraws
 _is_rendering = False
 _last_edit = 0.0
 _last_status = ""
+_reshaped: set[int] = set()  # objects whose geometry was edited since the last tick
+_saving = contextlib.ExitStack()
 
 
-def _windows() -> list[Any]:
+def _windows() -> list[Window]:
     return [] if bpy.app.background else list(bpy.context.window_manager.windows)
 
 
-def _can_wait(scene: Any) -> bool:
+def _can_wait(scene: Scene) -> bool:
     """While kernels compile, playback goes on without us. Renders and scripts wait for them."""
     if _is_rendering or not kernels.is_pending(live.part_for(scene)):
         return False
@@ -31,7 +38,7 @@ def _can_wait(scene: Any) -> bool:
 
 
 @persistent
-def _before_frame(scene: Any, *_: Any) -> None:
+def _before_frame(scene: Scene, *_: object) -> None:
     if live.is_quiet(scene):
         return
     view.moved()
@@ -48,7 +55,7 @@ def _before_frame(scene: Any, *_: Any) -> None:
 
 
 @persistent
-def _after_frame(scene: Any, depsgraph: Any = None) -> None:
+def _after_frame(scene: Scene, depsgraph: Depsgraph | None = None) -> None:
     scene = scene.original
     if (
         live.is_on(scene)
@@ -59,87 +66,142 @@ def _after_frame(scene: Any, depsgraph: Any = None) -> None:
 
 
 @persistent
-def _after_update(scene: Any, depsgraph: Any) -> None:
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
     global _is_rendering, _last_edit
     if live.is_quiet(scene):
         return
     view.edited()
     _is_rendering, _last_edit = bpy.app.is_job_running("RENDER"), time.monotonic()
+    if not bpy.app.background and not live.is_on(scene):
+        _reshaped.update(
+            u.id.original.session_uid for u in depsgraph.updates if u.is_updated_geometry
+        )
     if live.is_on(scene):
-        live.notice(scene, depsgraph.updates, evaluated=True)
+        live.notice(scene, depsgraph.updates, is_evaluated=True)
         # A script can assign the frame and update, which runs no frame handler.
         shown_at = None if _is_rendering else live.state_of(scene).shown_at
         if shown_at and shown_at != (scene.frame_current, scene.frame_subframe):
             _before_frame(scene)
             live.flush(scene)
+    arrivals.tidy()
 
 
 @persistent
-def _render_begins(*_: Any) -> None:
+def _render_begins(*_: object) -> None:
     global _is_rendering
     _is_rendering = True
 
 
 @persistent
-def _render_ends(*_: Any) -> None:
+def _render_ends(*_: object) -> None:
     global _is_rendering
     _is_rendering = False
 
 
 @persistent
-def _data_replaced(*_: Any) -> None:
+def _data_replaced(*_: object) -> None:
     _render_ends()
     live.forget_all()
+    entries.forget_places()
+    fitted.stale.clear()
     view.edited()
     for scene in bpy.data.scenes:
         live.note_range(scene)
 
 
 @persistent
-def _before_undo(*_: Any) -> None:
+def _after_load(*_: object) -> None:
+    _data_replaced()
+    for scene in bpy.data.scenes:
+        record.recover(scene)
+        fitted.upgrade(scene)
+    saving.after()
+    arrivals.forget()
+    arrivals.tidy()
+
+
+@persistent
+def _before_save(*_: object) -> None:
+    for scene in bpy.data.scenes:
+        if live.is_on(scene) and not live.is_quiet(scene):
+            live.notice_pending(scene)
+        _saving.enter_context(live.quiet(scene))
+    saving.before()
+
+
+@persistent
+def _after_save(*_: object) -> None:
+    with _saving:
+        saving.after()
+        for scene in bpy.data.scenes:
+            if live.is_on(scene) and live.state_of(scene).cache:
+                live.flush(scene)
+
+
+@persistent
+def _before_undo(*_: object) -> None:
     undoing.unlink()
 
 
 @persistent
-def _after_undo(*_: Any) -> None:
+def _after_undo(*_: object) -> None:
     _data_replaced()
+    arrivals.forget()
     if undoing.relink():
         for scene in bpy.data.scenes:
             live.forget(scene)
 
 
-def _is_idle(windows: list[Any]) -> bool:
+def _is_idle(windows: list[Window]) -> bool:
     if bpy.app.is_job_running("RENDER") or time.monotonic() - _last_edit < _SETTLE:
+        return False
+    # A mesh that is being changed would be fitted again after every stroke.
+    active = (window.view_layer.objects.active for window in windows)
+    if any(obj and obj.type != "ARMATURE" and obj.mode != "OBJECT" for obj in active):
         return False
     return not any(w.screen.is_animation_playing or w.modal_operators for w in windows)
 
 
-def _is_due(scene: Any) -> bool:
+def _is_due(scene: Scene) -> bool:
     if not live.is_on(scene) or kernels.is_pending(live.part_for(scene)):
         return False
     # Visiting other frames would discard changes that the user has not keyed yet.
     return live.is_outdated(scene) and not live.is_animated(scene)
 
 
-def _catch_up(scene: Any) -> bool:
+def _catch_up(scene: Scene) -> bool:
     """Work toward the current frame after an edit. Says whether there is more to do."""
     state = live.state_of(scene)
-    deadline = time.monotonic() + _SLICE
+    deadline, frame = time.monotonic() + _SLICE, timeline.now(scene)[0]
     view.moved()
     live.note_range(scene)
     try:
-        with live.quiet(scene), Stage(scene, live.layer_of(scene)) as stage:
-            for _ in live.run_of(stage).advance(
-                stage, scene.frame_current, live.frame_range(scene)[1]
-            ):
-                if time.monotonic() > deadline:
+        with live.quiet(scene), EvaluatedScene(scene, live.layer_of(scene)) as evaluated:
+            for _ in live.cache_of(evaluated).advance(evaluated, frame, live.frame_range(scene)[1]):
+                if time.monotonic() >= deadline:
                     state.is_stale = True
-                    stage.update()
+                    evaluated.update()
                     return True
     except kernels.expected_errors():
         pass  # refresh meets it again, and reports it
     live.refresh(scene)
     return False
+
+
+def _follow_edits(scene: Scene) -> bool:
+    """Bring the fits of edited meshes up to date, for the overlay. Says whether there were any."""
+    if not _reshaped or live.is_on(scene) or kernels.is_pending("fitting"):
+        return False
+    edited = (obj for obj in scene.objects if obj.session_uid in _reshaped)
+    # Posing reshapes a rigged mesh too, and far too often.
+    bodies = [o for o in edited if stored.takes_part(scene, o) and not rigs.armature_of(o)]
+    _reshaped.clear()
+    if not bodies:
+        return False
+    with contextlib.suppress(*kernels.expected_errors()), live.quiet(scene):
+        stored.check_versions([scene, *bodies])
+        fitted.update(EvaluatedScene(scene, live.layer_of(scene)), bodies)
+    return True
 
 
 def _tick() -> float:
@@ -150,6 +212,7 @@ def _tick() -> float:
     windows = _windows()
     scenes = {window.scene for window in windows} if _is_idle(windows) else ()
     more = [_catch_up(scene) for scene in filter(_is_due, scenes)]
+    is_news |= sum(map(_follow_edits, scenes)) > 0
     if is_news:
         view.edited()
     if is_news or more:
@@ -166,7 +229,10 @@ _HANDLERS = {
     "render_init": _render_begins,
     "render_complete": _render_ends,
     "render_cancel": _render_ends,
-    "load_post": _data_replaced,
+    "load_post": _after_load,
+    "save_pre": _before_save,
+    "save_post": _after_save,
+    "save_post_fail": _after_save,
     "undo_pre": _before_undo,
     "redo_pre": _before_undo,
     "undo_post": _after_undo,

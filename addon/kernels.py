@@ -4,19 +4,21 @@ A child process imports it first, because a broken Numba can crash whatever impo
 window, the same child goes on to compile the kernels into the cache, so that Blender never freezes.
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib
 import importlib.util
+import json
 import os
 import platform
 import subprocess
 import sys
-import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 import bpy
 
@@ -27,29 +29,31 @@ _IMPORT = "import"
 _CACHE = "ELLIPSIM_CACHE_DIR"
 
 _CHILD = """
-import pathlib, sys
+import json, os, pathlib, sys
+folders, libraries = json.loads(os.environ["ELLIPSIM_PATHS"])
+sys.path += folders
+kept = [os.add_dll_directory(folder) for folder in libraries]
 import ellipsim
-folder = pathlib.Path(sys.argv[1])
-(folder / "import").touch()
-for part in sys.argv[2:]:
+pathlib.Path("import").touch()
+for part in sys.argv[1:]:
     ellipsim.warm_up(part)
-    (folder / part).touch()
+    pathlib.Path(part).touch()
 """
 
 _core: ModuleType | None = None
-_child: tuple[subprocess.Popen[bytes], IO[bytes]] | None = None
+_child: tuple[subprocess.Popen[bytes], Path] | None = None
 _failure = ""
 
 
 def _cache_folder() -> str:
     if os.environ.get(_CACHE):
-        return os.environ[_CACHE]
+        return os.path.abspath(os.path.expanduser(os.environ[_CACHE]))
     return str(bpy.utils.extension_path_user(__package__, path="kernels", create=True))
 
 
 @functools.cache
 def _marks() -> Path:
-    """Where the child marks each finished stage. The folder changes with the installed wheels."""
+    """Where the child marks each finished part. The folder changes with the installed wheels."""
     identity: list[object] = [sys.version, platform.node()]
     for name in ("ellipsim", "numba", "llvmlite", "numpy"):
         spec = importlib.util.find_spec(name)
@@ -67,6 +71,32 @@ def _fail(cause: object) -> None:
     )
 
 
+def _library_folders() -> list[str]:
+    """Numba needs the Visual C++ runtime. Blender has its own copy, where no child would look."""
+    homes = Path(bpy.app.binary_path).parent, Path(bpy.utils.resource_path("LOCAL")).parent
+    folders = (home / "blender.crt" for home in homes if home.is_absolute())
+    return [str(folder) for folder in dict.fromkeys(folders) if folder.is_dir()]
+
+
+def _spawn(parts: tuple[str, ...]) -> tuple[subprocess.Popen[bytes], Path]:
+    """The child imports from the standard library, then as we do; never from the working folder."""
+    folders = [path for path in sys.path if os.path.isabs(path)]
+    paths = {"ELLIPSIM_PATHS": json.dumps([folders, _library_folders()]), _CACHE: _cache_folder()}
+    flags = ["-P", "-S", *["-E"] * bool(sys.flags.ignore_environment)]
+    log = _marks() / f"{os.getpid()}.log"
+    with log.open("wb") as errors:
+        process = subprocess.Popen(
+            [sys.executable, *flags, "-c", _CHILD, *parts],
+            cwd=_marks(),
+            stdin=subprocess.DEVNULL,
+            stdout=errors,
+            stderr=errors,
+            env=os.environ | paths | {"PYTHONPATH": ""},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    return process, log
+
+
 def start(parts: tuple[str, ...] = PARTS) -> None:
     """Have the child check the import, and compile the parts that are not cached yet."""
     global _child
@@ -74,14 +104,7 @@ def start(parts: tuple[str, ...] = PARTS) -> None:
         if _child or _failure or all((_marks() / part).exists() for part in (_IMPORT, *parts)):
             return
         _marks().mkdir(parents=True, exist_ok=True)
-        log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
-        paths = {"PYTHONPATH": os.pathsep.join(sys.path), _CACHE: _cache_folder()}
-        command = [sys.executable, "-c", _CHILD, str(_marks()), *parts]
-        hidden = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-        _child = (
-            subprocess.Popen(command, stderr=log, env=os.environ | paths, creationflags=hidden),
-            log,
-        )
+        _child = _spawn(parts)
     except (ImportError, ValueError) as error:
         _fail(error)
     except OSError as error:
@@ -94,15 +117,15 @@ def stop() -> None:
         (process, log), _child = _child, None
         process.kill()
         process.wait()
-        log.close()
+        with contextlib.suppress(OSError):
+            log.unlink()
 
 
 def is_pending(part: str) -> bool:
     """Whether the child is still at work, and has not finished this part."""
     if _child and (code := _child[0].poll()) is not None:
         if code and not (_marks() / _IMPORT).exists():
-            _child[1].seek(0)
-            lines = _child[1].read().decode(errors="replace").strip().splitlines()
+            lines = _child[1].read_bytes().decode(errors="replace").strip().splitlines()
             _fail(lines[-1] if lines else f"importing it ends Python with status {code}")
         stop()
     return _child is not None and not (_marks() / part).exists()
@@ -140,6 +163,14 @@ def load() -> ModuleType:
             if not before:
                 os.environ.pop(_CACHE, None)
     raise Refusal(_failure)
+
+
+def ready(part: str) -> Iterator[tuple[float, str]]:
+    """A job that waits while the child compiles this part of the core, then loads the core."""
+    while is_pending(part):
+        yield 0.0, status()
+        time.sleep(0.02)
+    load()
 
 
 def expected_errors(*others: type[Exception]) -> tuple[type[Exception], ...]:

@@ -32,8 +32,17 @@ PLATFORMS = {
 
 
 def this_platform() -> str:
-    system = {"win32": "windows", "darwin": "macos"}.get(sys.platform, sys.platform)
-    name = f"{system}-{'arm64' if platform.machine().lower() in ('arm64', 'aarch64') else 'x64'}"
+    return _platform(sys.platform, platform.machine())
+
+
+def platform_of(python: Path) -> str:
+    code = "import platform, sys; print(sys.platform, platform.machine() or 'unknown')"
+    return _platform(*run_quietly(python, "-c", code).split()[-2:])
+
+
+def _platform(system: str, machine: str) -> str:
+    system = {"win32": "windows", "darwin": "macos"}.get(system, system)
+    name = f"{system}-{'arm64' if machine.lower() in ('arm64', 'aarch64') else 'x64'}"
     if name not in PLATFORMS:
         sys.exit(f"Numba has no wheels for {name}. Choose a platform with --platform.")
     return name

@@ -101,7 +101,8 @@ def bpy_folder(interpreter: Path) -> Path:
 def check_libraries(interpreter: Path) -> None:
     """Name every system library that `bpy` needs and the machine lacks."""
     if sys.platform == "linux" and shutil.which("ldd"):
-        module = next(bpy_folder(interpreter).glob("__init__*.so"))
+        if not (module := next(bpy_folder(interpreter).glob("__init__*.so"), None)):
+            return  # it is for another system
         listing = subprocess.run(["ldd", module], capture_output=True, text=True).stdout
         if missing := sorted(set(re.findall(r"(\S+) => not found", listing))):
             packages = (

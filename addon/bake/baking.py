@@ -9,21 +9,21 @@ import contextlib
 import time
 import uuid
 from collections.abc import Iterator
-from typing import Any
 
 import bpy
 import numpy as np
 
-from ..blender import jobs
-from ..blender.evaluated_scene import Stage
+from .. import kernels
+from ..blender import timeline
+from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..playback import live
-from ..playback.frame_cache import Plan, Run
+from ..playback.frame_cache import FrameCache, Plan
+from ..protocols import Object, Scene
 from ..read import stored
 from ..refusal import Refusal
-from ..solve import skins
 from ..solve.motion import Motion
-from ..write import tables
+from ..write import fitted, skin_tables, tables
 from ..write.display import Carried
 from . import keys, record
 from .keys import Paths
@@ -34,20 +34,25 @@ _FINDING = 0.8  # the share of the progress bar for finding the motion
 
 
 @contextlib.contextmanager
-def _unbaked(scene: Any, is_needed: bool = True) -> Iterator[Stage]:
+def _unbaked(scene: Scene, is_needed: bool = True) -> Iterator[EvaluatedScene]:
     baked = record.objects_in(scene) if is_needed else []
-    with record.suspended(baked), Stage(scene, live.layer_of(scene)) as stage:
-        yield stage
+    with record.suspended(scene, baked), EvaluatedScene(scene, live.layer_of(scene)) as evaluated:
+        yield evaluated
 
 
-def _check_unclaimed(stage: Stage, run: Run) -> None:
+def _check_unclaimed(evaluated: EvaluatedScene, cache: FrameCache) -> None:
     """An object has room for one bake, and another scene's must not be lost."""
     others = {
-        s.ellipsim.bake_id: s for s in bpy.data.scenes if s != stage.scene and s.ellipsim.bake_id
+        s.ellipsim.bake_id: s
+        for s in bpy.data.scenes
+        if s != evaluated.scene and s.ellipsim.bake_id
     }
-    moved = [*run.cast.carried, *(member.uid for member in run.cast.members if member.is_in_nodes)]
-    for obj in (stage.objects[uid] for uid in moved):
-        other = others.get(obj.ellipsim.bake.id)
+    moved = [
+        *cache.participants.carried,
+        *(member.uid for member in cache.participants.members if member.is_in_nodes),
+    ]
+    for obj in (evaluated.objects[uid] for uid in moved):
+        other = others.get(record.id_of(evaluated.scene, obj))
         if other and other.objects.get(obj.name) == obj:
             raise Refusal(
                 f"'{obj.name}' is baked in the scene '{other.name}'. Clear that bake first."
@@ -55,31 +60,31 @@ def _check_unclaimed(stage: Stage, run: Run) -> None:
 
 
 def _find(
-    scene: Any, run: Run, carried: Carried, frames: range, paths: list[Paths]
+    scene: Scene, cache: FrameCache, carried: Carried, frames: range, paths: list[Paths]
 ) -> Job[list[Motion]]:
     found: list[Motion] = []
     end = live.frame_range(scene)[1]
     while len(found) < len(frames):
-        with _unbaked(scene, run.is_animated) as stage:
+        with _unbaked(scene, cache.is_animated) as evaluated:
             deadline = time.monotonic() + _SLICE
             for frame in frames[len(found) :]:
-                found.append(run.at_frame(stage, frame, end))
-                if run.error and frame > run.last_good:
-                    raise Refusal(f"{run.error} Nothing was baked.")
-                if run.is_animated and len(carried.uids):
-                    stage.go_to(frame)
-                    paths.append(Paths.read(stage, carried))
-                if time.monotonic() > deadline:
+                found.append(cache.at_frame(evaluated, frame, end))
+                if cache.error and frame > cache.last_good:
+                    raise Refusal(f"{cache.error} Nothing was baked.")
+                if cache.is_animated and len(carried.uids):
+                    evaluated.go_to(frame)
+                    paths.append(Paths.read(evaluated, carried))
+                if time.monotonic() >= deadline:
                     break
         yield _FINDING * len(found) / len(frames), f"Baking frame {frames[len(found) - 1]}"
     return found
 
 
 def _node_bakes(
-    stage: Stage, run: Run, first: int, found: list[Motion]
-) -> Iterator[tuple[Any, Baked]]:
-    existing = skins.existing_tables(list(stage.objects.values()))
-    for number, member in enumerate(run.cast.members):
+    evaluated: EvaluatedScene, cache: FrameCache, first: int, found: list[Motion]
+) -> Iterator[tuple[Object, Baked]]:
+    existing = skin_tables.existing(evaluated.objects.values())
+    for number, member in enumerate(cache.participants.members):
         if member.is_in_nodes:
             spans = (moved.span(number) for moved in found)
             frames = [(m.keys[span], m.rows[span]) for m, span in zip(found, spans, strict=True)]
@@ -88,84 +93,89 @@ def _node_bakes(
                 filled.append((first + piece.start, tables.new_table("Motion")))
                 tables.fill(filled[-1][1], first + piece.start, frames[piece])
             skin = (
-                skins.table_for(run.bindings[number], existing) if number in run.bindings else None
+                skin_tables.table_for(cache.bindings[number], existing)
+                if number in cache.bindings
+                else None
             )
-            yield stage.objects[member.uid], Baked(group=tables.new_group("bake", filled, skin))
+            yield evaluated.objects[member.uid], Baked(group=tables.new_group("bake", filled, skin))
 
 
-def _make(scene: Any, frames: range, made: list[tuple[Any, Baked]]) -> Job[None]:
-    with _unbaked(scene) as stage:
+def _make(scene: Scene, frames: range, made: list[tuple[Object, Baked]]) -> Job[None]:
+    with _unbaked(scene) as evaluated:
         if live.is_on(scene):
-            run = live.run_of(stage)
-            assert run.display is not None
-            run.display.hide(stage)
+            cache = live.cache_of(evaluated)
+            assert cache.display is not None
+            cache.display.hide(evaluated)
         else:
-            run = Run(stage, Plan.of(scene, live.frame_range(scene)[0]))
-        _check_unclaimed(stage, run)
-        carried = Carried(stage, run.cast)
-        stage.update()
-        paths = [] if run.is_animated else [Paths.read(stage, carried)]
-    found = yield from _find(scene, run, carried, frames, paths)
+            cache = FrameCache(evaluated, Plan.of(scene, live.frame_range(scene)[0]))
+        _check_unclaimed(evaluated, cache)
+        carried = Carried(evaluated, cache.participants)
+        evaluated.update()
+        paths = [] if cache.is_animated else [Paths.read(evaluated, carried)]
+    found = yield from _find(scene, cache, carried, frames, paths)
     rows = np.array([carried.rows(moved) for moved in found])
-    total = len(carried.uids) + sum(member.is_in_nodes for member in run.cast.members)
+    total = len(carried.uids) + sum(member.is_in_nodes for member in cache.participants.members)
     if not total:
         raise Refusal("No body can move, so there is nothing to bake. Convert some meshes first.")
-    stage = Stage(scene, live.layer_of(scene))
-    sources = [_node_bakes(stage, run, frames[0], found)]
+    evaluated = EvaluatedScene(scene, live.layer_of(scene))
+    sources = [_node_bakes(evaluated, cache, frames[0], found)]
     if len(carried.uids):
         joined = Paths(*map(np.concatenate, zip(*paths, strict=True)))
-        sources.append(keys.made(stage, carried, frames[0], rows, joined))
+        sources.append(keys.made(evaluated, carried, frames[0], rows, joined))
     pending = (item for source in sources for item in source)
     while True:
-        with _unbaked(scene, run.is_animated):
+        with _unbaked(scene, cache.is_animated):
             deadline = time.monotonic() + _SLICE
             for item in pending:
                 made.append(item)
-                if time.monotonic() > deadline:
+                if time.monotonic() >= deadline:
                     break
             else:
                 return
         yield _FINDING + (1 - _FINDING) * len(made) / total, "Writing keys"
 
 
-def bake(scene: Any) -> Job[Outcome]:
+def bake(scene: Scene) -> Job[Outcome]:
     settings = scene.ellipsim
     stored.check_versions([scene, *scene.objects])
     if settings.mode == "OFF":
         raise Refusal("Choose Keep Apart or Simulate first: there is no motion to bake.")
-    yield from jobs.kernels_for(live.part_for(scene))
+    yield from kernels.ready(live.part_for(scene))
     live.notice_pending(scene)
     live.note_range(scene)
     start, end = live.frame_range(scene)
-    frames = range(min(start, scene.frame_start), max(end, scene.frame_end) + 1)
-    made: list[tuple[Any, Baked]] = []
+    first, last = timeline.covering(scene, scene.frame_start, scene.frame_end)
+    frames = range(min(start, first), max(end, last) + 1)
+    made: list[tuple[Object, Baked]] = []
     try:
         with live.quiet(scene):
             yield from _make(scene, frames, made)
             # Bakes that no scene claims come with appended objects, and give way too.
-            leftovers = [obj for obj, _ in made if obj.ellipsim.bake.id]
-            record.take_off(list({*record.objects_in(scene), *leftovers}))
+            leftovers = [obj for obj, _ in made if record.id_of(scene, obj)]
+            record.take_off(scene, list({*record.objects_in(scene), *leftovers}))
             settings.bake_id = uuid.uuid4().hex
             stored.stamp(settings)
             live.switch(scene, evaluate=False)
             for obj, baked in made:
-                record.put_on(obj, baked, settings.bake_id)
+                record.put_on(scene, obj, baked)
             settings.baked_range = frames[0], frames[-1]
     finally:
         tables.discard([block for _, baked in made for block in baked[:3]])
         live.refresh(scene)
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-    return Outcome(f"Baked {counted(len(made), 'object')}, frames {frames[0]} to {frames[-1]}")
+    return Outcome(
+        f"Baked {counted(len(made), 'object')}, frames {frames[0]} to {frames[-1]}",
+        fitted.warnings(scene),
+    )
 
 
-def clear(scene: Any) -> Outcome:
+def clear(scene: Scene) -> Outcome:
     stored.check_versions([scene, *scene.objects])
     claimed = {other.ellipsim.bake_id for other in bpy.data.scenes} - {scene.ellipsim.bake_id}
-    writable = (obj for obj in scene.objects if not stored.is_read_only(obj))
-    objects = [obj for obj in writable if obj.ellipsim.bake.id not in ("", *claimed)]
+    objects = [obj for obj in scene.objects if record.id_of(scene, obj) not in ("", *claimed)]
     if not (objects or scene.ellipsim.bake_id):
         return Outcome("There was no bake")
-    record.take_off(objects)
+    record.take_off(scene, objects)
     scene.ellipsim.bake_id = ""
     with live.quiet(scene):
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)

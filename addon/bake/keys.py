@@ -6,19 +6,21 @@ is, and a keyed Empty carries it.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 import numpy as np
 
-from ..blender import channels, curves
+from ..blender import curves
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
-from ..read.stored import MARK
+from ..blender.evaluated_scene import EvaluatedScene
+from ..protocols import Action, Object
+from ..read import marks
+from ..read.marks import MARK
 from ..solve import motion
 from ..solve.motion import PIVOT
-from ..write import constraints
 from ..write.display import Carried
+from . import channels
 from .record import CHANNELS, Baked
 
 _SHEAR = 1e-5  # the most that a turn may differ from a rotation, as float32 rounds it
@@ -40,15 +42,15 @@ class Paths(NamedTuple):
     scales: Array
 
     @staticmethod
-    def read(stage: Stage, carried: Carried) -> "Paths":
-        places = stage.places(carried.uids)
-        found = stage.matrices(), stage.matrices("matrix_basis"), stage.scales()
+    def read(evaluated: EvaluatedScene, carried: Carried) -> "Paths":
+        places = evaluated.places(carried.uids)
+        found = evaluated.matrices(), evaluated.matrices("matrix_basis"), evaluated.scales()
         return Paths(*(array[places][None].astype(np.float32) for array in found))
 
 
-def _takes_keys(obj: Any) -> bool:
+def _takes_keys(obj: Object) -> bool:
     animation = obj.animation_data
-    if obj.rigid_body or (len(obj.constraints) and constraints.of_user(obj)):
+    if obj.rigid_body or (len(obj.constraints) and marks.users_constraints(obj)):
         return False
     if any(getattr(obj, name)[:] != value for name, value in _DELTAS.items()):
         return False
@@ -60,7 +62,13 @@ def _takes_keys(obj: Any) -> bool:
     )
 
 
-def _carrier(obj: Any, first: int, moves: Array, pivot: Array) -> Baked:
+def _new_action(obj: Object, first: int, keys: dict[str, Array]) -> tuple[Action, str]:
+    action, slot = curves.new_action(obj, first, keys)
+    action[MARK] = "bake"
+    return action, slot
+
+
+def _carrier(obj: Object, first: int, moves: Array, pivot: Array) -> Baked:
     """The Empty sits at the body's centre, so that poses between frames turn about that."""
     carrier = bpy.data.objects.new(f".Ellipsim Carrier {obj.name}", None)
     carrier[MARK], carrier.rotation_mode = "carrier", "QUATERNION"
@@ -69,14 +77,14 @@ def _carrier(obj: Any, first: int, moves: Array, pivot: Array) -> Baked:
         "location": moves[:, :3, :3] @ pivot + moves[:, :3, 3],
         "rotation_quaternion": turns[:, 0],
     }
-    curves.assign(carrier, *curves.new_action(carrier, first, keys))
+    curves.assign(carrier, *_new_action(carrier, first, keys))
     inverse = np.eye(4)
     inverse[:3, 3] = -pivot
     return Baked(carrier=carrier, inverse=inverse.T.tolist())
 
 
 def _own_channels(
-    objects: list[Any], changes: Array, paths: Paths
+    objects: list[Object], changes: Array, paths: Paths
 ) -> list[dict[str, Array] | None]:
     """Keys that make the (frames, objects, 4, 4) changes, or None where no keys can."""
     worlds, bases, scales = (array.astype(float) for array in paths)
@@ -108,16 +116,16 @@ def _own_channels(
 
 
 def made(
-    stage: Stage, carried: Carried, first: int, rows: Array, paths: Paths
-) -> Iterator[tuple[Any, Baked]]:
+    evaluated: EvaluatedScene, carried: Carried, first: int, rows: Array, paths: Paths
+) -> Iterator[tuple[Object, Baked]]:
     """New data for each object that moves, from (frames, objects, 10) rows of motion."""
 
     def matrices(chosen: Array) -> Array:
         return motion.to_matrices(rows[:, chosen].reshape(-1, 10)).reshape(len(rows), -1, 4, 4)
 
     for begin in range(0, len(carried.uids), _BLOCK):
-        block = np.arange(begin, min(begin + _BLOCK, len(carried.uids)))
-        objects = [stage.objects[uid] for uid in carried.uids[block].tolist()]
+        block = np.arange(begin, min(begin + _BLOCK, len(carried.uids)), dtype=np.int64)
+        objects = [evaluated.objects[uid] for uid in carried.uids[block].tolist()]
         moves, children = matrices(block), np.flatnonzero(carried.is_child[block])
         changes = moves.copy()
         if len(children):
@@ -128,7 +136,7 @@ def made(
         own = _own_channels(objects, changes, Paths(*(array[:, block] for array in paths)))
         for k in np.flatnonzero(is_moved).tolist():
             if (keys := own[k]) is not None and _takes_keys(objects[k]):
-                action, slot = curves.new_action(objects[k], first, keys)
+                action, slot = _new_action(objects[k], first, keys)
                 yield objects[k], Baked(action=action, slot=slot)
             else:
                 pivot = rows[0, block[k], PIVOT].astype(float)

@@ -1,12 +1,12 @@
 """Which data-blocks an object's place and shape come from, and whether any changes with time."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
 
 import bpy
 
-from ..read.stored import MARK
+from ..protocols import ID, Object
+from . import curves, modifiers
 
 _SHAPING = frozenset(
     [
@@ -51,26 +51,35 @@ _TIMED_NODES = frozenset(
     f"GeometryNode{name}"
     for name in ("InputSceneTime", "SimulationOutput", "Bake", "InputActiveCamera")
 )
-# What shows our own result is no input to it.
-_OWN_OUTPUT = frozenset({"anchor", "live", "separate"})
 
 
-def _changes_with_time(block: Any) -> bool:
+def _has_timed_modifier(obj: Object) -> bool:
+    return any(modifier.type in _TIMED_MODIFIERS for modifier in obj.modifiers)
+
+
+def _changes_with_time(block: ID) -> bool:
     animation = getattr(block, "animation_data", None)
     if animation and (animation.action or animation.drivers or animation.nla_tracks):
         return True
-    if block.id_type == "OBJECT":
-        return bool(
-            block.rigid_body
-            or any(modifier.type in _TIMED_MODIFIERS for modifier in block.modifiers)
-            or any(constraint.type in _TIMED_CONSTRAINTS for constraint in block.constraints)
-        )
-    if block.id_type == "NODETREE":
+    if isinstance(block, bpy.types.Object):
+        is_timed = any(constraint.type in _TIMED_CONSTRAINTS for constraint in block.constraints)
+        return bool(block.rigid_body or is_timed or _has_timed_modifier(block))
+    if isinstance(block, bpy.types.NodeTree):
         return any(node.bl_idname in _TIMED_NODES for node in block.nodes)
-    return bool(block.id_type == "IMAGE" and block.source in ("MOVIE", "SEQUENCE"))
+    return isinstance(block, bpy.types.Image) and block.source in ("MOVIE", "SEQUENCE")
 
 
-def _reach(links: dict[Any, Any], starts: Iterable[Any]) -> set[Any]:
+def _may_deform(obj: Object, animated_sources: Iterable[ID]) -> bool:
+    """Of an object that changes with time."""
+    if any(block != obj.parent for block in animated_sources):
+        return True
+    if not len(obj.modifiers):
+        return False
+    is_keyed = any(path.startswith("modifiers") for path in curves.animated_paths(obj))
+    return is_keyed or _has_timed_modifier(obj) or bool(modifiers.controllers(obj))
+
+
+def _reach(links: Mapping[ID, Iterable[ID]], starts: Iterable[ID]) -> set[ID]:
     reached = set(starts)
     waiting = list(reached)
     while waiting:
@@ -82,27 +91,30 @@ def _reach(links: dict[Any, Any], starts: Iterable[Any]) -> set[Any]:
 
 
 class Dependencies:
-    """Sets of session_uids, for the given objects.
+    """Sets of session_uids, for the given data-blocks, leaving out those that are `ignored`.
 
-    inputs: the objects and all that they come from.
+    inputs: the data-blocks and all that they come from.
     animated: the inputs that may differ from frame to frame.
     sampled: the animated ones and all that these come from.
+    deforming: the animated objects whose shape may change too.
     """
 
-    def __init__(self, objects: Iterable[Any]) -> None:
+    def __init__(self, blocks: Iterable[ID], ignored: Callable[[ID], bool]) -> None:
         users = {
             block: using
             for block, using in bpy.data.user_map(key_types=set(_SHAPING)).items()
-            if block.get(MARK) not in _OWN_OUTPUT
+            if not ignored(block)
         }
         uses = defaultdict(list)
         for block, using in users.items():
             for user in using:
                 uses[user].append(block)
-        inputs = _reach(uses, objects)
+        inputs = _reach(uses, blocks)
         within = {block: users.get(block, set()) & inputs for block in inputs}
         animated = _reach(within, filter(_changes_with_time, inputs))
-        self.inputs, self.animated, self.sampled = (
-            frozenset(block.session_uid for block in blocks)
-            for blocks in (inputs, animated, _reach(uses, animated))
+        objects = (block for block in animated if isinstance(block, bpy.types.Object))
+        deforming = [obj for obj in objects if _may_deform(obj, animated.intersection(uses[obj]))]
+        self.inputs, self.animated, self.sampled, self.deforming = (
+            frozenset(block.session_uid for block in found)
+            for found in (inputs, animated, _reach(uses, animated), deforming)
         )

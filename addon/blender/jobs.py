@@ -1,11 +1,8 @@
 """Long work as generators. A script runs one to its end; a window runs it in slices, with Esc."""
 
-import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
-
-from .. import kernels
 
 T = TypeVar("T")
 
@@ -26,20 +23,16 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def listed(names: Sequence[str]) -> str:
+    return f"'{names[0]}'" + f" and {len(names) - 1:,} more" * (len(names) > 1)
+
+
 def finish(job: Job[T]) -> T:
     while True:
         try:
             next(job)
         except StopIteration as end:
             return end.value  # type: ignore[no-any-return]
-
-
-def kernels_for(part: str) -> Job[None]:
-    """Wait while the child process compiles this part of the core, then load the core."""
-    while kernels.is_pending(part):
-        yield 0.0, kernels.status()
-        threading.Event().wait(_POLL)
-    kernels.load()
 
 
 def on_thread(

@@ -4,10 +4,10 @@ import functools
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ..protocols import MeshData, Object
 from . import bulk
 from .bulk import Array
 
@@ -41,24 +41,24 @@ class Mesh:
 NOTHING = Mesh(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32))
 
 
-def from_data(mesh: Any) -> Mesh:
+def from_data(mesh: MeshData | None) -> Mesh:
     if mesh is None or not len(mesh.vertices):
         return NOTHING
     vertices = bulk.get(mesh.attributes["position"].data, "vector", 3)
     return Mesh(vertices, bulk.get(mesh.loop_triangles, "vertices", 3, np.int32))
 
 
-def from_object(evaluated: Any) -> Mesh:
+def from_object(shown: Object) -> Mesh:
     """An evaluated object's own surface, in its own space, without what it instances."""
-    if evaluated.type not in SURFACE_TYPES:
+    if shown.type not in SURFACE_TYPES:
         return NOTHING
     try:
-        return from_data(evaluated.to_mesh())
+        return from_data(shown.to_mesh())
     finally:
-        evaluated.to_mesh_clear()
+        shown.to_mesh_clear()
 
 
-def base_digest(obj: Any) -> str:
+def base_digest(obj: Object) -> str:
     """Of the mesh under the modifiers, which no pose or simulation changes."""
     return digest_of(bulk.get(obj.data.vertices, "co", 3)) if obj.type == "MESH" else ""
 

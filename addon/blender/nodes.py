@@ -1,15 +1,16 @@
 """Building Geometry Nodes groups. They use only Blender's own nodes, so they need no add-on."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import bpy
 
-from ..read.stored import MARK, VERSION
+from ..protocols import Items, Modifier, Node, NodeTree, Object, Socket
 
 _COLUMN, _ROW = 200, 240  # node spacing in the editor
 
 
-def _socket(sockets: Any, key: int | str) -> Any:
+def _socket(sockets: Items[Socket], key: int | str) -> Socket:
     """By name or place, among the sockets that the node's current type uses."""
     in_use = [socket for socket in sockets if socket.enabled]
     return in_use[key] if isinstance(key, int) else next(s for s in in_use if s.name == key)
@@ -18,9 +19,8 @@ def _socket(sockets: Any, key: int | str) -> Any:
 class Graph:
     """A new group that takes and gives geometry, with further inputs by name and socket type."""
 
-    def __init__(self, name: str, role: str, inputs: dict[str, str] | None = None) -> None:
-        self.tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
-        self.tree[MARK], self.tree["ellipsim_format"] = role, VERSION
+    def __init__(self, name: str, inputs: dict[str, str] | None = None) -> None:
+        self.tree: NodeTree = bpy.data.node_groups.new(name, "GeometryNodeTree")
         interface = self.tree.interface
         for label, kind in ({"Geometry": "Geometry"} | (inputs or {})).items():
             interface.new_socket(label, in_out="INPUT", socket_type=f"NodeSocket{kind}")
@@ -29,8 +29,13 @@ class Graph:
         self.inputs = self.node("NodeGroupInput").outputs
 
     def node(
-        self, kind: str, /, *values: Any, named: dict[str, Any] | None = None, **settings: Any
-    ) -> Any:
+        self,
+        kind: str,
+        /,
+        *values: object,
+        named: Mapping[str, object] | None = None,
+        **settings: object,
+    ) -> Node:
         """Add a node. Values go to its inputs in order; a socket is linked, and None is skipped."""
         node = self.tree.nodes.new(kind)
         for name, value in settings.items():
@@ -47,49 +52,39 @@ class Graph:
         node.location = column * _COLUMN, -row * _ROW
         return node
 
-    def out(self, kind: str, /, *values: Any, output: int | str = 0, **settings: Any) -> Any:
+    def out(self, kind: str, /, *values: object, output: int | str = 0, **settings: Any) -> Socket:
         """Add a node, and give one of its outputs."""
         return _socket(self.node(kind, *values, **settings).outputs, output)
 
-    def math(self, operation: str, *values: Any) -> Any:
+    def math(self, operation: str, *values: object) -> Socket:
         return self.out("ShaderNodeMath", *values, operation=operation)
 
-    def vector_math(self, operation: str, *values: Any) -> Any:
+    def vector_math(self, operation: str, *values: object) -> Socket:
         return self.out("ShaderNodeVectorMath", *values, operation=operation)
 
-    def switch(self, kind: str, condition: Any, otherwise: Any, then: Any) -> Any:
+    def switch(self, kind: str, condition: object, otherwise: object, then: object) -> Socket:
         return self.out("GeometryNodeSwitch", condition, otherwise, then, input_type=kind)
 
-    def frame(self) -> Any:
+    def frame(self) -> Socket:
         return self.out("GeometryNodeInputSceneTime", output="Frame")
 
-    def index(self) -> Any:
+    def index(self) -> Socket:
         return self.out("GeometryNodeInputIndex")
 
-    def attribute(self, name: str, kind: str) -> Any:
+    def attribute(self, name: str, kind: str) -> Socket:
         return self.out("GeometryNodeInputNamedAttribute", name, data_type=kind)
 
-    def sample(self, geometry: Any, name: str, kind: str, index: Any) -> Any:
+    def sample(self, geometry: Socket, name: str, kind: str, index: object) -> Socket:
         """An attribute of one point of other geometry."""
         field = self.attribute(name, kind)
         return self.out("GeometryNodeSampleIndex", geometry, field, index, data_type=kind)
 
-    def finish(self, geometry: Any) -> Any:
+    def finish(self, geometry: Socket) -> NodeTree:
         self.node("NodeGroupOutput", geometry)
         return self.tree
 
 
-def role_of(modifier: Any) -> str:
-    """Empty for a modifier that is not ours."""
-    group = modifier.node_group if modifier.type == "NODES" else None
-    return str(group.get(MARK, "")) if group else ""
-
-
-def modifiers_in(obj: Any, *roles: str) -> list[Any]:
-    return [modifier for modifier in obj.modifiers if role_of(modifier) in roles]
-
-
-def add_modifier(obj: Any, name: str, group: Any) -> Any:
+def add_modifier(obj: Object, name: str, group: NodeTree) -> Modifier:
     modifier = obj.modifiers.new(name, "NODES")
     modifier.node_group = group
     modifier.show_expanded = False

@@ -1,19 +1,19 @@
 """Vertex group weights as an array. Python sees them one vertex at a time; nodes see them all."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 import numpy as np
 
+from ..protocols import Object
 from . import bulk, nodes
 from .bulk import Array
-from .evaluated_scene import Stage
+from .evaluated_scene import EvaluatedScene
 
 
-def read(stage: Stage, obj: Any, groups: Sequence[str]) -> Array:
+def read(evaluated: EvaluatedScene, obj: Object, groups: Sequence[str]) -> Array:
     """(vertices, groups), on the mesh that the modifiers give."""
-    graph = nodes.Graph("Ellipsim Weights", "probe")
+    graph = nodes.Graph("Ellipsim Weights")
     geometry = graph.inputs[0]
     copies = [f"ellipsim_weight_{number}" for number in range(len(groups))]
     for group, copy in zip(groups, copies, strict=True):
@@ -21,13 +21,13 @@ def read(stage: Stage, obj: Any, groups: Sequence[str]) -> Array:
         geometry = graph.out("GeometryNodeStoreNamedAttribute", geometry, named=values)
     modifier = nodes.add_modifier(obj, "Ellipsim Weights", graph.finish(geometry))
     try:
-        stage.update()
-        evaluated = stage.evaluated(obj)
-        mesh = evaluated.to_mesh()
+        evaluated.update()
+        shown = evaluated.of(obj)
+        mesh = shown.to_mesh()
         columns = [
             bulk.get(mesh.attributes[copy].data, "value") for copy in copies if mesh.vertices
         ]
-        evaluated.to_mesh_clear()
+        shown.to_mesh_clear()
     finally:
         obj.modifiers.remove(modifier)
         bpy.data.node_groups.remove(graph.tree)

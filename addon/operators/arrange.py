@@ -7,11 +7,13 @@ from bpy.props import BoolProperty, FloatProperty
 
 from ..blender.jobs import Job, Outcome
 from ..properties.shared import having, separation_settings
+from ..protocols import Context
 from ..solve import separation
 from ..tools import arranging
 from .running import Interruptible
 
-_SeparationSettings: Any = having(separation_settings(options={"SKIP_SAVE"}))
+_UNSAVED = {"options": {"SKIP_SAVE"}}
+_SeparationSettings: Any = having(separation_settings(_UNSAVED, _UNSAVED))
 
 
 class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operator):
@@ -24,7 +26,7 @@ class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operato
         name="Only Selected", description="The other bodies stay where they are"
     )
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         for name in separation.Options._fields:
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(context.scene.ellipsim, name))
@@ -45,7 +47,7 @@ class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):
         max=3600,
     )
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         return arranging.settle(context, self.seconds)
 
 

@@ -1,11 +1,12 @@
 """Bake and Clear Bake."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import bpy
 
 from ..bake import baking
 from ..blender.jobs import Job, Outcome
+from ..protocols import Context
 from .running import Interruptible, Running
 
 
@@ -16,7 +17,7 @@ class ELLIPSIM_OT_bake(Interruptible, bpy.types.Operator):
     bl_label = "Bake"
     bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         return baking.bake(context.scene)
 
 
@@ -27,7 +28,7 @@ class ELLIPSIM_OT_clear_bake(Running, bpy.types.Operator):
     bl_label = "Clear Bake"
     bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         return baking.clear(context.scene)
 
 

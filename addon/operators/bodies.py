@@ -1,4 +1,4 @@
-"""Convert, Remove and Fill."""
+"""Convert, Refit, Remove and Fill."""
 
 from typing import Any
 
@@ -7,12 +7,13 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ..blender.jobs import Job, Outcome
 from ..properties.shared import fit_settings, having, numbered
+from ..protocols import Context, Object
 from ..read import fits
-from ..tools import conversion, filling
+from ..tools import conversion, filling, warnings
 from .running import Interruptible, Running
 
 
-def _chosen(context: Any) -> list[Any]:
+def _chosen(context: Context) -> list[Object]:
     """Edit Mode's objects count, whether or not they are selected."""
     return list(
         dict.fromkeys(
@@ -44,11 +45,30 @@ class ELLIPSIM_OT_convert(Interruptible, _FitSettings, bpy.types.Operator):
         default=True,
     )
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         options = fits.Options.of(self)
         return conversion.convert(
             context, _chosen(context), options, self.use_bones, self.use_instances
         )
+
+
+class ELLIPSIM_OT_refit(Interruptible, bpy.types.Operator):
+    """Fit the meshes again as they are now. This replaces ellipsoids that were edited by hand"""
+
+    bl_idname = "ellipsim.refit"
+    bl_label = "Refit"
+
+    only_stale: BoolProperty(
+        name="Only Stale",
+        description="All bodies whose mesh has changed, in place of the selected ones",
+        options={"SKIP_SAVE"},
+    )
+
+    def job(self, context: Context) -> Job[Outcome]:
+        context.view_layer.update()
+        stale = set(warnings.stale(context))
+        objects = [obj for obj in context.scene.objects if obj.name in stale]
+        return conversion.refit(context, objects if self.only_stale else _chosen(context))
 
 
 class ELLIPSIM_OT_remove(Running, bpy.types.Operator):
@@ -57,7 +77,7 @@ class ELLIPSIM_OT_remove(Running, bpy.types.Operator):
     bl_idname = "ellipsim.remove"
     bl_label = "Remove"
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         return conversion.remove(context.scene, _chosen(context))
 
 
@@ -95,13 +115,13 @@ class ELLIPSIM_OT_fill(Interruptible, bpy.types.Operator):
     )
     seed: IntProperty(name="Seed", description="Another seed gives another packing", min=0)
 
-    def draw(self, _context: Any) -> None:
+    def draw(self, _context: Context) -> None:
         self.layout.use_property_split = True
         self.layout.row().prop(self, "goal", expand=True)
         for name in (self.goal.lower(), "size_variation", "seed"):
             self.layout.prop(self, name)
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         if self.properties.is_property_set("density") and not self.properties.is_property_set(
             "goal"
         ):
@@ -110,4 +130,4 @@ class ELLIPSIM_OT_fill(Interruptible, bpy.types.Operator):
         return filling.fill(context, goal, fits.Options(mode="ENCLOSE"))
 
 
-CLASSES = (ELLIPSIM_OT_convert, ELLIPSIM_OT_remove, ELLIPSIM_OT_fill)
+CLASSES = (ELLIPSIM_OT_convert, ELLIPSIM_OT_refit, ELLIPSIM_OT_remove, ELLIPSIM_OT_fill)

@@ -1,17 +1,16 @@
 """Edit Ellipsoids."""
 
-from typing import Any
-
 import bpy
 
 from ..blender.jobs import Job, Outcome
+from ..protocols import Context
 from ..tools import editing
 from .running import Interruptible, Running
 
 
 class _WhileEditing(Running):
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return editing.is_editing(context.scene)
 
 
@@ -22,10 +21,10 @@ class ELLIPSIM_OT_edit_begin(Running, bpy.types.Operator):
     bl_label = "Edit Ellipsoids"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return not editing.is_editing(context.scene)
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         return editing.begin(context)
 
 
@@ -35,7 +34,7 @@ class ELLIPSIM_OT_edit_finish(_WhileEditing, bpy.types.Operator):
     bl_idname = "ellipsim.edit_finish"
     bl_label = "Done"
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         return editing.finish(context)
 
 
@@ -45,7 +44,7 @@ class ELLIPSIM_OT_edit_cancel(_WhileEditing, bpy.types.Operator):
     bl_idname = "ellipsim.edit_cancel"
     bl_label = "Cancel"
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         return editing.cancel(context)
 
 
@@ -56,10 +55,10 @@ class ELLIPSIM_OT_edit_add(Running, bpy.types.Operator):
     bl_label = "Add at Cursor"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return bool(context.scene.ellipsim.edited and context.scene.ellipsim.edit_collection)
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         return editing.add_at_cursor(context)
 
 
@@ -69,7 +68,7 @@ class ELLIPSIM_OT_add_from_vertices(Running, bpy.types.Operator):
     bl_idname = "ellipsim.add_from_vertices"
     bl_label = "Add from Selected Vertices"
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         return editing.add_round_vertices(context)
 
 
@@ -79,7 +78,7 @@ class ELLIPSIM_OT_refine(Interruptible, bpy.types.Operator):
     bl_idname = "ellipsim.refine"
     bl_label = "Refine from Here"
 
-    def job(self, context: Any) -> Job[Outcome]:
+    def job(self, context: Context) -> Job[Outcome]:
         return editing.refine(context)
 
 

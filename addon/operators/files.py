@@ -1,7 +1,7 @@
 """File > Import and File > Export."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
@@ -9,6 +9,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..blender.jobs import Outcome
 from ..properties.shared import numbered
+from ..protocols import Context, Menu
 from ..tools import exchange
 from .running import Running
 
@@ -53,7 +54,7 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
     def filename_ext(self) -> str:
         return f".{self.format.lower()}"
 
-    def check(self, _context: Any) -> bool:
+    def check(self, _context: Context) -> bool:
         """A typed extension sets the format, and a chosen format sets the extension."""
         path, before = Path(self.filepath), (self.filepath, self.format)
         is_chosen = self.format != getattr(self, "_format", self.format)
@@ -69,7 +70,7 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
         self._format = self.format
         return before != (self.filepath, self.format)
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         path = bpy.path.abspath(self.filepath)
         return exchange.export(
             context, path if Path(path).suffix else path + self.filename_ext, self.only_selected
@@ -100,16 +101,16 @@ class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
         description="The code page of a text file that is not Unicode, such as cp1251",
     )
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         path = bpy.path.abspath(self.filepath)
         return exchange.import_(context, path, self.to_objects, self.as_instances, self.encoding)
 
 
-def import_menu(menu: Any, _context: Any) -> None:
+def import_menu(menu: Menu, _context: Context) -> None:
     menu.layout.operator(ELLIPSIM_OT_import_file.bl_idname, text="Ellipsoids (.json, .csv, …)")
 
 
-def export_menu(menu: Any, _context: Any) -> None:
+def export_menu(menu: Menu, _context: Context) -> None:
     menu.layout.operator(
         ELLIPSIM_OT_export_file.bl_idname, text="Ellipsoids (.json, .xml, .glb, …)"
     )

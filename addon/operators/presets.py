@@ -1,12 +1,11 @@
 """Presets for the solver and for materials."""
 
-from typing import Any
-
 import bpy
 from bpy.props import EnumProperty
 
 from ..blender.jobs import Outcome, counted
 from ..properties.shared import numbered
+from ..protocols import Context
 from ..read import stored
 from .running import Running
 
@@ -40,7 +39,7 @@ class ELLIPSIM_OT_solver_preset(Running, bpy.types.Operator):
         ),
     )
 
-    def job(self, context: Any) -> Outcome:
+    def job(self, context: Context) -> Outcome:
         stored.check_versions([context.scene])
         settings = context.scene.ellipsim
         settings.solver, settings.eps_u, settings.eps_x = _SOLVERS[self.preset]
@@ -64,10 +63,10 @@ class ELLIPSIM_OT_material_preset(Running, bpy.types.Operator):
         ),
     )
 
-    def job(self, context: Any) -> Outcome:
-        objects = [obj for obj in context.selected_objects if not stored.is_read_only(obj)]
+    def job(self, context: Context) -> Outcome:
+        objects = context.selected_objects
         stored.check_versions(objects)
-        for body in (obj.ellipsim for obj in objects):
+        for body in (stored.settings_of(context.scene, obj, create=True) for obj in objects):
             body.density, body.friction, body.restitution = _MATERIALS[self.preset]
         return Outcome(f"Set the material of {counted(len(objects), 'object')}")
 

@@ -1,7 +1,8 @@
 """The base of every operator: it runs a job, and reports its outcome or its refusal."""
 
 import time
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import ClassVar
 
 import bpy
 
@@ -9,6 +10,7 @@ from .. import kernels
 from ..blender import jobs
 from ..blender.jobs import Job, Outcome
 from ..playback import view
+from ..protocols import Context, Event
 
 _SLICE = 0.1  # seconds of work between redraws
 _MOST_WARNINGS = 20
@@ -21,7 +23,7 @@ _NAVIGATION = frozenset(
 progress: jobs.Progress | None = None  # of the job that runs in a window, for the panel
 
 
-def _redraw(context: Any) -> None:
+def _redraw(context: Context) -> None:
     for area in context.screen.areas if context.screen else ():
         area.tag_redraw()
 
@@ -30,12 +32,12 @@ class Running:
     """Subclasses give `job(context)`, which returns an Outcome or a Job that ends in one."""
 
     bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
-    report: Any
+    report: Callable[[set[str], str], None]
 
-    def job(self, context: Any) -> Job[Outcome] | Outcome:
+    def job(self, context: Context) -> Job[Outcome] | Outcome:
         raise NotImplementedError
 
-    def _steps(self, context: Any) -> Job[set[str]]:
+    def _steps(self, context: Context) -> Job[set[str]]:
         try:
             outcome = self.job(context)
             if not isinstance(outcome, Outcome):
@@ -53,20 +55,20 @@ class Running:
             self.report({"WARNING"}, f"{len(rest)} more warnings are in the console")
         return {"FINISHED"}
 
-    def execute(self, context: Any) -> set[str]:
+    def execute(self, context: Context) -> set[str]:
         return jobs.finish(self._steps(context))
 
 
 class Interruptible(Running):
     """From a button, it shows progress and stops at Esc. From a script, it runs to its end."""
 
-    def _work(self, context: Any) -> set[str]:
+    def _work(self, context: Context) -> set[str]:
         global progress
         deadline = time.monotonic() + _SLICE
         try:
             while True:
                 progress = next(self._job)
-                if time.monotonic() > deadline:
+                if time.monotonic() >= deadline:
                     break
         except StopIteration as end:
             self.cancel(context)
@@ -78,7 +80,7 @@ class Interruptible(Running):
         _redraw(context)
         return {"RUNNING_MODAL"}
 
-    def invoke(self, context: Any, _event: Any) -> set[str]:
+    def invoke(self, context: Context, _event: Event) -> set[str]:
         if bpy.app.background or not context.window:
             return self.execute(context)
         if context.screen.is_animation_playing:
@@ -90,7 +92,7 @@ class Interruptible(Running):
             context.window_manager.modal_handler_add(self)
         return result
 
-    def modal(self, context: Any, event: Any) -> set[str]:
+    def modal(self, context: Context, event: Event) -> set[str]:
         if event.type == "ESC":
             self.cancel(context)
             self.report({"INFO"}, "Cancelled. Nothing was changed")
@@ -99,7 +101,7 @@ class Interruptible(Running):
             return self._work(context)
         return {"PASS_THROUGH" if event.type in _NAVIGATION else "RUNNING_MODAL"}
 
-    def cancel(self, context: Any) -> None:
+    def cancel(self, context: Context) -> None:
         global progress
         progress = None
         if self._timer:

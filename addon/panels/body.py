@@ -1,27 +1,38 @@
 """The active object: its kind, its material and its ellipsoids."""
 
-from typing import Any
+from typing import NamedTuple
 
 import bpy
 
-from ..blender import meshes
+from ..blender import libraries, meshes
 from ..blender.jobs import counted
+from ..protocols import Body, Context, Layout, Object
 from ..read import instances, stored
 from ..tools import editing, warnings
 from .sidebar import Sidebar, figure, paragraph
 
 
-def _active_body(context: Any) -> Any:
+class _Active(NamedTuple):
+    obj: Object
+    settings: Body
+    fit: Body
+
+    @staticmethod
+    def of(context: Context) -> "_Active":
+        scene, obj = context.scene, context.active_object
+        assert obj
+        return _Active(obj, stored.settings_of(scene, obj), stored.fit_of(scene, obj))
+
+
+def _has_active(context: Context) -> bool:
     obj = context.active_object
-    if obj and (obj.type in meshes.SURFACE_TYPES or instances.can_instance(obj)):
-        return stored.body_of(context.scene, obj)
-    return None
+    return obj is not None and (obj.type in meshes.SURFACE_TYPES or instances.can_instance(obj))
 
 
 class _OfBody(Sidebar):
-    def fields(self, context: Any) -> Any:
+    def fields(self, context: Context) -> Layout:
         layout = super().fields(context)
-        layout.enabled = layout.enabled and _active_body(context).version <= stored.VERSION
+        layout.enabled = layout.enabled and _Active.of(context).settings.version <= stored.VERSION
         return layout
 
 
@@ -29,13 +40,16 @@ class ELLIPSIM_PT_body(_OfBody, bpy.types.Panel):
     bl_label = "Body"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        return _active_body(context) is not None
+    def poll(cls, context: Context) -> bool:
+        return _has_active(context)
 
-    def draw(self, context: Any) -> None:
-        layout, body, obj = self.fields(context), _active_body(context), context.active_object
+    def draw(self, context: Context) -> None:
+        layout, (obj, body, fit) = self.fields(context), _Active.of(context)
+        if libraries.is_system_override(obj) and not obj.library:
+            hint = "To change these, make the override editable in the Outliner."
+            paragraph(context, layout, hint, "LIBRARY_DATA_OVERRIDE_NONEDITABLE")
         layout.prop(body, "kind")
-        if not stored.takes_part(obj, body):
+        if not stored.takes_part(context.scene, obj):
             paragraph(
                 context, layout, "Not a body yet. Press Convert, or make it a Collider.", "INFO"
             )
@@ -46,7 +60,7 @@ class ELLIPSIM_PT_body(_OfBody, bpy.types.Panel):
                 layout.prop(body, "mass")
                 if not body.mass:
                     layout.prop(body, "density")
-            if body.shape == "INSTANCES":
+            if fit.shape == "INSTANCES":
                 layout.prop(body, "use_surface")
             if body.kind == "SOFT":
                 for name in ("stiffness", "wobble_damping", "self_collision"):
@@ -58,17 +72,17 @@ class _InSimulation(_OfBody):
     bl_parent_id = "ELLIPSIM_PT_body"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        body = _active_body(context)
-        return body is not None and stored.takes_part(context.active_object, body)
+    def poll(cls, context: Context) -> bool:
+        return _has_active(context) and stored.takes_part(context.scene, _Active.of(context).obj)
 
 
 class ELLIPSIM_PT_material(_InSimulation, bpy.types.Panel):
     bl_label = "In Simulations"
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
-    def draw(self, context: Any) -> None:
-        layout, body = self.fields(context), _active_body(context)
+    def draw(self, context: Context) -> None:
+        layout, body = self.fields(context), _Active.of(context).settings
+        layout.use_property_decorate = True
         layout.operator_menu_enum("ellipsim.material_preset", "preset", text="Material Preset")
         layout.prop(body, "friction")
         layout.prop(body, "restitution")
@@ -88,8 +102,8 @@ class ELLIPSIM_PT_material(_InSimulation, bpy.types.Panel):
                 grid.prop(body, name, index=index, text=str(index + 1), toggle=True)
 
 
-def _draw_fit(context: Any, layout: Any, body: Any) -> None:
-    obj, fit, column = context.active_object, body.fit, layout.column(align=True)
+def _draw_fit(context: Context, layout: Layout, obj: Object, body: Body) -> None:
+    fit, column = body.fit, layout.column(align=True)
     figure(column, "Ellipsoids", str(len(body.ellipsoids)))
     if fit.iou:
         figure(column, "Match (IoU)", f"{fit.iou:.2f}")
@@ -99,28 +113,28 @@ def _draw_fit(context: Any, layout: Any, body: Any) -> None:
             "Largest error",
             f"{fit.max_error * max(map(abs, obj.matrix_world.to_scale())):.3g}",
         )
-    if warnings.has_mesh_changed(context, obj):
-        paragraph(
-            context,
-            layout.box(),
-            "The mesh has changed since it was fitted. Convert it again.",
-            "ERROR",
+    if obj.name in warnings.stale(context):
+        box = layout.box()
+        text = (
+            "Stale: the mesh has changed. Refit replaces your edits; Edit, then Done, keeps them."
         )
+        paragraph(context, box, text, "ERROR")
+        box.operator("ellipsim.refit", icon="FILE_REFRESH")
 
 
 class ELLIPSIM_PT_fit(Sidebar, bpy.types.Panel):
     bl_label = "Ellipsoids"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        body = _active_body(context)
+    def poll(cls, context: Context) -> bool:
+        body = _Active.of(context).settings if _has_active(context) else None
         is_fittable = (
             body is not None and body.kind != "COLLIDER" and body.version <= stored.VERSION
         )
         return is_fittable or editing.is_editing(context.scene)
 
-    def draw(self, context: Any) -> None:
-        layout, body = self.fields(context), _active_body(context)
+    def draw(self, context: Context) -> None:
+        layout = self.fields(context)
         if editing.is_editing(context.scene):
             count = counted(len(editing.handles(context.scene)), "ellipsoid")
             paragraph(
@@ -136,8 +150,9 @@ class ELLIPSIM_PT_fit(Sidebar, bpy.types.Panel):
             row.operator("ellipsim.edit_finish", icon="CHECKMARK")
             row.operator("ellipsim.edit_cancel", icon="X")
             return
+        obj, _, body = _Active.of(context)
         if len(body.ellipsoids):
-            _draw_fit(context, layout, body)
+            _draw_fit(context, layout, obj, body)
         if body.shape != "INSTANCES":
             column = layout.column(align=True)
             column.operator("ellipsim.edit_begin", icon="EDITMODE_HLT")

@@ -1,17 +1,16 @@
 """The first panel: the main buttons, the mode, the bake, and anything that is wrong."""
 
-from typing import Any
-
 import bpy
 
 from .. import kernels
 from ..operators import running
 from ..playback import live
+from ..protocols import Context, Layout
 from ..tools import warnings
 from .sidebar import Sidebar, paragraph
 
 
-def _draw_bake(context: Any, layout: Any) -> None:
+def _draw_bake(context: Context, layout: Layout) -> None:
     settings, state = context.scene.ellipsim, live.state_of(context.scene)
     if settings.mode != "OFF" or settings.bake_id:
         row = layout.row(align=True)
@@ -35,7 +34,7 @@ def _draw_bake(context: Any, layout: Any) -> None:
 class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
     bl_label = "Ellipsim"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout, settings = self.fields(context), context.scene.ellipsim
         layout.use_property_split = False
         if running.progress:
@@ -57,6 +56,8 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
         layout.prop(settings, "show_overlay")
         for warning in warnings.warnings(context):
             paragraph(context, layout.box(), warning, "ERROR")
+        if warnings.stale(context):
+            layout.operator("ellipsim.refit", icon="FILE_REFRESH").only_stale = True
 
 
 CLASSES = (ELLIPSIM_PT_main,)

@@ -1,7 +1,5 @@
 """The ellipsoids in the viewport, as rings. Overlapping ones are red."""
 
-from typing import Any
-
 import bpy
 import gpu
 import numpy as np
@@ -9,6 +7,7 @@ from gpu_extras.batch import batch_for_shader
 
 from ..blender.bulk import Array
 from ..playback import view
+from ..protocols import Context
 
 _FREE, _OVERLAPPING = (0.25, 0.8, 1.0), (1.0, 0.12, 0.1)
 _SEEN, _BEHIND = 0.9, 0.08  # opacity in plain sight, and behind a surface
@@ -19,7 +18,7 @@ _handle = None
 
 def rings(matrices: Array, segments: int) -> Array:
     """Line ends for the three principal rings of each (4, 4) image of the unit sphere."""
-    angles = 2 * np.pi / segments * (np.arange(segments)[:, None] + (0, 1)).ravel()
+    angles = 2 * np.pi / segments * (np.arange(segments, dtype=np.int64)[:, None] + (0, 1)).ravel()
     circle = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
     unit = np.concatenate([np.roll(circle, shift, axis=1) for shift in range(3)]).astype(np.float32)
     maps = matrices.astype(np.float32)
@@ -28,12 +27,14 @@ def rings(matrices: Array, segments: int) -> Array:
     )
 
 
-def _batches(context: Any, shader: Any) -> list[tuple[Any, tuple[float, ...]]]:
+def _batches(
+    context: Context, shader: gpu.types.GPUShader
+) -> list[tuple[gpu.types.GPUBatch, tuple[float, ...]]]:
     picture = view.picture(context)
     if picture is None or not len(picture.matrices):
         return []
     segments = int(np.clip(_MOST_SEGMENTS // (12 * len(picture.matrices)), 1, 12)) * 4
-    found: list[tuple[Any, tuple[float, ...]]] = []
+    found: list[tuple[gpu.types.GPUBatch, tuple[float, ...]]] = []
     for chosen, color in ((~picture.overlapping, _FREE), (picture.overlapping, _OVERLAPPING)):
         if chosen.any():
             lines = rings(picture.matrices[chosen][: _MOST_SEGMENTS // 12], segments)

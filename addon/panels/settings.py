@@ -1,10 +1,9 @@
 """The scene's settings: separation, simulation and the solver."""
 
-from typing import Any
-
 import bpy
 
 from ..playback import live
+from ..protocols import Context
 from .sidebar import Sidebar, figure
 
 
@@ -12,7 +11,7 @@ class ELLIPSIM_PT_separation(Sidebar, bpy.types.Panel):
     bl_label = "Separation"
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout, settings = self.fields(context), context.scene.ellipsim
         layout.prop(settings, "margin")
         layout.prop(settings, "response")
@@ -30,10 +29,10 @@ class ELLIPSIM_PT_simulation(Sidebar, bpy.types.Panel):
     bl_label = "Simulation"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return bool(context.scene.ellipsim.mode == "SIMULATE")
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout, settings = self.fields(context), context.scene.ellipsim
         layout.prop(settings, "use_own_range")
         if settings.use_own_range:
@@ -42,14 +41,14 @@ class ELLIPSIM_PT_simulation(Sidebar, bpy.types.Panel):
             column.prop(settings, "frame_end")
         for name in ("time_scale", "substeps", "contact_response", "sleep", "cache_limit"):
             layout.prop(settings, name)
-        if run := live.state_of(context.scene).run:
-            figure(layout, "Cached frames", f"{len(run.frames)} ({run.bytes / 2**20:.1f} MB)")
+        if cache := live.state_of(context.scene).cache:
+            figure(layout, "Cached frames", f"{len(cache.frames)} ({cache.bytes / 2**20:.1f} MB)")
 
 
 class ELLIPSIM_PT_solver(Sidebar, bpy.types.Panel):
     bl_label = "Solver"
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout, settings = self.fields(context), context.scene.ellipsim
         row = layout.row(align=True)
         row.operator("ellipsim.solver_preset", text="Real-time").preset = "REAL_TIME"

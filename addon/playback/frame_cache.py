@@ -4,90 +4,149 @@ on the frame alone, never on the frames that were shown before it."""
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
+import numpy as np
+
+from ..blender import curves
 from ..blender.dependencies import Dependencies
-from ..blender.evaluated_scene import Stage
+from ..blender.evaluated_scene import EvaluatedScene
 from ..kernels import es
-from ..read.participants import Cast
-from ..read.snapshot import Reader, Snapshot
+from ..protocols import Object, Scene
+from ..read import conditions, marks
+from ..read.conditions import Conditions
+from ..read.participants import Participants
+from ..read.reader import Reader
+from ..read.snapshot import MEMBER_SHIFT, Snapshot
 from ..refusal import Refusal
 from ..solve import motion, separation, simulation, skins
-from ..solve.motion import Motion
-from ..write import display
+from ..solve.motion import PIVOT, TARGET, Motion
+from ..write import display, fitted
 
 # Keep Apart remembers the frames before up to this far past the end. Beyond, each stands alone.
 _OVERRUN = 1000
 
 
 class Plan(NamedTuple):
-    """The scene's settings that the motion depends on."""
+    """The scene's settings that the motion depends on, but for the values of animated ones."""
 
     mode: str
     start: int
     dt: float
     solver: es.Solver
-    options: Any
-    return_time: float
+    options: simulation.Options | separation.Options
+    animated: frozenset[str]
+    fixed: tuple[object, ...]
 
     @staticmethod
-    def of(scene: Any, start: int) -> Plan:
+    def of(scene: Scene, start: int) -> Plan:
         settings, dt = scene.ellipsim, scene.render.fps_base / scene.render.fps
-        solver = separation.solver_of(settings)
-        if settings.mode == "SIMULATE":
-            return Plan(
-                "SIMULATE", start, dt * settings.time_scale, solver, simulation.Options.of(scene), 0
-            )
-        return Plan(
-            "KEEP_APART", start, dt, solver, separation.Options.of(settings), settings.return_time
-        )
+        options: simulation.Options | separation.Options = simulation.Options.of(settings)
+        if settings.mode != "SIMULATE":
+            options = separation.Options.of(settings)._replace(margin=0, locked_axes=())
+        solver, animated = separation.solver_of(settings), conditions.animated_paths(scene)
+        return Plan(settings.mode, start, dt, solver, options, animated, conditions.fixed(scene))
 
 
-class Run:
-    def __init__(self, stage: Stage, plan: Plan) -> None:
+def dependencies_of(scene: Scene, objects: Iterable[Object]) -> Dependencies:
+    paths = conditions.animated_paths(scene)
+    animators = curves.animators(scene, paths) if paths else []
+    # A scene uses everything in it.
+    return Dependencies(
+        [*objects, *(b for b in animators if b.id_type != "SCENE")], marks.is_output
+    )
+
+
+class FrameCache:
+    """Frames are those of animation time."""
+
+    def __init__(self, evaluated: EvaluatedScene, plan: Plan) -> None:
         self.plan, self.is_simulation = plan, plan.mode == "SIMULATE"
-        stage.update()
-        self.cast = Cast(stage, simulating=self.is_simulation)
-        self.dependencies = Dependencies(stage.objects[uid] for uid in self.cast.uids())
-        self.is_animated = bool(self.dependencies.animated)
-        self.reader = Reader(self.cast)
-        display.hide(stage.objects.values())
-        self._visit(stage, plan.start)
-        self.bindings = skins.bind(stage, self.reader)
-        stage.update()
-        self._first = self.reader.read(stage)
+        self._gather(evaluated)
+        display.hide(evaluated.objects.values())
+        if self.is_animated:
+            evaluated.go_to(plan.start)
+        if fitted.update(evaluated):
+            self._gather(evaluated)
+        self.reader = Reader(self.participants, self.dependencies.deforming)
+        self.bindings = skins.bind(evaluated, self.reader)
+        evaluated.update()
+        self._first = self._latest = self.reader.read(evaluated)
+        self.conditions = {plan.start: Conditions.of(evaluated.of(evaluated.scene))}
         self.display: display.Display | None = None
         self.frames: dict[int, Motion] = {}
         self.bytes = 0
         self.error = ""  # why there are no frames after `last_good`
         self.last_good = math.inf
         self._head: int | None = None  # the frame that the stepper is at
-        self._stepper: Any = None
+        self._stepper: simulation.Simulation | separation.Separation
 
-    def _visit(self, stage: Stage, frame: int) -> None:
-        if self.is_animated:
-            stage.go_to(frame)
+    def _gather(self, evaluated: EvaluatedScene) -> None:
+        evaluated.update()
+        self.participants = Participants(evaluated, simulating=self.is_simulation)
+        objects = (evaluated.objects[uid] for uid in self.participants.uids())
+        self.dependencies = dependencies_of(evaluated.scene, objects)
+        self.is_animated = bool(self.dependencies.animated or self.plan.animated)
 
-    def _snapshot(self, stage: Stage, frame: int) -> Snapshot:
+    def _snapshot(self, evaluated: EvaluatedScene, frame: int) -> tuple[Snapshot, Conditions]:
         if frame == self.plan.start or not self.is_animated:
-            return self._first
+            return self._first, self.conditions[self.plan.start]
         if self.display:
-            self.display.hide(stage, self.dependencies.sampled)
-        stage.go_to(frame)
-        return self.reader.read(stage, self.dependencies.animated)
+            self.display.hide(evaluated, self.dependencies.sampled)
+        evaluated.go_to(frame)
+        self.conditions[frame] = Conditions.of(evaluated.of(evaluated.scene))
+        if self.dependencies.animated or any(m.is_keyed for m in self.participants.members):
+            self._latest = self.reader.read(evaluated, self.dependencies.animated)
+        return self._latest, self.conditions[frame]
 
-    def _next(self, stage: Stage, frame: int) -> Motion:
-        plan, now = self.plan, self._snapshot(stage, frame)
-        if self.is_simulation:
-            if frame == plan.start:
-                pins = {number: binding.pinned for number, binding in self.bindings.items()}
-                self._stepper = simulation.Simulation(self.cast, plan.solver, plan.options, pins)
-            return self._stepper.step(now, plan.dt, frame)  # type: ignore[no-any-return]
-        if frame == plan.start:
-            self._stepper = separation.Parting(self.cast, plan.solver, plan.options)
-            return self._stepper.start(now)  # type: ignore[no-any-return]
-        return self._stepper.step(now, plan.dt, plan.return_time)  # type: ignore[no-any-return]
+    def _new_stepper(self, given: Conditions) -> simulation.Simulation | separation.Separation:
+        solver, options = self.plan.solver, self.plan.options
+        if isinstance(options, separation.Options):
+            return separation.Separation(self.participants, solver, options)
+        pinned = {number: binding.pinned for number, binding in self.bindings.items()}
+        # Soft bodies take their stiffness from gravity, and one that is keyed may start faint.
+        gravity = (0.0, 0.0, 0.0) if "gravity" in self.plan.animated else given.gravity
+        return simulation.Simulation(self.participants, solver, options, gravity, pinned)
+
+    def _next(self, evaluated: EvaluatedScene, frame: int, *, alone: bool = False) -> Motion:
+        """alone: with no regard to the frames before, and leaving the stepper where it is."""
+        now, given = self._snapshot(evaluated, frame)
+        is_first = alone or frame == self.plan.start
+        stepper = self._new_stepper(given) if is_first else self._stepper
+        if not alone:
+            self._stepper = stepper
+        if isinstance(stepper, separation.Separation):
+            stepper.options = stepper.options._replace(
+                margin=given.margin, locked_axes=given.locked_axes
+            )
+            return (
+                stepper.start(now)
+                if is_first
+                else stepper.step(now, self.plan.dt, given.return_time)
+            )
+        before = self.conditions.get(frame - 1, given)
+        if not is_first:
+            stepper.world.gravity = np.add(before.gravity, given.gravity) / 2
+        return stepper.step(now, self.plan.dt * (before.time_scale + given.time_scale) / 2, frame)
+
+    def falling(self, shown: Motion, gravity: tuple[float, ...]) -> list[str]:
+        """The names of the members that have a body below everything that it could land on."""
+        if not (self.is_simulation and any(gravity)):
+            return []
+        down, members = np.array(gravity) / np.linalg.norm(gravity), self.participants.members
+        floor = simulation.floor_depth(self.participants, self._latest, down)
+        if floor is None:
+            floor = -math.inf
+        size = 2 * self._latest.ellipsoids.radii.max(initial=0)
+        is_past = (shown.rows[:, TARGET] @ down > floor + size) & (
+            shown.rows[:, TARGET] != shown.rows[:, PIVOT]
+        ).any(axis=1)
+        numbers = np.unique(shown.keys[is_past] >> MEMBER_SHIFT).tolist()
+        hanging = {number for number, binding in self.bindings.items() if binding.pinned.any()}
+        return [
+            members[n].name for n in numbers if members[n].role != "PINNED" and n not in hanging
+        ]
 
     def _keep(self, frame: int, found: Motion, memory: int) -> None:
         if frame not in self.frames:
@@ -99,7 +158,7 @@ class Run:
             self.bytes -= gone.rows.nbytes + gone.keys.nbytes
 
     def _stand_in(self, frame: int, end: int) -> int | None:
-        """The cached frame that this one shows. None if it is outside the run."""
+        """The cached frame that this one shows. None if it is outside the range."""
         if not (self.is_simulation or self.is_animated):
             return self.plan.start
         if frame < self.plan.start or (frame > end + _OVERRUN and not self.is_simulation):
@@ -107,13 +166,13 @@ class Run:
         last = min(self.last_good, max(end, self.plan.start) if self.is_simulation else math.inf)
         return int(min(frame, last))
 
-    def advance(self, stage: Stage, frame: int, end: int) -> Iterator[int]:
+    def advance(self, evaluated: EvaluatedScene, frame: int, end: int) -> Iterator[int]:
         """Find the frames up to this one, and yield each."""
         while (wanted := self._stand_in(frame, end)) is not None and wanted not in self.frames:
             head, self._head = self._head, None  # a step that fails leaves the stepper nowhere
             due = self.plan.start if head is None or head >= wanted else head + 1
             try:
-                found = self._next(stage, due)
+                found = self._next(evaluated, due)
             except (Refusal, es.InputError) as error:
                 if due == self.plan.start:
                     raise
@@ -122,19 +181,21 @@ class Run:
                 self.last_good = due - 1
                 continue
             self._head = due
-            self._keep(due, found, stage.scene.ellipsim.cache_limit * 2**20)
+            self._keep(due, found, evaluated.scene.ellipsim.cache_limit * 2**20)
             yield due
 
-    def at_frame(self, stage: Stage, frame: int, end: int) -> Motion:
-        for _ in self.advance(stage, frame, end):
+    def at_frame(self, evaluated: EvaluatedScene, frame: int, end: int) -> Motion:
+        for _ in self.advance(evaluated, frame, end):
             pass
         if (cached := self._stand_in(frame, end)) is not None:
             return self.frames[cached]
         if self.is_simulation:
-            return Motion(self._first.mover_keys, motion.still(len(self._first.mover_keys)))
-        alone = separation.Parting(self.cast, self.plan.solver, self.plan.options)
-        return alone.start(self._snapshot(stage, frame))
+            first = self._first
+            return Motion(first.body_keys, motion.still(len(first.body_keys)), first.origins)
+        return self._next(evaluated, frame, alone=True)
 
-    def at_time(self, stage: Stage, frame: int, subframe: float, end: int) -> Motion:
-        found = self.at_frame(stage, frame, end)
-        return found.toward(self.at_frame(stage, frame + 1, end), subframe) if subframe else found
+    def at_time(self, evaluated: EvaluatedScene, frame: int, subframe: float, end: int) -> Motion:
+        found = self.at_frame(evaluated, frame, end)
+        return (
+            found.toward(self.at_frame(evaluated, frame + 1, end), subframe) if subframe else found
+        )

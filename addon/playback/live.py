@@ -1,31 +1,32 @@
-"""Keep Apart and Simulate as they play: one run a scene, dropped when an edit spoils it."""
+"""Keep Apart and Simulate as they play: one cache a scene, dropped when an edit spoils it."""
 
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import bpy
 import numpy as np
 
 from .. import kernels
-from ..blender import bulk
-from ..blender.dependencies import Dependencies
-from ..blender.evaluated_scene import Stage
-from ..read import stored
-from ..read.participants import Cast
+from ..blender import bulk, timeline
+from ..blender.evaluated_scene import EvaluatedScene
+from ..protocols import Items, Scene, Update, ViewLayer
+from ..read import conditions, stored
+from ..read.conditions import Conditions
+from ..read.participants import Participants
 from ..solve.motion import Motion, Stats
 from ..write import constraints, display
 from ..write.display import Display
-from .frame_cache import Plan, Run
+from . import saving
+from .frame_cache import FrameCache, Plan, dependencies_of
 
 
 @dataclass
 class State:
     """What is known of a scene in this process. None of it is saved: it can all be found again."""
 
-    run: Run | None = None
+    cache: FrameCache | None = None
     layer: str = ""  # the name of the view layer that is read
     revision: int = -1
     census: bytes = b""
@@ -42,7 +43,7 @@ _states: dict[int, State] = {}
 _quiet: Counter[int] = Counter()
 
 
-def state_of(scene: Any) -> State:
+def state_of(scene: Scene) -> State:
     return _states.setdefault(scene.session_uid, State())
 
 
@@ -50,13 +51,13 @@ def forget_all() -> None:
     _states.clear()
 
 
-def forget(scene: Any) -> None:
+def forget(scene: Scene) -> None:
     state = state_of(scene)
-    state.run, state.is_stale = None, True
+    state.cache, state.is_stale = None, True
 
 
 @contextlib.contextmanager
-def quiet(scene: Any) -> Iterator[None]:
+def quiet(scene: Scene) -> Iterator[None]:
     """Frame changes and updates in this block are ours, and the handlers let them pass."""
     uid = scene.session_uid
     _quiet[uid] += 1
@@ -66,39 +67,40 @@ def quiet(scene: Any) -> Iterator[None]:
         _quiet[uid] -= 1
 
 
-def is_quiet(scene: Any) -> bool:
+def is_quiet(scene: Scene) -> bool:
     return _quiet[scene.session_uid] > 0
 
 
-def is_on(scene: Any) -> bool:
+def is_on(scene: Scene) -> bool:
     settings = scene.ellipsim
     return settings.mode != "OFF" and not settings.bake_id and settings.version <= stored.VERSION
 
 
-def part_for(scene: Any) -> str:
+def part_for(scene: Scene) -> str:
     return "dynamics" if scene.ellipsim.mode == "SIMULATE" else "collision"
 
 
-def note_range(scene: Any) -> None:
+def note_range(scene: Scene) -> None:
     state_of(scene).scene_range = scene.frame_start, scene.frame_end
 
 
-def frame_range(scene: Any) -> tuple[int, int]:
-    """The scene's range as last noted, so that rendering a part of it does not move the start."""
+def frame_range(scene: Scene) -> tuple[int, int]:
+    """In animation time. The scene's is as last noted, so a render of a part moves no start."""
     settings = scene.ellipsim
     if settings.mode == "SIMULATE" and settings.use_own_range:
         return settings.frame_start, settings.frame_end
-    return state_of(scene).scene_range or (scene.frame_start, scene.frame_end)
+    noted = state_of(scene).scene_range or (scene.frame_start, scene.frame_end)
+    return timeline.covering(scene, *noted)
 
 
-def _bodies_in(scene: Any, view_layer: Any) -> int:
-    return sum(stored.takes_part(o, stored.body_of(scene, o)) for o in view_layer.objects if o)
+def _bodies_in(scene: Scene, view_layer: ViewLayer) -> int:
+    return sum(stored.takes_part(scene, o) for o in view_layer.objects if o)
 
 
-def layer_of(scene: Any) -> Any:
+def layer_of(scene: Scene) -> ViewLayer:
     """The view layer with the most bodies: the same one in the viewport and in every render."""
     state, layers = state_of(scene), scene.view_layers
-    if state.run is None or state.layer not in layers:
+    if state.cache is None or state.layer not in layers:
         best = (
             max(layers, key=lambda layer: _bodies_in(scene, layer))
             if len(layers) > 1
@@ -108,113 +110,130 @@ def layer_of(scene: Any) -> Any:
     return layers[state.layer]
 
 
-def _census(scene: Any, view_layer: Any) -> bytes:
+def _census(scene: Scene, view_layer: ViewLayer) -> bytes:
     """Changes with the edits that Blender reports as no more than a change of the scene."""
-    uids = bulk.get(scene.objects, "session_uid", dtype=np.int32)
-    return uids.tobytes() + np.array([len(view_layer.objects), len(bpy.data.actions)]).tobytes()
+    uids = bulk.uids(scene.objects)
+    return (
+        uids.tobytes()
+        + np.array([len(view_layer.objects), len(bpy.data.actions)], np.int64).tobytes()
+    )
 
 
-def notice(scene: Any, updates: Any, *, evaluated: bool) -> bool:
-    """Drop the run if the depsgraph's updates touch what it came from. Says whether it did."""
+def notice(scene: Scene, updates: Items[Update], *, is_evaluated: bool) -> bool:
+    """Drop the cache if the depsgraph's updates touch what it came from. Says whether it did."""
     state = state_of(scene)
     state.is_animated = None
-    if state.run is None:
-        state.is_stale |= evaluated and len(updates) > 1  # selecting updates only the scene
-    for update in updates if state.run else ():
+    if state.cache is None:
+        state.is_stale |= is_evaluated and len(updates) > 1  # selecting updates only the scene
+    for update in updates if state.cache else ():
         block = update.id.original
         if block.id_type == "COLLECTION":
             state.census = b""
         if block.id_type == "OBJECT":
-            if evaluated and not (update.is_updated_transform or update.is_updated_geometry):
+            if is_evaluated and not (update.is_updated_transform or update.is_updated_geometry):
                 continue
-        elif evaluated or block.id_type == "COLLECTION":
+        elif block.id_type == "COLLECTION" or (is_evaluated and block.id_type != "ACTION"):
             continue  # once evaluated, a change in other data shows in the objects that use it
-        is_body = block.id_type == "OBJECT" and stored.takes_part(block, block.ellipsim)
-        if is_body or (state.run and block.session_uid in state.run.dependencies.inputs):
+        is_body = isinstance(block, bpy.types.Object) and stored.takes_part(scene, block)
+        if is_body or (state.cache and block.session_uid in state.cache.dependencies.inputs):
+            forget(scene)
+            return True
+    # A driver can read anything, and Blender reports that as no more than a change of the scene.
+    frame, fraction = timeline.now(scene)
+    if is_evaluated and state.cache and state.cache.plan.animated and not fraction:
+        given = Conditions.of(scene)
+        if state.cache.conditions.get(frame, given) != given:
             forget(scene)
             return True
     return False
 
 
-def notice_pending(scene: Any) -> bool:
+def notice_pending(scene: Scene) -> bool:
     """An edit that a script made since the last evaluation is still waiting in the depsgraph."""
     depsgraph = layer_of(scene).depsgraph
-    return bool(depsgraph) and notice(scene, depsgraph.updates, evaluated=False)
+    return bool(depsgraph) and notice(scene, depsgraph.updates, is_evaluated=False)
 
 
-def _is_still_good(stage: Stage, state: State, plan: Plan) -> bool:
-    run = state.run
-    if run is None or run.plan != plan or state.revision != stored.revision:
+def _is_still_good(evaluated: EvaluatedScene, state: State, plan: Plan) -> bool:
+    cache = state.cache
+    if cache is None or cache.plan != plan or state.revision != stored.revision:
         return False
-    if state.census == _census(stage.scene, stage.view_layer):
+    if state.census == _census(evaluated.scene, evaluated.view_layer):
         return True
-    stage.update()
-    cast = Cast(stage, simulating=run.is_simulation)
-    if (cast.members, cast.colliders) != (run.cast.members, run.cast.colliders):
+    evaluated.update()
+    participants = Participants(evaluated, simulating=cache.is_simulation)
+    if (participants.members, participants.colliders) != (
+        cache.participants.members,
+        cache.participants.colliders,
+    ):
         return False
-    found = Dependencies(stage.objects[uid] for uid in cast.uids())
-    return vars(found) == vars(run.dependencies)
+    found = dependencies_of(
+        evaluated.scene, (evaluated.objects[uid] for uid in participants.uids())
+    )
+    return vars(found) == vars(cache.dependencies)
 
 
-def is_outdated(scene: Any) -> bool:
+def is_outdated(scene: Scene) -> bool:
     """Whether the scene shows motion from before an edit."""
     state = state_of(scene)
-    if state.run is None or state.is_stale:
+    if state.cache is None or state.is_stale:
         return state.is_stale
     plan = Plan.of(scene, frame_range(scene)[0])
     is_same = state.census == _census(scene, layer_of(scene))
-    return not (is_same and state.revision == stored.revision and state.run.plan == plan)
+    return not (is_same and state.revision == stored.revision and state.cache.plan == plan)
 
 
-def is_animated(scene: Any) -> bool:
+def is_animated(scene: Scene) -> bool:
     """Whether finding the motion means visiting other frames. Found once after each edit."""
     state = state_of(scene)
     if state.is_animated is None:
-        bodies = (
-            obj for obj in scene.objects if stored.takes_part(obj, stored.body_of(scene, obj))
+        bodies = (obj for obj in scene.objects if stored.takes_part(scene, obj))
+        state.is_animated = bool(
+            dependencies_of(scene, bodies).animated or conditions.animated_paths(scene)
         )
-        state.is_animated = bool(Dependencies(bodies).animated)
     return state.is_animated
 
 
-def run_of(stage: Stage) -> Run:
-    scene = stage.scene
+def cache_of(evaluated: EvaluatedScene) -> FrameCache:
+    scene = evaluated.scene
     state, plan = state_of(scene), Plan.of(scene, frame_range(scene)[0])
-    if state.run is None or not _is_still_good(stage, state, plan):
-        state.run = state.shown = None
-        run = Run(stage, plan)
-        run.display = Display(stage, run.cast, run.bindings)
-        state.run, state.revision = run, stored.revision
-    state.census = _census(scene, stage.view_layer)
-    return state.run
+    if state.cache is None or not _is_still_good(evaluated, state, plan):
+        state.cache = state.shown = None
+        saving.after()  # of a file that was opened before the add-on was enabled
+        cache = FrameCache(evaluated, plan)
+        cache.display = Display(evaluated, cache.participants, cache.bindings)
+        state.cache, state.revision = cache, stored.revision
+    state.census = _census(scene, evaluated.view_layer)
+    return state.cache
 
 
-def show(scene: Any) -> None:
+def show(scene: Scene) -> None:
     """Pose the scene for its current frame. Blender still has to evaluate it."""
     state, now = state_of(scene), (scene.frame_current, scene.frame_subframe)
     state.shown, state.shown_at, state.is_stale = None, now, False
+    moment = timeline.now(scene)  # before the scene visits other frames
     with quiet(scene):
         try:
-            with Stage(scene, layer_of(scene)) as stage:
-                run = run_of(stage)
-                state.shown = run.at_time(stage, *now, frame_range(scene)[1])
-            assert run.display is not None
-            run.display.show(stage, state.shown)
-            state.stats, error = state.shown.stats, run.error
+            with EvaluatedScene(scene, layer_of(scene)) as evaluated:
+                cache = cache_of(evaluated)
+                state.shown = cache.at_time(evaluated, *moment, frame_range(scene)[1])
+            assert cache.display is not None
+            cache.display.show(evaluated, state.shown)
+            state.stats, error = state.shown.stats, cache.error
         except kernels.expected_errors() as caught:
-            state.run, error = None, str(caught) or "Out of memory."
+            state.cache, error = None, str(caught) or "Out of memory."
     if error and error != state.error:
         print(f"Ellipsim, scene '{scene.name}': {error}")
     state.error = error
 
 
-def flush(scene: Any) -> None:
+def flush(scene: Scene) -> None:
     """Evaluate what we wrote, so that it is not taken for an edit later."""
     with quiet(scene):
         layer_of(scene).update()
 
 
-def refresh(scene: Any) -> None:
+def refresh(scene: Scene) -> None:
     if is_on(scene):
         notice_pending(scene)
         note_range(scene)
@@ -222,7 +241,7 @@ def refresh(scene: Any) -> None:
         flush(scene)
 
 
-def hide_others(scene: Any) -> None:
+def hide_others(scene: Scene) -> None:
     """A scene that is not live shows none of the motion that another scene gave its objects."""
     others = (other for other in bpy.data.scenes if other != scene and is_on(other))
     if scene.ellipsim.version <= stored.VERSION and (any(others) or constraints.anchor()):
@@ -230,7 +249,7 @@ def hide_others(scene: Any) -> None:
 
 
 @contextlib.contextmanager
-def at_rest(scene: Any) -> Iterator[None]:
+def at_rest(scene: Scene) -> Iterator[None]:
     """For work on the user's own transforms: the live motion is hidden, and found anew after."""
     stored.check_versions([scene, *scene.objects])
     try:
@@ -243,10 +262,11 @@ def at_rest(scene: Any) -> Iterator[None]:
             refresh(scene)
 
 
-def switch(scene: Any, *, evaluate: bool = True) -> None:
+def switch(scene: Scene, *, evaluate: bool = True) -> None:
     """Act on a change of mode. A caller with more to change evaluates the scene itself."""
     settings, state = scene.ellipsim, state_of(scene)
     forget(scene)
+    saving.after()
     state.shown, state.error = None, ""
     if settings.version > stored.VERSION:
         return

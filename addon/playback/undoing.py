@@ -5,13 +5,14 @@ its step lacks, but keeps as they stand the objects that it believes unchanged. 
 freed memory. So the pointers are cleared before, and set again where their targets are still there.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 
-from ..blender import bulk, nodes
-from ..read import stored
-from ..read.stored import MARK
+from ..blender import bulk
+from ..protocols import Constraint, Modifier, Object
+from ..read import marks, stored
+from ..read.marks import MARK
 from ..write import constraints, tables
 
 
@@ -26,11 +27,12 @@ class _Link(NamedTuple):
 _links: list[_Link] = []
 
 
-def _ours(obj: Any) -> list[tuple[str, Any, str]]:
-    if stored.is_read_only(obj) or obj.ellipsim.version > stored.VERSION:
+def _ours(obj: Object) -> list[tuple[str, Constraint | Modifier, str]]:
+    if obj.ellipsim.version > stored.VERSION:
         return []
-    found = [("constraints", c, "target") for c in constraints.with_target(obj, "anchor")]
-    return found + [("modifiers", m, "node_group") for m in nodes.modifiers_in(obj, "live")]
+    found: list[tuple[str, Constraint | Modifier, str]]
+    found = [("constraints", c, "target") for c in marks.constraints_in(obj, "anchor")]
+    return found + [("modifiers", m, "node_group") for m in marks.modifiers_in(obj, "live")]
 
 
 def unlink() -> None:

@@ -14,11 +14,13 @@ import numpy as np
 
 from .. import kernels
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
+from ..blender.evaluated_scene import EvaluatedScene
 from ..kernels import es
+from ..protocols import Context
 from ..read import snapshot, stored
-from ..read.participants import Cast
-from ..read.snapshot import Reader, Snapshot
+from ..read.participants import Participants
+from ..read.reader import Reader
+from ..read.snapshot import Snapshot
 from ..solve import motion
 from . import live
 
@@ -45,7 +47,9 @@ def is_readable() -> bool:
     return not bpy.app.is_job_running("RENDER")
 
 
-def remembered(context: Any, name: object, find: Callable[[], T], *, a_frame: bool = False) -> T:
+def remembered(
+    context: Context, name: object, find: Callable[[], T], *, a_frame: bool = False
+) -> T:
     scene = context.scene
     key = name, scene.session_uid, context.view_layer.name, scene.ellipsim.mode, stored.revision
     memory = _until_frame if a_frame else _until_edit
@@ -54,35 +58,38 @@ def remembered(context: Any, name: object, find: Callable[[], T], *, a_frame: bo
     return memory[key]  # type: ignore[no-any-return]
 
 
-def cast_of(context: Any) -> Cast:
-    stage, simulating = (
-        Stage(context.scene, context.view_layer),
+def participants_of(context: Context) -> Participants:
+    evaluated, simulating = (
+        EvaluatedScene(context.scene, context.view_layer),
         context.scene.ellipsim.mode == "SIMULATE",
     )
-    return remembered(context, "cast", lambda: Cast(stage, simulating=simulating))
+    return remembered(
+        context, "participants", lambda: Participants(evaluated, simulating=simulating)
+    )
 
 
-def current(context: Any, reader: Reader) -> Snapshot:
+def current(context: Context, reader: Reader) -> Snapshot:
     """With the particles of soft bodies where the simulation has them. Baked ones are left out."""
-    scene, cast = context.scene, reader.cast
-    now = reader.read(Stage(scene, context.view_layer), colliders=False)
-    is_soft, state = cast.with_role("SOFT")[now.members], live.state_of(scene)
-    if is_soft.any() and state.shown and state.run and state.run.cast.members == cast.members:
+    scene, participants = context.scene, reader.participants
+    now = reader.read(EvaluatedScene(scene, context.view_layer), colliders=False)
+    now = now.only(now.active)
+    is_soft, state = participants.with_role("SOFT")[now.members], live.state_of(scene)
+    if (
+        is_soft.any()
+        and state.shown
+        and state.cache
+        and state.cache.participants.members == participants.members
+    ):
         places = np.searchsorted(state.shown.keys, now.keys[is_soft])
         matrices = now.ellipsoids.matrices
         matrices[is_soft] = motion.to_matrices(state.shown.rows[places]) @ matrices[is_soft]
         return now._replace(ellipsoids=snapshot.from_blender(matrices))
-    return _without(now, is_soft) if scene.ellipsim.bake_id else now
+    return now.only(~is_soft) if scene.ellipsim.bake_id else now
 
 
-def _without(now: Snapshot, rows: Array) -> Snapshot:
-    kept = {name: getattr(now, name)[~rows] for name in ("ellipsoids", "keys", "members", "movers")}
-    return now._replace(**kept)
-
-
-def bodies_of(cast: Cast, now: Snapshot) -> Array:
+def bodies_of(participants: Participants, now: Snapshot) -> Array:
     """An id for each row's body. The particles of a soft body share one."""
-    return np.where(cast.with_role("SOFT")[now.members], -1 - now.members, now.movers)
+    return np.where(participants.with_role("SOFT")[now.members], -1 - now.members, now.bodies)
 
 
 class Picture(NamedTuple):
@@ -90,31 +97,29 @@ class Picture(NamedTuple):
     overlapping: Array  # (n,)
 
 
-def _picture(context: Any) -> Picture:
+def _picture(context: Context) -> Picture:
     scene = context.scene
-    reader = remembered(context, "reader", lambda: Reader(cast_of(context)))
+    reader = remembered(context, "reader", lambda: Reader(participants_of(context)))
     now = current(context, reader)
     if edited_object := scene.ellipsim.edited:  # its handles draw themselves, with the selection
-        owners = np.array([member.uid for member in reader.cast.members], dtype=int)
-        now = _without(now, owners[now.keys >> snapshot.MEMBER_SHIFT] == edited_object.session_uid)
+        uids = np.array([member.uid for member in reader.participants.members], dtype=np.int64)
+        now = now.only(uids[now.keys >> snapshot.MEMBER_SHIFT] != edited_object.session_uid)
     e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids), bool)
     if not kernels.is_pending("collision"):
         slack = _SLACK_SIMULATED if scene.ellipsim.mode == "SIMULATE" else _SLACK
         shrunk = es.Ellipsoids(e.centers, e.radii * (1 - slack), e.rotations)
-        overlapping[es.overlapping_pairs(shrunk, bodies=bodies_of(reader.cast, now))] = True
+        overlapping[es.overlapping_pairs(shrunk, bodies=bodies_of(reader.participants, now))] = True
     return Picture(e.matrices, overlapping)
 
 
-def has_bodies(context: Any) -> bool:
+def has_bodies(context: Context) -> bool:
     def find() -> bool:
-        return any(
-            stored.takes_part(o, stored.body_of(context.scene, o)) for o in context.scene.objects
-        )
+        return any(stored.takes_part(context.scene, o) for o in context.scene.objects)
 
     return remembered(context, "has bodies", find)
 
 
-def picture(context: Any) -> Picture | None:
+def picture(context: Context) -> Picture | None:
     """None while there is nothing that can be drawn. The panel tells why."""
 
     def find() -> Picture | None:

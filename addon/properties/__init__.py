@@ -8,13 +8,23 @@ import bpy
 
 from . import body, scene
 
-_CLASSES = (body.Ellipsoid, body.Fit, body.BakeRecord, body.Body, scene.LinkedBody, scene.Settings)
+_CLASSES = (
+    body.Ellipsoid,
+    body.Fit,
+    body.BakeRecord,
+    body.Body,
+    scene.LinkedBody,
+    scene.Parked,
+    scene.Settings,
+)
 
 
 def register() -> None:
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
-    bpy.types.Object.ellipsim = bpy.props.PointerProperty(type=body.Body)
+    bpy.types.Object.ellipsim = bpy.props.PointerProperty(
+        type=body.Body, override={"LIBRARY_OVERRIDABLE"}
+    )
     bpy.types.Scene.ellipsim = bpy.props.PointerProperty(type=scene.Settings)
 
 

@@ -11,26 +11,27 @@ from bpy.props import (
     FloatProperty,
     FloatVectorProperty,
     IntProperty,
+    IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
 
-from ..read import stored
+from .. import protocols
+from ..protocols import Context
+from ..read import signatures, stored
 from .shared import fit_settings, having, numbered
 
 _GROUPS = 16
 
 
-def _changed(body: Any, _context: Any) -> None:
+def _changed(body: protocols.Body, _context: Context) -> None:
     stored.touch(body)
 
 
-# A simulation reads these once, so they cannot be keyed.
-_SETTING: dict[str, Any] = {
-    "update": _changed,
-    "options": set(),
-    "override": {"LIBRARY_OVERRIDABLE"},
-}
+_KEYABLE = {"update": _changed, "override": {"LIBRARY_OVERRIDABLE"}}
+# A simulation reads these once.
+_SETTING = _KEYABLE | {"options": set()}
+_RECORD: dict[str, set[str]] = {"options": set()}
 
 _KINDS = numbered(
     ("RIGID", "Rigid", "Moves as one solid piece"),
@@ -52,9 +53,9 @@ _SHAPES = numbered(
 class Ellipsoid(bpy.types.PropertyGroup):
     """In the object's own space; in a rig, at rest; in an instancer, in its source's space."""
 
-    center: FloatVectorProperty(subtype="XYZ")
-    radii: FloatVectorProperty(subtype="XYZ", default=(1, 1, 1), min=1e-20)
-    rotation: FloatVectorProperty(size=4, subtype="QUATERNION", default=(1, 0, 0, 0))
+    center: FloatVectorProperty(subtype="XYZ", **_RECORD)
+    radii: FloatVectorProperty(subtype="XYZ", default=(1, 1, 1), min=1e-20, **_RECORD)
+    rotation: FloatVectorProperty(size=4, subtype="QUATERNION", default=(1, 0, 0, 0), **_RECORD)
     tag: StringProperty(description="Its bone, or the digest of its source mesh")
 
 
@@ -69,6 +70,9 @@ class Fit(_FitSettings, bpy.types.PropertyGroup):
     max_error: FloatProperty(subtype="DISTANCE")
     digest: StringProperty(description="Of the mesh as it was fitted")
     base_digest: StringProperty(description="Of the mesh under the modifiers")
+    weights_digest: StringProperty(description="Of a rig's bones and weights")
+    size: IntVectorProperty(size=2, description="The mesh's vertices and triangles; 0 in format 1")
+    signature: FloatVectorProperty(size=3 * signatures.ROWS, description="Of the mesh's vertices")
 
 
 class BakeRecord(bpy.types.PropertyGroup):
@@ -97,6 +101,7 @@ class Body(bpy.types.PropertyGroup):
     # For a copy of particles: the system that it stands in for.
     emitter: PointerProperty(type=bpy.types.Object)
     system: StringProperty()
+    system_digest: StringProperty()
     system_rendered: BoolProperty()
 
     kind: EnumProperty(name="Kind", description="How it takes part", items=_KINDS, **_SETTING)
@@ -107,7 +112,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         max=1e18,
         unit="MASS",
-        **_SETTING,
+        **_KEYABLE,
     )
     density: FloatProperty(
         name="Density",
@@ -115,7 +120,7 @@ class Body(bpy.types.PropertyGroup):
         default=1000,
         min=1e-6,
         max=1e12,
-        **_SETTING,
+        **_KEYABLE,
     )
     friction: FloatProperty(
         name="Friction",
@@ -124,7 +129,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         soft_max=1.5,
         max=100,
-        **_SETTING,
+        **_KEYABLE,
     )
     restitution: FloatProperty(
         name="Bounce",
@@ -132,7 +137,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         max=1,
         subtype="FACTOR",
-        **_SETTING,
+        **_KEYABLE,
     )
     linear_damping: FloatProperty(
         name="Drag",
@@ -141,7 +146,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         soft_max=10,
         max=1e6,
-        **_SETTING,
+        **_KEYABLE,
     )
     angular_damping: FloatProperty(
         name="Spin Drag",
@@ -150,7 +155,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         soft_max=10,
         max=1e6,
-        **_SETTING,
+        **_KEYABLE,
     )
     velocity: FloatVectorProperty(
         name="Velocity",
@@ -173,14 +178,14 @@ class Body(bpy.types.PropertyGroup):
         description="The collision groups that it is in",
         size=_GROUPS,
         default=(True,) + (False,) * (_GROUPS - 1),
-        **_SETTING,
+        **_KEYABLE,
     )
     collides_with: BoolVectorProperty(
         name="Collides With",
         description="Two bodies collide if each is in a group that the other collides with",
         size=_GROUPS,
         default=(True,) * _GROUPS,
-        **_SETTING,
+        **_KEYABLE,
     )
     stiffness: FloatProperty(
         name="Stiffness",
@@ -189,7 +194,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         max=1,
         subtype="FACTOR",
-        **_SETTING,
+        **_KEYABLE,
     )
     wobble_damping: FloatProperty(
         name="Damping",
@@ -198,7 +203,7 @@ class Body(bpy.types.PropertyGroup):
         min=0,
         soft_max=20,
         max=1e6,
-        **_SETTING,
+        **_KEYABLE,
     )
     self_collision: BoolProperty(
         name="Self Collision",

@@ -1,7 +1,7 @@
 """`scene.ellipsim`"""
 
 import contextlib
-from typing import Any
+from typing import Any, cast
 
 import bpy
 from bpy.props import (
@@ -9,13 +9,16 @@ from bpy.props import (
     CollectionProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     IntProperty,
     IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
 
+from .. import protocols
 from ..playback import live, view
+from ..protocols import Context
 from ..read import stored
 from .body import Body
 from .shared import RESPONSES, having, numbered, separation_settings
@@ -23,17 +26,18 @@ from .shared import RESPONSES, having, numbered, separation_settings
 _LAST_FRAME = 1_048_574  # Blender's own limit
 
 
-def _changed(settings: Any, _context: Any) -> None:
+def _changed(settings: protocols.Settings, _context: Context) -> None:
     stored.stamp(settings)
     view.edited()
 
 
-def _mode_changed(settings: Any, context: Any) -> None:
+def _mode_changed(settings: protocols.Settings, context: Context) -> None:
     _changed(settings, context)
-    live.switch(settings.id_data)
+    live.switch(cast(protocols.Scene, settings.id_data))
 
 
-_SETTING: dict[str, Any] = {"update": _changed, "options": set()}
+_SETTING: dict[str, object] = {"update": _changed, "options": set()}
+_KEYABLE = _SETTING | {"options": {"ANIMATABLE"}}
 
 _MODES = numbered(
     ("OFF", "Off", "Leave the scene as it is animated"),
@@ -62,13 +66,13 @@ _EPS_U = (
 _EPS_X = "Stop once a distance is known to this share of the smallest radius. 0 turns this rule off"
 
 
-def _as_text(name: str, label: str, description: str) -> Any:
+def _as_text(name: str, label: str, description: str) -> object:
     """A number field shows six decimals at most, so 1e-8 would read as zero."""
 
-    def get(settings: Any) -> str:
+    def get(settings: protocols.Settings) -> str:
         return f"{getattr(settings, name):.6g}".replace("e-0", "e-")
 
-    def set_(settings: Any, text: str) -> None:
+    def set_(settings: protocols.Settings, text: str) -> None:
         with contextlib.suppress(ValueError):  # like any field, it keeps its value
             if (value := float(text.replace(",", ".").replace("−", "-"))) >= 0:
                 setattr(settings, name, value)
@@ -77,16 +81,30 @@ def _as_text(name: str, label: str, description: str) -> Any:
 
 
 class LinkedBody(bpy.types.PropertyGroup):
+    """Of an object from a library. In format 1 it always had both a fit and settings."""
+
     target: PointerProperty(type=bpy.types.Object)
     body: PointerProperty(type=Body)
+    has_fit: BoolProperty(default=True)
+    has_settings: BoolProperty(default=True)
 
 
-_SeparationSettings: Any = having(separation_settings(**_SETTING))
+class Parked(bpy.types.PropertyGroup):
+    """An object's live motion, in a saved file: a modifier's group, or its constraints' matrix."""
+
+    target: PointerProperty(type=bpy.types.Object)
+    group: PointerProperty(type=bpy.types.NodeTree)
+    is_shown: BoolProperty()
+    matrix: FloatVectorProperty(size=16)
+
+
+_SeparationSettings: Any = having(separation_settings(_SETTING, _KEYABLE))
 
 
 class Settings(_SeparationSettings, bpy.types.PropertyGroup):
     version: IntProperty(description="The format of this data; 0 if there is none")
     linked: CollectionProperty(type=LinkedBody)
+    parked: CollectionProperty(type=Parked)
     bake_id: StringProperty(description="Empty unless the scene is baked")
     baked_range: IntVectorProperty(size=2)
     has_locked_interface: BoolProperty(description="Lock Interface was off before the mode came on")
@@ -113,7 +131,7 @@ class Settings(_SeparationSettings, bpy.types.PropertyGroup):
         min=0.01,
         soft_max=3,
         max=1e6,
-        **_SETTING,
+        **_KEYABLE,
     )
 
     solver: EnumProperty(
@@ -162,7 +180,7 @@ class Settings(_SeparationSettings, bpy.types.PropertyGroup):
         min=1e-3,
         soft_max=4,
         max=100,
-        **_SETTING,
+        **_KEYABLE,
     )
     substeps: IntProperty(
         name="Substeps",

@@ -1,5 +1,6 @@
 """Settings that both an operator and the stored data have."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from bpy.props import BoolProperty, BoolVectorProperty, EnumProperty, FloatProperty, IntProperty
@@ -24,7 +25,7 @@ RESPONSES = numbered(
 )
 
 
-def fit_settings(mode: str = "VOLUME") -> dict[str, Any]:
+def fit_settings(mode: str = "VOLUME") -> dict[str, object]:
     modes = numbered(
         ("VOLUME", "Volume", "Match the mesh's shape as closely as possible"),
         ("ENCLOSE", "Enclose", "Cover the whole surface, so that meshes can never intersect"),
@@ -81,7 +82,9 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, Any]:
     }
 
 
-def separation_settings(**common: Any) -> dict[str, Any]:
+def separation_settings(
+    common: Mapping[str, object], keyable: Mapping[str, object]
+) -> dict[str, object]:
     return {
         "margin": FloatProperty(
             name="Margin",
@@ -90,7 +93,7 @@ def separation_settings(**common: Any) -> dict[str, Any]:
             max=1e9,
             soft_max=1,
             subtype="DISTANCE",
-            **common,
+            **keyable,
         ),
         "response": EnumProperty(
             name="Response",
@@ -108,7 +111,7 @@ def separation_settings(**common: Any) -> dict[str, Any]:
             description="World axes along which no body moves. Lock Z to keep a crowd on the "
             "ground",
             subtype="XYZ",
-            **common,
+            **keyable,
         ),
         "max_sweeps": IntProperty(
             name="Sweep Limit",
@@ -121,6 +124,6 @@ def separation_settings(**common: Any) -> dict[str, Any]:
     }
 
 
-def having(settings: dict[str, Any]) -> Any:
+def having(settings: dict[str, object]) -> Any:
     """A base class that gives a property group or an operator these properties."""
     return type("Having", (), {"__annotations__": settings})

@@ -28,7 +28,7 @@ class Options(NamedTuple):
     seed: int = 0
 
     @staticmethod
-    def of(settings: Any) -> Options:
+    def of(settings: object) -> Options:
         return Options(*(getattr(settings, name) for name in Options._fields))
 
     def keywords(self) -> dict[str, Any]:
@@ -48,7 +48,7 @@ class Fitted(NamedTuple):
     figures: tuple[float, float, float]  # IoU, coverage and the largest surface error
 
     @staticmethod
-    def of(fit: Any, mode: str) -> Fitted:
+    def of(fit: es.Fit, mode: str) -> Fitted:
         ellipsoids = stored.padded(fit.ellipsoids) if mode == "ENCLOSE" else fit.ellipsoids
         return Fitted(ellipsoids, (fit.iou, fit.coverage, fit.max_error))
 
@@ -68,7 +68,7 @@ def fit(mesh: Mesh, options: Options, progress: Progress | None = None) -> Fitte
 
 
 def fit_bones(
-    mesh: Mesh, weights: Array, options: Options, progress: Progress
+    mesh: Mesh, weights: Array, options: Options, progress: Progress | None = None
 ) -> tuple[Fitted, Array]:
     """Also gives each ellipsoid's column of `weights`."""
     keywords = {name: options.keywords()[name] for name in ("count", "mode", "quality", "seed")}

@@ -1,30 +1,32 @@
 """What an object instances, as arrays.
 
-An instance may hold other instances. Each outermost one is a body, and the meshes in it are parts.
+An instance may hold other instances. Each outermost one is a body, and the meshes in it are leaves.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from ..blender import bulk, meshes
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
+from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.meshes import Mesh
+from ..protocols import GeometrySet, Instance, Object
 from ..refusal import Refusal
 
-MOST_PARTS = 10_000_000  # nesting multiplies counts; their matrices alone take 1.3 GB
+MOST_LEAVES = 10_000_000  # nesting multiplies counts; their matrices alone take 1.3 GB
 MOST_JOINED_TRIANGLES = 50_000_000
 _NO_LEVEL = 2**31 - 1  # pads a persistent_id
 
 
 class Instances(NamedTuple):
     ids: Array  # (n,) what tells an instance from frame to frame
-    owners: Array  # (p,) the instance that each part is in, ascending
+    instances: Array  # (p,) the instance that each leaf is in, ascending
     sources: Array  # (p,) into `meshes`
-    matrices: Array  # (p, 4, 4) from each part's mesh to the world
+    matrices: Array  # (p, 4, 4) from each leaf's mesh to the world
     meshes: list[Mesh]
 
 
@@ -43,70 +45,76 @@ class _Sources:
         return self._numbers.get(mesh.digest, -1)
 
 
-_Parts = tuple[Array, Array]  # sources and matrices
+_Leaves = tuple[Array, Array]  # sources and matrices
 
 
-def _together(parts: list[_Parts]) -> _Parts:
-    sources, matrices = zip((np.empty(0, int), np.empty((0, 4, 4))), *parts, strict=True)
+def _together(leaves: list[_Leaves]) -> _Leaves:
+    sources, matrices = zip((np.empty(0, np.int64), np.empty((0, 4, 4))), *leaves, strict=True)
     return np.concatenate(sources), np.concatenate(matrices)
 
 
-def _parts_of(reference: Any, sources: _Sources, stage: Stage) -> _Parts:
+def _leaves_of(reference: object, sources: _Sources, evaluated: EvaluatedScene) -> _Leaves:
     """The meshes in an object, a collection or a geometry set, in its own space."""
     if isinstance(reference, bpy.types.Collection):
         found = []
-        for member in map(stage.evaluated, reference.original.all_objects):
+        for member in map(evaluated.of, reference.original.all_objects):
             matrix = np.array(member.matrix_world)
             matrix[:3, 3] -= reference.instance_offset
-            numbers, matrices = _parts_of(member, sources, stage)
+            numbers, matrices = _leaves_of(member, sources, evaluated)
             found.append((numbers, matrix @ matrices))
         return _together(found)
     if isinstance(reference, bpy.types.Object):
         if reference.instance_type == "COLLECTION" and reference.instance_collection:
-            return _parts_of(reference.instance_collection, sources, stage)
+            return _leaves_of(reference.instance_collection, sources, evaluated)
         has_geometry = reference.type in meshes.SURFACE_TYPES | {"POINTCLOUD", "CURVES"}
-        reference = stage.evaluated(reference).evaluated_geometry() if has_geometry else None
-    if reference is None:
+        reference = evaluated.of(reference).evaluated_geometry() if has_geometry else None
+    if not isinstance(reference, bpy.types.GeometrySet):
         return _together([])
-    nested = _from_geometry(reference, sources, stage)
+    nested = _from_geometry(reference, sources, evaluated)
     own = sources.number(meshes.from_data(reference.mesh))
     return _together([(np.array([own]), np.eye(4)[None])] * (own >= 0) + [nested[2:4]])
 
 
-def _from_geometry(geometry: Any, sources: _Sources, stage: Stage) -> Instances:
+def _from_geometry(
+    geometry: GeometrySet, sources: _Sources, evaluated: EvaluatedScene
+) -> Instances:
     cloud = geometry.instances_pointcloud()
     if cloud is None or not len(cloud.points):
-        return Instances(np.empty(0, int), np.empty(0, int), *_together([]), sources.meshes)
+        return Instances(
+            np.empty(0, np.int64), np.empty(0, np.int64), *_together([]), sources.meshes
+        )
     attributes = cloud.attributes
     chosen = bulk.get(attributes[".reference_index"].data, "value", dtype=np.int32)
     placed = bulk.get_matrices(attributes["instance_transform"].data, "value")
-    ids = np.arange(len(chosen))
+    ids = np.arange(len(chosen), dtype=np.int64)
     if "id" in attributes and attributes["id"].data_type == "INT":
-        ids = bulk.get(attributes["id"].data, "value", dtype=np.int32).astype(int)
-    contents = [_parts_of(r, sources, stage) for r in geometry.instance_references()]
-    counts = np.array([len(numbers) for numbers, _ in contents])
-    if counts[chosen].sum() > MOST_PARTS:
-        raise Refusal(f"its instances hold more than {MOST_PARTS:,} meshes; realize the inner ones")
-    owners, places = bulk.spread(counts[chosen])
-    rows = (np.cumsum(counts) - counts)[chosen[owners]] + places
+        ids = bulk.get(attributes["id"].data, "value", dtype=np.int32).astype(np.int64)
+    contents = [_leaves_of(r, sources, evaluated) for r in geometry.instance_references()]
+    counts = np.array([len(numbers) for numbers, _ in contents], np.int64)
+    if counts[chosen].sum() > MOST_LEAVES:
+        raise Refusal(
+            f"its instances hold more than {MOST_LEAVES:,} meshes; realize the inner ones"
+        )
+    instances, places = bulk.spread(counts[chosen])
+    rows = (np.cumsum(counts) - counts)[chosen[instances]] + places
     numbers, inner = _together(contents)
-    matrices = placed[owners] if (inner == np.eye(4)).all() else placed[owners] @ inner[rows]
-    return Instances(ids, owners, numbers[rows], matrices, sources.meshes)
+    matrices = placed[instances] if (inner == np.eye(4)).all() else placed[instances] @ inner[rows]
+    return Instances(ids, instances, numbers[rows], matrices, sources.meshes)
 
 
-def listed(stage: Stage, obj: Any) -> Iterator[Any]:
+def listed(evaluated: EvaluatedScene, obj: Object) -> Iterator[Instance]:
     """The depsgraph's instances that come from this object. Each is valid until the next."""
-    evaluated = stage.evaluated(obj)
-    return (item for item in stage.depsgraph.object_instances if item.parent == evaluated)
+    shown = evaluated.of(obj)
+    return (item for item in evaluated.depsgraph.object_instances if item.parent == shown)
 
 
-def _from_depsgraph(stage: Stage, obj: Any) -> Instances:
+def _from_depsgraph(evaluated: EvaluatedScene, obj: Object) -> Instances:
     """One at a time: before 4.5, Blender has no bulk access to an instance's source."""
     sources, numbers = _Sources(), dict[int, int]()
     ids: list[int] = []
-    parts: list[tuple[int, int, Any]] = []
+    leaves: list[tuple[int, int, Matrix]] = []
     outer = -1
-    for item in listed(stage, obj):
+    for item in listed(evaluated, obj):
         path = [level for level in item.persistent_id if level != _NO_LEVEL]
         if item.particle_system:
             continue
@@ -120,41 +128,43 @@ def _from_depsgraph(stage: Stage, obj: Any) -> Instances:
             if (pointer := data.as_pointer()) not in numbers:
                 numbers[pointer] = sources.number(meshes.from_data(data))
             if numbers[pointer] >= 0:
-                parts.append((len(ids) - 1, numbers[pointer], item.matrix_world.copy()))
-    owners, used, matrices = zip(*parts, strict=True) if parts else ((), (), ())
-    columns = (np.array(column, dtype=int) for column in (ids, owners, used))
+                leaves.append((len(ids) - 1, numbers[pointer], item.matrix_world.copy()))
+    instances, used, matrices = zip(*leaves, strict=True) if leaves else ((), (), ())
+    columns = (np.array(column, dtype=np.int64) for column in (ids, instances, used))
     return Instances(*columns, np.array(matrices, float).reshape(-1, 4, 4), sources.meshes)  # type: ignore[call-arg,arg-type]
 
 
-def can_instance(obj: Any) -> bool:
+def can_instance(obj: Object) -> bool:
     collection = obj.instance_type == "COLLECTION" and obj.instance_collection
     return bool(collection) or any(modifier.type == "NODES" for modifier in obj.modifiers)
 
 
-def read(stage: Stage, obj: Any) -> Instances:
-    evaluated = stage.evaluated(obj)
-    if not hasattr(evaluated, "evaluated_geometry"):
-        return _from_depsgraph(stage, obj)
+def read(evaluated: EvaluatedScene, obj: Object) -> Instances:
+    shown = evaluated.of(obj)
+    if not hasattr(shown, "evaluated_geometry"):
+        return _from_depsgraph(evaluated, obj)
     sources = _Sources()
     if obj.instance_type == "COLLECTION":
-        numbers, matrices = _parts_of(evaluated, sources, stage)
+        numbers, matrices = _leaves_of(shown, sources, evaluated)
         found = Instances(
-            np.zeros(1, int), np.zeros_like(numbers), numbers, matrices, sources.meshes
+            np.zeros(1, np.int64), np.zeros_like(numbers), numbers, matrices, sources.meshes
         )
     else:
-        found = _from_geometry(evaluated.evaluated_geometry(), sources, stage)
-    return found._replace(matrices=np.array(evaluated.matrix_world, float) @ found.matrices)
+        found = _from_geometry(shown.evaluated_geometry(), sources, evaluated)
+    return found._replace(matrices=np.array(shown.matrix_world, float) @ found.matrices)
 
 
-def whole_mesh(stage: Stage, obj: Any) -> Mesh:
+def whole_mesh(evaluated: EvaluatedScene, obj: Object) -> Mesh:
     """All the surface that an object shows, its instances included, in its own space."""
-    evaluated = stage.evaluated(obj)
-    own = meshes.from_object(evaluated)
+    shown = evaluated.of(obj)
+    own = meshes.from_object(shown)
     if not can_instance(obj):
         return own
-    found = read(stage, obj)
+    found = read(evaluated, obj)
     if sum(len(found.meshes[source].triangles) for source in found.sources) > MOST_JOINED_TRIANGLES:
         raise Refusal(f"with its instances it has more than {MOST_JOINED_TRIANGLES:,} triangles")
-    local = np.linalg.pinv(np.array(evaluated.matrix_world, float)) @ found.matrices
-    parts = [found.meshes[source].placed(m) for source, m in zip(found.sources, local, strict=True)]
-    return meshes.joined([own, *parts])
+    local = np.linalg.pinv(np.array(shown.matrix_world, float)) @ found.matrices
+    leaves = [
+        found.meshes[source].placed(m) for source, m in zip(found.sources, local, strict=True)
+    ]
+    return meshes.joined([own, *leaves])

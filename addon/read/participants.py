@@ -1,15 +1,18 @@
-"""Who takes part in a scene, and as what. A Cast holds no reference to Blender data."""
+"""Who takes part in a scene, and as what. Nothing here keeps a reference to Blender data."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..blender import curves, libraries, modifiers
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage, ancestors
+from ..blender.evaluated_scene import EvaluatedScene, ancestors
+from ..protocols import Body, Object
 from ..refusal import Refusal
 from . import fits, rigs, stored
 
@@ -40,6 +43,7 @@ class Member:
     root: int  # the object that moves it: its armature, or itself
     leader: int  # the member that it moves with, or its own number
     tags: list[str] = field(default_factory=list)
+    is_keyed: bool = False  # whether its settings have keys or drivers
     options: fits.Options | None = None  # for sources of an instancer that have no fit yet
 
     @property
@@ -53,70 +57,79 @@ class Collider(NamedTuple):
     name: str
     with_instances: bool
     is_container: bool
-    friction: float
-    restitution: float
 
 
-def _role(obj: Any, root: Any, body: Any, simulating: bool, soft: bool) -> str:
-    if body.kind == "PINNED" or stored.is_read_only(obj) or stored.is_read_only(root):
+def _role(obj: Object, kind: str, shape: str, simulating: bool, soft: bool) -> str:
+    if kind == "PINNED" or libraries.is_linked(obj) or (simulating and shape == "BONES"):
         return "PINNED"
-    if simulating and body.shape == "BONES":
-        return "PINNED"
-    is_soft = body.kind == "SOFT" and body.shape == "WHOLE" and obj.type != "EMPTY"
+    is_soft = kind == "SOFT" and shape == "WHOLE" and obj.type != "EMPTY"
     return "SOFT" if simulating and soft and is_soft else "RIGID"
 
 
-class Cast:
-    """Of an evaluated stage. `held(obj)` picks objects that act as pinned this once."""
+def _is_keyed(settings: Body) -> bool:
+    paths = curves.animated_paths(settings.id_data)
+    return any(path.startswith(settings.path_from_id()) for path in paths)
+
+
+def current_settings(evaluated: EvaluatedScene, uid: int) -> Body:
+    """An object's settings on this frame."""
+    own = stored.settings_of(evaluated.scene, evaluated.objects[uid])
+    return evaluated.of(own.id_data).path_resolve(own.path_from_id())  # type: ignore[no-any-return]
+
+
+class Participants:
+    """Of a scene that is up to date. `held(obj)` picks objects that act as pinned this once."""
 
     def __init__(
         self,
-        stage: Stage,
+        evaluated: EvaluatedScene,
         *,
         simulating: bool,
         soft: bool = True,
-        held: Callable[[Any], bool] = lambda _: False,
+        held: Callable[[Object], bool] = lambda _: False,
     ) -> None:
-        scene = stage.scene
+        scene = evaluated.scene
         stored.check_versions([scene, *scene.objects])
-        present = set(stage.present().tolist())
-        found = [(o, stored.body_of(scene, o)) for u, o in stage.objects.items() if u in present]
+        present = set(evaluated.present().tolist())
+        objects = (obj for uid, obj in evaluated.objects.items() if uid in present)
+        found = [
+            (obj, stored.settings_of(scene, obj), stored.fit_of(scene, obj))
+            for obj in objects
+            if stored.takes_part(scene, obj)
+        ]
         # By name, so that a result does not depend on the order in the outliner. Instancers last.
-        found = [pair for pair in found if stored.takes_part(*pair)]
-        found.sort(key=lambda pair: (pair[1].shape == "INSTANCES", pair[0].name_full))
-        bodies = [(obj, body) for obj, body in found if body.kind != "COLLIDER"]
+        found.sort(key=lambda item: (item[2].shape == "INSTANCES", item[0].name_full))
+        bodies = [item for item in found if item[1].kind != "COLLIDER"]
         self.members: list[Member] = []
-        for number, (obj, body) in enumerate(bodies):
-            armature = rigs.armature_of(obj) if body.shape == "BONES" else None
-            root = armature if armature and armature.session_uid in present else obj
-            role = "PINNED" if held(root) else _role(obj, root, body, simulating, soft)
-            member = Member(obj.session_uid, obj.name, body.shape, role, root.session_uid, number)
-            if body.shape != "WHOLE":
-                member.tags, member.options = stored.tags_of(body), fits.Options.of(body.fit)
+        for number, (obj, settings, fit) in enumerate(bodies):
+            role = _role(obj, settings.kind, fit.shape, simulating, soft)
+            armature = rigs.armature_of(obj) if len(obj.modifiers) else None
+            is_rig = role != "SOFT" and fit.shape != "INSTANCES"
+            root = armature if is_rig and armature and armature.session_uid in present else obj
+            role = "PINNED" if held(root) or libraries.is_linked(root) else role
+            member = Member(obj.session_uid, obj.name, fit.shape, role, root.session_uid, number)
+            member.is_keyed = _is_keyed(settings)
+            if fit.shape != "WHOLE":
+                member.tags, member.options = stored.tags_of(fit), fits.Options.of(fit.fit)
             self.members.append(member)
-        self._settings = {
-            name: np.array([getattr(body, name) for _, body in bodies], dtype=kind)
+        self.settings = {
+            name: np.array([getattr(settings, name) for _, settings, _ in bodies], dtype=kind)
             for name, kind in _COLUMNS.items()
             if simulating or name in ("mass", "density")
         }
         self._join_rigs()
-        self.carried = self._carried_objects(stage)
-        self._join_riders(stage)
+        self.left_behind: dict[int, str] = {}  # for a body, what shapes it and cannot go along
+        self.carried = self._carried_objects(evaluated)
+        self._carry_controllers(evaluated, present - {obj.session_uid for obj, _, _ in found})
+        self._join_riders(evaluated)
         self.colliders = [
-            Collider(
-                obj.session_uid,
-                obj.name,
-                body.kind == "COLLIDER",
-                body.is_container,
-                body.friction,
-                body.restitution,
-            )
-            for obj, body in found
-            if (body.kind == "COLLIDER" or (body.shape == "INSTANCES" and body.use_surface))
+            Collider(obj.session_uid, obj.name, settings.kind == "COLLIDER", settings.is_container)
+            for obj, settings, fit in found
+            if (settings.kind == "COLLIDER" or (fit.shape == "INSTANCES" and settings.use_surface))
             and self.carrier_of(obj) is None
         ]
         try:
-            self.local, self.counts = stored.read([body for _, body in bodies])
+            self.local, self.counts = stored.read([fit for _, _, fit in bodies])
         except ValueError as error:
             raise Refusal(
                 f"A body has a bad stored ellipsoid ({error}). Convert it again."
@@ -132,37 +145,59 @@ class Cast:
         for member in self.members:
             member.role = self.members[member.leader].role
 
-    def _carried_objects(self, stage: Stage) -> dict[int, int]:
+    def _carried_objects(self, evaluated: EvaluatedScene) -> dict[int, int]:
         """The objects to move, each with the member whose motion it takes."""
         carried = {}
         for member in self.members:
             if member.role == "RIGID" and not member.is_in_nodes:
                 carried[member.root] = member.leader
                 if member.uid != member.root:
-                    above = (parent.session_uid for parent in ancestors(stage.objects[member.uid]))
+                    above = (
+                        parent.session_uid for parent in ancestors(evaluated.objects[member.uid])
+                    )
                     if member.root not in above:
                         carried[member.uid] = member.leader
         return carried
 
-    def _join_riders(self, stage: Stage) -> None:
+    def _carry_controllers(self, evaluated: EvaluatedScene, free: set[int]) -> None:
+        """A lattice, a hook or the like goes along with the one body that it shapes."""
+        shaped = {uid: modifiers.controllers(obj) for uid, obj in evaluated.objects.items()}
+        users = Counter(other for found in shaped.values() for other in found)
+        for uid, leader in list(self.carried.items()):
+            obj = evaluated.objects[uid]
+            for other in shaped[uid]:
+                carrier = (
+                    other.session_uid
+                    if other.session_uid in self.carried
+                    else self.carrier_of(other)
+                )
+                if carrier is not None and self.carried[carrier] == leader:
+                    continue
+                is_own = users[other] == 1 and set(other.children) <= {obj}
+                if is_own and other.session_uid in free and not libraries.is_linked(other):
+                    self.carried[other.session_uid] = leader
+                else:
+                    self.left_behind[uid] = other.name
+
+    def _join_riders(self, evaluated: EvaluatedScene) -> None:
         """A pinned child of a moving body is part of that body."""
         for member in self.members:
             if member.role == "PINNED" and member.shape != "INSTANCES":
-                carrier = self.carrier_of(stage.objects[member.uid])
+                carrier = self.carrier_of(evaluated.objects[member.uid])
                 if carrier is not None:
                     member.leader = self.carried[carrier]
 
-    def carrier_of(self, obj: Any) -> int | None:
+    def carrier_of(self, obj: Object) -> int | None:
         """The nearest ancestor that is moved."""
         return next((p.session_uid for p in ancestors(obj) if p.session_uid in self.carried), None)
-
-    def column(self, name: str) -> Array:
-        """One setting, for each member."""
-        return self._settings[name]
 
     def with_role(self, role: str) -> Array:
         return np.array([member.role == role for member in self.members], dtype=bool)
 
     def uids(self) -> list[int]:
         roots = {member.root for member in self.members}
-        return sorted(roots | {m.uid for m in self.members} | {c.uid for c in self.colliders})
+        return sorted(
+            {*roots, *self.carried}
+            | {m.uid for m in self.members}
+            | {c.uid for c in self.colliders}
+        )

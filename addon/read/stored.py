@@ -1,41 +1,77 @@
-"""What Ellipsim keeps in the .blend: the format version, and each body's ellipsoids."""
+"""What Ellipsim keeps in the .blend: the format version, and each body's data.
+
+An object has settings, a fit and the record of a bake. One from a library may have any of the
+three in an entry of the scene instead.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ..blender import libraries
 from ..blender.bulk import Array
 from ..kernels import es
+from ..protocols import BakeRecord, Body, Object, Scene, Settings
 from ..refusal import Refusal
+from . import entries
 
-VERSION = 1
-
-# The custom property that marks a data-block as ours. Its value is the block's role.
-MARK = "ellipsim_role"
+VERSION = 2
 
 # Stored values are float32, so an enclosing radius grows by this much of its distance and size.
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
+
+# Of `Body`: what the user sets.
+SETTINGS = (
+    "kind",
+    "mass",
+    "density",
+    "friction",
+    "restitution",
+    "linear_damping",
+    "angular_damping",
+    "velocity",
+    "angular_velocity",
+    "groups",
+    "collides_with",
+    "stiffness",
+    "wobble_damping",
+    "self_collision",
+    "pin_group",
+    "is_container",
+    "use_surface",
+)
 
 _FIELDS = {"center": 3, "radii": 3, "rotation": 4}
 
 revision = 0  # counts changes to bodies, so that cached motion is known to be stale
 
 
-def stamp(settings: Any) -> None:
+def stamp(settings: Body | Settings) -> None:
     if settings.version < VERSION:
         settings.version = VERSION
 
 
-def touch(body: Any) -> None:
+def touch(body: Body) -> None:
     global revision
     revision += 1
     stamp(body)
 
 
-def check_versions(owners: Iterable[Any]) -> None:
+@contextlib.contextmanager
+def unchanged() -> Iterator[None]:
+    """For writes that leave every setting as it was."""
+    global revision
+    before = revision
+    try:
+        yield
+    finally:
+        revision = before
+
+
+def check_versions(owners: Iterable[Scene | Object]) -> None:
     """Refuse scenes or objects whose data a later release wrote."""
     for owner in owners:
         if owner.ellipsim.version > VERSION:
@@ -45,45 +81,58 @@ def check_versions(owners: Iterable[Any]) -> None:
             )
 
 
-def is_read_only(obj: Any) -> bool:
-    override = obj.override_library
-    return obj.library is not None or bool(override and override.is_system_override)
+def copy_settings(source: Body, target: Body, names: Iterable[str] = SETTINGS) -> None:
+    for name in names:
+        setattr(target, name, getattr(source, name))
 
 
-def body_of(scene: Any, obj: Any, *, create: bool = False) -> Any:
-    """An object's settings. A linked object cannot save changes, so the scene keeps its own."""
-    if is_read_only(obj):
-        for entry in scene.ellipsim.linked:
-            if entry.target == obj:
-                return entry.body
-        if create:
-            entry = scene.ellipsim.linked.add()
-            entry.target = obj
-            return entry.body
-    return obj.ellipsim
+def settings_of(scene: Scene, obj: Object, *, create: bool = False) -> Body:
+    """With `create`, a linked object gets settings that this file can change."""
+    is_needed = create and libraries.is_linked(obj)
+    entry = entries.ensure(scene, obj) if is_needed else entries.find(scene, obj)
+    if entry and is_needed and not entry.has_settings:
+        copy_settings(obj.ellipsim, entry.body)
+        entry.has_settings = True
+    return entry.body if entry and entry.has_settings else obj.ellipsim
 
 
-def forget(scene: Any, obj: Any) -> None:
+def fit_of(scene: Scene, obj: Object, *, create: bool = False) -> Body:
+    """What has `ellipsoids`, `shape`, `fit` and `is_edited`. With `create`, to be written anew."""
+    entry = entries.ensure(scene, obj) if create else entries.find(scene, obj)
+    if entry and create:
+        entry.has_fit = True
+        stamp(scene.ellipsim)
+    return entry.body if entry and entry.has_fit else obj.ellipsim
+
+
+def record_of(scene: Scene, obj: Object, *, create: bool = False) -> BakeRecord | None:
+    """Of a bake made in this file. One made in a library is plain animation here."""
+    entry = entries.ensure(scene, obj) if create else entries.find(scene, obj)
+    if entry is None and (obj.library or obj.override_library):
+        return None
+    record = (entry.body if entry else obj.ellipsim).bake
+    return record if create or record.id else None
+
+
+def forget(scene: Scene, obj: Object) -> None:
     """Make an object no body at all."""
-    body = body_of(scene, obj)
+    body, settings = fit_of(scene, obj, create=True), settings_of(scene, obj, create=True)
+    body.ellipsoids.clear()
+    for name in ("shape", "is_edited"):
+        body.property_unset(name)
+    settings.kind = "RIGID"
     touch(body)
-    if not is_read_only(obj):
-        body.ellipsoids.clear()
-        for name in ("kind", "shape", "is_edited"):
-            body.property_unset(name)
-    elif (
-        index := next((k for k, e in enumerate(scene.ellipsim.linked) if e.target == obj), -1)
-    ) >= 0:
-        scene.ellipsim.linked.remove(index)
 
 
-def takes_part(obj: Any, body: Any) -> bool:
-    return len(body.ellipsoids) > 0 or (body.kind == "COLLIDER" and obj.type != "EMPTY")
+def takes_part(scene: Scene, obj: Object) -> bool:
+    if len(fit_of(scene, obj).ellipsoids):
+        return True
+    return settings_of(scene, obj).kind == "COLLIDER" and obj.type != "EMPTY"
 
 
-def read(bodies: Sequence[Any]) -> tuple[es.Ellipsoids, Array]:
+def read(bodies: Sequence[Body]) -> tuple[es.Ellipsoids, Array]:
     """The ellipsoids of these bodies, each in its object's space; and how many each body has."""
-    counts = np.array([len(body.ellipsoids) for body in bodies], dtype=int)
+    counts = np.array([len(body.ellipsoids) for body in bodies], dtype=np.int64)
     ends = np.cumsum(counts)
     columns = [np.empty(counts.sum() * width, np.float32) for width in _FIELDS.values()]
     for body, begin, end in zip(bodies, (ends - counts).tolist(), ends.tolist(), strict=True):
@@ -95,7 +144,7 @@ def read(bodies: Sequence[Any]) -> tuple[es.Ellipsoids, Array]:
     ), counts
 
 
-def tags_of(body: Any) -> list[str]:
+def tags_of(body: Body) -> list[str]:
     """For each ellipsoid, its bone in a rig or its source mesh's digest in an instancer."""
     return [item.tag for item in body.ellipsoids]
 
@@ -106,7 +155,7 @@ def padded(e: es.Ellipsoids) -> es.Ellipsoids:
     return es.Ellipsoids(e.centers, e.radii + ROUNDING * reach[:, None], e.rotations)
 
 
-def write(body: Any, e: es.Ellipsoids, tags: Sequence[str] = ()) -> None:
+def write(body: Body, e: es.Ellipsoids, tags: Sequence[str] = ()) -> None:
     body.ellipsoids.clear()
     for row in range(len(e)):
         item = body.ellipsoids.add()

@@ -1,4 +1,4 @@
-"""The result for one frame: how each mover is carried away from where its animation puts it."""
+"""The result for one frame: how each body is carried away from where its animation puts it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..blender.bulk import Array
 from ..kernels import es
 from ..read.snapshot import MEMBER_SHIFT, Snapshot
 
-# Columns of a row: the mover turns about PIVOT, which then goes to TARGET. All in world space.
+# Columns of a row: the body turns about PIVOT, which then goes to TARGET. All in world space.
 PIVOT, TARGET, TURN = slice(0, 3), slice(3, 6), slice(6, 10)
 
 
@@ -49,20 +49,21 @@ def after(rows: Array, earlier: Array) -> Array:
 
 
 class Motion(NamedTuple):
-    keys: Array  # the snapshot's mover keys
-    rows: Array  # (movers, 10) in float32, which is all that Blender can show
+    keys: Array  # the snapshot's body keys
+    rows: Array  # (bodies, 10) in float32, which is all that Blender can show
+    origins: Array  # of the carried objects, where their animation puts them
     stats: Stats = Stats()
 
     @staticmethod
     def between(path: Snapshot, posed: es.Ellipsoids, places: Array | None, stats: Stats) -> Motion:
-        """What takes a snapshot's rows to their poses. A mover goes by its first row.
+        """What takes a snapshot's rows to their poses. A body goes by its first row.
 
         places: where each row is among the poses, or -1; None if they are in the same order.
         """
-        places = np.arange(len(posed)) if places is None else places
+        places = np.arange(len(posed), dtype=np.int64) if places is None else places
         known = np.flatnonzero(places >= 0)[::-1]
-        firsts = np.full(len(path.mover_keys), -1)
-        firsts[path.movers[known]] = known
+        firsts = np.full(len(path.body_keys), -1, np.int64)
+        firsts[path.bodies[known]] = known
         present = firsts >= 0
         firsts = firsts[present]
         before, after = path.ellipsoids.rotations[firsts], posed.rotations[places[firsts]]
@@ -74,7 +75,7 @@ class Motion(NamedTuple):
         rows = still(len(present))
         pivots, targets = path.ellipsoids.centers[firsts], posed.centers[places[firsts]]
         rows[present] = np.hstack([pivots, targets, turns])
-        return Motion(path.mover_keys, rows, stats)
+        return Motion(path.body_keys, rows, path.origins, stats)
 
     def span(self, member: int) -> slice:
         """The rows of one member."""
@@ -92,4 +93,5 @@ class Motion(NamedTuple):
         ends[np.einsum("ij,ij->i", ends[:, TURN], self.rows[:, TURN]) < 0, TURN] *= -1
         rows = self.rows + np.float32(fraction) * (ends - self.rows)
         rows[:, TURN] /= np.linalg.norm(rows[:, TURN], axis=1, keepdims=True)
-        return self._replace(rows=rows)
+        origins = self.origins + np.float32(fraction) * (later.origins - self.origins)
+        return self._replace(rows=rows, origins=origins)

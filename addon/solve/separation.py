@@ -11,13 +11,14 @@ from ..blender import bulk
 from ..blender.bulk import Array
 from ..blender.meshes import Mesh
 from ..kernels import es
+from ..protocols import SeparationSettings, Settings
 from ..read import stored
-from ..read.participants import Cast
+from ..read.participants import Participants
 from ..read.snapshot import Snapshot
 from .motion import Motion, Stats
 
 
-def solver_of(settings: Any) -> es.Solver:
+def solver_of(settings: Settings) -> es.Solver:
     method = settings.solver.lower()
     return es.Solver(method, settings.eps_u, settings.eps_x or None, settings.max_iterations)
 
@@ -30,59 +31,65 @@ class Options(NamedTuple):
     rotate: bool
 
     @staticmethod
-    def of(settings: Any) -> Options:
+    def of(settings: SeparationSettings) -> Options:
         rotate = settings.rotate and settings.response == "NORMAL"
         locked, response = tuple(settings.locked_axes), settings.response.lower()
         return Options(settings.margin, locked, settings.max_sweeps, response, rotate)
 
 
-class Parting:
-    """Pushes a cast apart, frame after frame."""
+class Separation:
+    """Pushes the participants apart, frame after frame."""
 
-    def __init__(self, cast: Cast, solver: es.Solver, options: Options) -> None:
-        self._cast, self._solver, self._options = cast, solver, options
-        self._obstacles: dict[int, tuple[Mesh, es.TriangleMesh]] = {}
+    def __init__(self, participants: Participants, solver: es.Solver, options: Options) -> None:
+        self._participants, self._solver, self.options = participants, solver, options
+        self._colliders: dict[int, tuple[Mesh, es.TriangleMesh]] = {}
         self._before: tuple[Array, es.Ellipsoids, es.Ellipsoids] | None = None
 
-    def _obstacle(self, number: int, mesh: Mesh) -> es.TriangleMesh:
-        if number not in self._obstacles or self._obstacles[number][0] is not mesh:
-            container = self._cast.colliders[number].is_container
+    def _collider(self, number: int, mesh: Mesh) -> es.TriangleMesh:
+        if number not in self._colliders or self._colliders[number][0] is not mesh:
+            container = self._participants.colliders[number].is_container
             made = es.TriangleMesh(mesh.vertices, mesh.triangles, container=container)
-            self._obstacles[number] = mesh, made
-        return self._obstacles[number][1]
+            self._colliders[number] = mesh, made
+        return self._colliders[number][1]
 
     def _keywords(self, now: Snapshot) -> dict[str, Any]:
-        volumes, given = now.ellipsoids.volumes, self._cast.column("mass")[now.members]
-        shares = volumes / np.bincount(now.movers, volumes)[now.movers]
-        by_density = self._cast.column("density")[now.members] * volumes
-        solid = ((n, mesh) for n, mesh in enumerate(now.colliders) if len(mesh.triangles))
-        return self._options._asdict() | {
-            "bodies": now.movers,
+        volumes, given = now.ellipsoids.volumes, now.settings["mass"][now.members]
+        shares = volumes / np.bincount(now.bodies, volumes)[now.bodies]
+        by_density = now.settings["density"][now.members] * volumes
+        solid = ((n, each.mesh) for n, each in enumerate(now.colliders) if len(each.mesh.triangles))
+        return self.options._asdict() | {
+            "bodies": now.bodies,
             "masses": np.where(given > 0, given * shares, by_density),
-            "pinned": self._cast.with_role("PINNED")[now.members],
-            "obstacles": [self._obstacle(number, mesh) for number, mesh in solid],
+            "pinned": self._participants.with_role("PINNED")[now.members],
+            "obstacles": [self._collider(number, mesh) for number, mesh in solid],
         }
 
-    def _finish(self, now: Snapshot, path: es.Ellipsoids, found: Any, began: float) -> Motion:
+    def _finish(
+        self, now: Snapshot, path: es.Ellipsoids, found: es.Separation, began: float
+    ) -> Motion:
         self._before = now.keys, path, found.ellipsoids
         seconds = time.perf_counter() - began
         stats = Stats(found.pairs, found.mean_iterations, found.overlaps_left, seconds)
         return Motion.between(now._replace(ellipsoids=path), found.ellipsoids, None, stats)
 
     def start(self, now: Snapshot) -> Motion:
-        began, path = time.perf_counter(), stored.padded(now.ellipsoids)
+        began, now = time.perf_counter(), now.only(now.active)
+        path = stored.padded(now.ellipsoids)
         return self._finish(
             now, path, es.separate(path, self._solver, **self._keywords(now)), began
         )
 
     def step(self, now: Snapshot, dt: float, return_time: float) -> Motion:
         assert self._before is not None
-        began, path = time.perf_counter(), stored.padded(now.ellipsoids)
+        began, now = time.perf_counter(), now.only(now.active)
+        path = stored.padded(now.ellipsoids)
         keys, *history = self._before
         if not np.array_equal(keys, now.keys):
             # A row that has just appeared was on its path a frame ago.
             places = bulk.find(keys, now.keys)
-            places = np.where(places >= 0, places, len(keys) + np.arange(len(places)))
+            places = np.where(
+                places >= 0, places, len(keys) + np.arange(len(places), dtype=np.int64)
+            )
             history = [es.Ellipsoids.concatenate([past, path])[places] for past in history]
         found = es.keep_apart(
             path,

@@ -8,33 +8,34 @@ inverse holds the bone's pose.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 import numpy as np
 from mathutils import Matrix
 
+from .. import kernels
 from ..blender import bulk, jobs, meshes
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
+from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..kernels import es
 from ..playback import live
-from ..read import fits, rigs, snapshot, stored
+from ..protocols import Collection, Context, Object, Scene, ViewLayer
+from ..read import fits, rigs, snapshot, stored, surfaces
 from ..read.fits import Fitted
-from ..read.stored import MARK
+from ..read.marks import MARK
 from ..refusal import Refusal
-from . import conversion
+from ..write import fitted as storing
 
 _BONE = "bone"
 
 
-def is_editing(scene: Any) -> bool:
+def is_editing(scene: Scene) -> bool:
     """The user can delete the body or the collection meanwhile, and must still be able to leave."""
     return bool(scene.ellipsim.edited or scene.ellipsim.edit_collection)
 
 
-def _edited(context: Any) -> Any:
+def _edited(context: Context) -> Object | None:
     """The body being edited, if any. What is left of a broken edit is cleared away."""
     settings = context.scene.ellipsim
     if is_editing(context.scene) and not (settings.edited and settings.edit_collection):
@@ -42,7 +43,7 @@ def _edited(context: Any) -> Any:
     return settings.edited
 
 
-def handles(scene: Any) -> list[Any]:
+def handles(scene: Scene) -> list[Object]:
     """Ours, their duplicates, and any sphere Empty that was added among them."""
     collection = scene.ellipsim.edit_collection
     empties = (obj for obj in collection.objects if obj.type == "EMPTY") if collection else ()
@@ -51,15 +52,15 @@ def handles(scene: Any) -> list[Any]:
     ]
 
 
-def shown_matrices(found: Sequence[Any]) -> Array:
+def shown_matrices(found: Sequence[Object]) -> Array:
     matrices = np.array([handle.matrix_world for handle in found], float).reshape(-1, 4, 4)
-    matrices[:, :3, :3] *= np.array([handle.empty_display_size for handle in found]).reshape(
+    matrices[:, :3, :3] *= np.array([handle.empty_display_size for handle in found], float).reshape(
         -1, 1, 1
     )
     return matrices
 
 
-def _select(context: Any, objects: Sequence[Any]) -> None:
+def _select(context: Context, objects: Sequence[Object]) -> None:
     for obj in context.selected_objects:
         obj.select_set(False)
     context.view_layer.update()
@@ -69,7 +70,7 @@ def _select(context: Any, objects: Sequence[Any]) -> None:
             context.view_layer.objects.active = obj
 
 
-def _activate(view_layer: Any, collection: Any) -> None:
+def _activate(view_layer: ViewLayer, collection: Collection) -> None:
     """Make new objects go into this collection."""
     waiting = [view_layer.layer_collection]
     while waiting:
@@ -79,12 +80,13 @@ def _activate(view_layer: Any, collection: Any) -> None:
             view_layer.active_layer_collection = layer
 
 
-def _add_handles(context: Any, e: es.Ellipsoids, tags: Sequence[str]) -> list[Any]:
-    settings, stage = context.scene.ellipsim, Stage(context.scene, context.view_layer)
+def _add_handles(context: Context, e: es.Ellipsoids, tags: Sequence[str]) -> list[Object]:
+    settings, evaluated = context.scene.ellipsim, EvaluatedScene(context.scene, context.view_layer)
     obj, made = settings.edited, []
-    stage.update()
-    world = np.array(stage.evaluated(obj).matrix_world, float)
-    poses = np.linalg.pinv(world) @ rigs.deforms(stage, obj, tags) @ world
+    assert obj and settings.edit_collection
+    evaluated.update()
+    world = np.array(evaluated.of(obj).matrix_world, float)
+    poses = np.linalg.pinv(world) @ rigs.deforms(evaluated, obj, tags) @ world
     for center, radii, rotation, tag, pose in zip(
         e.centers, e.radii, e.rotations, tags, poses, strict=True
     ):
@@ -108,9 +110,10 @@ def _nearest(centers: Array, point: Array) -> int:
     return int(np.linalg.norm(centers - point, axis=1).argmin())
 
 
-def _read_handles(context: Any) -> tuple[es.Ellipsoids, list[str]]:
+def _read_handles(context: Context) -> tuple[es.Ellipsoids, list[str]]:
     context.view_layer.update()
     obj, found = context.scene.ellipsim.edited, handles(context.scene)
+    assert obj
     if not found:
         raise Refusal("No ellipsoid is left. Add one, or cancel and press Remove.")
     shown, ours = (
@@ -135,18 +138,25 @@ def _read_handles(context: Any) -> tuple[es.Ellipsoids, list[str]]:
     return snapshot.from_blender(matrices), tags
 
 
-def _check_editable(scene: Any, obj: Any) -> None:
-    if obj is None or not (obj.type in meshes.SURFACE_TYPES or len(obj.ellipsim.ellipsoids)):
+def _editable(scene: Scene, obj: Object | None) -> Object:
+    """The object, with ellipsoids that have followed its mesh."""
+    if obj is None or not (
+        obj.type in meshes.SURFACE_TYPES or len(stored.fit_of(scene, obj).ellipsoids)
+    ):
         raise Refusal("Make a mesh the active object.")
     stored.check_versions([scene, obj])
-    if stored.body_of(scene, obj).shape == "INSTANCES":
+    if stored.fit_of(scene, obj).shape == "INSTANCES":
         raise Refusal("Edit the ellipsoids of the source object, then convert the instances again.")
+    if not is_editing(scene):
+        with live.at_rest(scene):
+            storing.update(EvaluatedScene(scene, live.layer_of(scene)), [obj])
+    return obj
 
 
-def begin(context: Any) -> Outcome:
-    scene, obj = context.scene, context.active_object
-    _check_editable(scene, obj)
-    body = stored.body_of(scene, obj)
+def begin(context: Context) -> Outcome:
+    scene = context.scene
+    obj = _editable(scene, context.active_object)
+    body = stored.fit_of(scene, obj)
     e = stored.read([body])[0]
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
@@ -160,7 +170,7 @@ def begin(context: Any) -> Outcome:
     return Outcome(f"Editing the ellipsoids of '{obj.name}'")
 
 
-def cancel(context: Any) -> Outcome:
+def cancel(context: Context) -> Outcome:
     scene, settings = context.scene, context.scene.ellipsim
     obj, collection, gone = settings.edited, settings.edit_collection, handles(scene)
     settings.edited = settings.edit_collection = None
@@ -179,32 +189,21 @@ def cancel(context: Any) -> Outcome:
     return Outcome("Left the ellipsoids as they were")
 
 
-def _store(context: Any, obj: Any, e: es.Ellipsoids, tags: list[str]) -> None:
+def _store(context: Context, obj: Object, e: es.Ellipsoids, tags: list[str]) -> None:
     """Keep hand-made ellipsoids, and measure them against the mesh where that has a meaning."""
     with live.at_rest(context.scene):
-        stage, is_rig = Stage(context.scene, context.view_layer), any(tags)
-        stage.update()
-        mesh = (
-            rigs.rest_mesh(stage, obj)[0]
-            if is_rig and rigs.weighted_bones(obj)
-            else conversion.mesh_of(stage, obj)
-        )
+        evaluated, is_rig = EvaluatedScene(context.scene, context.view_layer), any(tags)
+        mesh = surfaces.of(evaluated, obj, at_rest=is_rig)
         try:
             fitted = Fitted.of(es.measure_fit(mesh.vertices, mesh.triangles, e), "")
         except es.InputError:
             fitted = Fitted(e, (0, 0, 0))
-        body = conversion.record(
-            context.scene,
-            obj,
-            "BONES" if is_rig else "WHOLE",
-            [fitted._replace(ellipsoids=e)],
-            tags,
-        )
-        conversion.note_mesh(body, obj, None if is_rig else mesh)
+        shape = "BONES" if is_rig else "WHOLE"
+        storing.store(context.scene, obj, shape, [fitted._replace(ellipsoids=e)], tags, mesh)
 
 
-def finish(context: Any) -> Job[Outcome]:
-    yield from jobs.kernels_for("fitting")
+def finish(context: Context) -> Job[Outcome]:
+    yield from kernels.ready("fitting")
     if (obj := _edited(context)) is None:
         return Outcome("The edited body or its handles were deleted")
     e, tags = _read_handles(context)
@@ -213,7 +212,7 @@ def finish(context: Any) -> Job[Outcome]:
     return Outcome(f"'{obj.name}' has {counted(len(e), 'ellipsoid')}")
 
 
-def _add(context: Any, e: es.Ellipsoids, shown_at: Array | None) -> Outcome:
+def _add(context: Context, e: es.Ellipsoids, shown_at: Array | None) -> Outcome:
     """One more handle. In a rig it goes on the bone of the nearest, as shown or else at rest."""
     found, tag = [handle for handle in handles(context.scene) if _BONE in handle], ""
     if found:
@@ -227,8 +226,9 @@ def _add(context: Any, e: es.Ellipsoids, shown_at: Array | None) -> Outcome:
     return Outcome("Added an ellipsoid")
 
 
-def add_at_cursor(context: Any) -> Outcome:
+def add_at_cursor(context: Context) -> Outcome:
     obj, cursor = context.scene.ellipsim.edited, context.scene.cursor.location
+    assert obj
     size = np.ptp(np.array(obj.bound_box), axis=0).max() / 8 or 1.0
     return _add(
         context,
@@ -237,8 +237,8 @@ def add_at_cursor(context: Any) -> Outcome:
     )
 
 
-def add_round_vertices(context: Any) -> Job[Outcome]:
-    yield from jobs.kernels_for("fitting")
+def add_round_vertices(context: Context) -> Job[Outcome]:
+    yield from kernels.ready("fitting")
     edited = _edited(context)
     obj = edited or context.active_object
     if obj is None or obj.type != "MESH":
@@ -255,13 +255,12 @@ def add_round_vertices(context: Any) -> Job[Outcome]:
     return _add(context, e, None)
 
 
-def refine(context: Any) -> Job[Outcome]:
+def refine(context: Context) -> Job[Outcome]:
     """Improve the fit, starting from the ellipsoids as they stand."""
     scene, layer, edited = context.scene, context.view_layer, _edited(context)
-    obj = edited or context.active_object
-    _check_editable(scene, obj)
-    body = stored.body_of(scene, obj)
-    yield from jobs.kernels_for("fitting")
+    yield from kernels.ready("fitting")
+    obj = _editable(scene, edited or context.active_object)
+    body = stored.fit_of(scene, obj)
     start, tags = (
         _read_handles(context) if edited else (stored.read([body])[0], stored.tags_of(body))
     )
@@ -269,9 +268,8 @@ def refine(context: Any) -> Job[Outcome]:
         raise Refusal("Refining needs a converted mesh that is not fitted by bone.")
     options = fits.Options.of(body.fit)._replace(count=len(start), target_iou=0.0, symmetry="NONE")
     with live.at_rest(scene):
-        stage = Stage(scene, layer)
-        stage.update()
-        mesh, keywords = conversion.mesh_of(stage, obj), options.keywords()
+        evaluated = EvaluatedScene(scene, layer)
+        mesh, keywords = surfaces.of(evaluated, obj), options.keywords()
         found = yield from jobs.on_thread(
             "Refining",
             lambda progress: es.fit(
@@ -285,5 +283,5 @@ def refine(context: Any) -> Job[Outcome]:
                 context, _add_handles(context, fitted.ellipsoids, [""] * len(fitted.ellipsoids))[:1]
             )
         else:
-            conversion.note_mesh(conversion.record(scene, obj, "WHOLE", [fitted], ()), obj, mesh)
+            storing.store(scene, obj, "WHOLE", [fitted], (), mesh)
     return Outcome(f"Refined to an IoU of {found.iou:.2f}")

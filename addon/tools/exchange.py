@@ -7,26 +7,27 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import bmesh
 import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ..blender import meshes
+from ..blender import libraries, meshes
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
+from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Outcome, counted
+from ..blender.meshes import Mesh
 from ..kernels import es
 from ..playback import live, view
-from ..read import rigs, snapshot, stored
+from ..protocols import Context, MeshData, Object, Scene
+from ..read import rigs, snapshot, stored, surfaces
 from ..read.fits import Fitted
-from ..read.participants import Cast
-from ..read.snapshot import MEMBER_SHIFT, Reader
+from ..read.participants import Participants
+from ..read.reader import Reader
+from ..read.snapshot import MEMBER_SHIFT
 from ..refusal import Refusal
-from ..write import points
-from . import conversion
+from ..write import fitted, points
 
 MOST_OBJECTS = 20_000  # more bodies than this come in as instances, or not at all
 _UNMEASURED = (0.0, 0.0, 0.0)
@@ -42,35 +43,49 @@ def _remarks() -> Iterator[list[str]]:
     found += [str(warning.message) for warning in caught]
 
 
-def export(context: Any, path: str, only_selected: bool) -> Outcome:
+def export(context: Context, path: str, only_selected: bool) -> Outcome:
     """The ellipsoids as they stand, in world space."""
-    stage = Stage(context.scene, context.view_layer)
-    stage.update()
-    cast = Cast(
-        stage, simulating=live.is_on(context.scene) and context.scene.ellipsim.mode == "SIMULATE"
+    evaluated = EvaluatedScene(context.scene, context.view_layer)
+    stored.check_versions([context.scene, *context.scene.objects])
+    if live.is_on(context.scene):
+        live.refresh(context.scene)
+    else:
+        fitted.update(evaluated)
+    participants = Participants(
+        evaluated,
+        simulating=live.is_on(context.scene) and context.scene.ellipsim.mode == "SIMULATE",
     )
-    now = view.current(context, Reader(cast))
-    owners, places = now.keys >> MEMBER_SHIFT, snapshot.id_of(now.keys)
-    is_wanted = [not only_selected or stage.objects[m.uid].select_get() for m in cast.members]
-    rows = np.flatnonzero(np.array(is_wanted, dtype=bool)[owners])
+    now = view.current(context, Reader(participants))
+    members, places = now.keys >> MEMBER_SHIFT, snapshot.id_of(now.keys)
+    is_wanted = [
+        not only_selected or evaluated.objects[m.uid].select_get() for m in participants.members
+    ]
+    rows = np.flatnonzero(np.array(is_wanted, dtype=bool)[members])
     if not len(rows):
         raise Refusal(f"No {'selected ' * only_selected}object has ellipsoids. Convert some first.")
-    names = np.array([member.name for member in cast.members], dtype=object)[owners]
-    bones = np.full(len(owners), "", dtype=object)
-    for number, member in enumerate(cast.members):
+    names = np.array([member.name for member in participants.members], dtype=object)[members]
+    bones = np.full(len(members), "", dtype=object)
+    for number, member in enumerate(participants.members):
         if member.shape == "BONES":
-            bones[owners == number] = np.array(member.tags, dtype=object)[places[owners == number]]
+            bones[members == number] = np.array(member.tags, dtype=object)[
+                places[members == number]
+            ]
     # Each object is a body of its own here, also where several move as one.
-    is_instance = np.array([member.shape == "INSTANCES" for member in cast.members])[owners]
+    is_instance = np.array([member.shape == "INSTANCES" for member in participants.members])[
+        members
+    ]
     bodies = np.unique(
-        np.where(is_instance, now.movers + len(cast.members), owners)[rows], return_inverse=True
+        np.where(is_instance, now.bodies + len(participants.members), members)[rows],
+        return_inverse=True,
     )[1]
     with _remarks() as remarks:
         es.save(path, now.ellipsoids[rows], bodies=bodies, names=names[rows], bones=bones[rows])
-    return Outcome(f"Exported {counted(len(rows), 'ellipsoid')}", tuple(remarks))
+    return Outcome(
+        f"Exported {counted(len(rows), 'ellipsoid')}", (*remarks, *fitted.warnings(context.scene))
+    )
 
 
-def _spheres(name: str, matrices: Array) -> Any:
+def _spheres(name: str, matrices: Array) -> MeshData:
     mesh, shapes = bpy.data.meshes.new(name), bmesh.new()
     for matrix in matrices:
         bmesh.ops.create_icosphere(shapes, subdivisions=3, radius=1, matrix=Matrix(matrix))
@@ -80,38 +95,40 @@ def _spheres(name: str, matrices: Array) -> Any:
     return mesh
 
 
-def _keep(scene: Any, obj: Any, e: es.Ellipsoids, bones: list[str]) -> None:
-    body = conversion.record(
-        scene, obj, "BONES" if any(bones) else "WHOLE", [Fitted(e, _UNMEASURED)], bones
+def _keep(scene: Scene, obj: Object, e: es.Ellipsoids, bones: list[str], mesh: Mesh) -> None:
+    fitted.store(
+        scene, obj, "BONES" if any(bones) else "WHOLE", [Fitted(e, _UNMEASURED)], bones, mesh
     )
-    conversion.note_mesh(body, obj, None)
 
 
-def _in_space_of(stage: Stage, obj: Any, e: es.Ellipsoids, bones: list[str]) -> es.Ellipsoids:
-    world = np.array(stage.evaluated(obj).matrix_world, float)
-    posed = rigs.deforms(stage, obj, bones) @ world
+def _in_space_of(
+    evaluated: EvaluatedScene, obj: Object, e: es.Ellipsoids, bones: list[str]
+) -> es.Ellipsoids:
+    world = np.array(evaluated.of(obj).matrix_world, float)
+    posed = rigs.deforms(evaluated, obj, bones) @ world
     if not snapshot.has_volume(posed).all():
         raise Refusal(f"'{obj.name}' has a scale of zero, so it cannot take ellipsoids.")
     return snapshot.from_blender(np.linalg.inv(posed) @ e.matrices)
 
 
-def _as_instances(context: Any, name: str, e: es.Ellipsoids) -> None:
+def _as_instances(context: Context, name: str, e: es.Ellipsoids) -> None:
     source = bpy.data.objects.new("Ellipsoid", _spheres("Ellipsoid", np.eye(4)[None]))
     columns = {
         "position": e.centers,
         "rotation": e.rotations,
         "scale": e.radii,
-        "source": np.zeros(len(e), int),
+        "source": np.zeros(len(e), np.int64),
     }
-    made = points.new_object(name, context.collection, columns, [source])
+    made = points.new_object(name, context.scene, context.collection, columns, [source])
     unit = Fitted(es.Ellipsoids((0, 0, 0), (1, 1, 1)), _UNMEASURED)
-    body = conversion.record(
-        context.scene, made, "INSTANCES", [unit], [meshes.from_data(source.data).digest]
+    fitted.store(
+        context.scene, made, "INSTANCES", [unit], [meshes.from_data(source.data).digest], None
     )
-    conversion.note_mesh(body, made, None)
 
 
-def _new_object(context: Any, name: str, e: es.Ellipsoids, bones: list[str], sphere: Any) -> None:
+def _new_object(
+    context: Context, name: str, e: es.Ellipsoids, bones: list[str], sphere: MeshData
+) -> None:
     if len(e) == 1:
         obj = bpy.data.objects.new(name, sphere)
         obj.rotation_mode, obj.rotation_quaternion = "QUATERNION", e.rotations[0]
@@ -122,12 +139,12 @@ def _new_object(context: Any, name: str, e: es.Ellipsoids, bones: list[str], sph
         local = es.Ellipsoids(e.centers - middle, e.radii, e.rotations)
         obj = bpy.data.objects.new(name, _spheres(name, local.matrices))
         obj.location = middle
-    context.collection.objects.link(obj)
-    _keep(context.scene, obj, local, bones)
+    libraries.home_for_new(context.scene, context.collection).objects.link(obj)
+    _keep(context.scene, obj, local, bones, meshes.from_data(obj.data))
 
 
 def import_(
-    context: Any, path: str, to_objects: bool, as_instances: bool, encoding: str
+    context: Context, path: str, to_objects: bool, as_instances: bool, encoding: str
 ) -> Outcome:
     """With `to_objects`, a body goes to the object of its name if there is one."""
     with _remarks() as remarks:
@@ -148,8 +165,8 @@ def import_(
         np.split(np.argsort(found.bodies, kind="stable"), np.cumsum(counts)[:-1]) if len(e) else []
     )
     names = [found.names[rows[0]] for rows in groups]
-    stage, uses = Stage(scene, context.view_layer), Counter(names)
-    stage.update()
+    evaluated, uses = EvaluatedScene(scene, context.view_layer), Counter(names)
+    evaluated.update()
     takers = {
         o.name: o for o in scene.objects if o.type in meshes.SURFACE_TYPES or o.instance_collection
     }
@@ -160,14 +177,20 @@ def import_(
             [found.bones[r] for r in rows],
         )
         bodies.append(
-            (name or stem, obj, _in_space_of(stage, obj, e[rows], bones) if obj else e[rows], bones)
+            (
+                name or stem,
+                obj,
+                _in_space_of(evaluated, obj, e[rows], bones) if obj else e[rows],
+                bones,
+            )
         )
     with live.at_rest(scene):
         sphere = _spheres("Ellipsoid", np.eye(4)[None])
         for name, obj, shapes, bones in bodies:
-            _keep(scene, obj, shapes, bones) if obj else _new_object(
-                context, name, shapes, bones, sphere
-            )
+            if obj:
+                _keep(scene, obj, shapes, bones, surfaces.of(evaluated, obj, at_rest=any(bones)))
+            else:
+                _new_object(context, name, shapes, bones, sphere)
         if not sphere.users:
             bpy.data.meshes.remove(sphere)
     return Outcome(f"Imported {counted(len(groups), 'body', 'bodies')}", tuple(remarks))

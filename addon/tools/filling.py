@@ -7,26 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from .. import kernels
 from ..blender import jobs, meshes
-from ..blender.evaluated_scene import Stage
+from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..kernels import es
 from ..playback import live
+from ..protocols import Context, Object, Scene
 from ..read import fits, instances, stored
 from ..read.fits import Fitted
 from ..refusal import Refusal
+from ..write import fitted as storing
 from ..write import points
-from . import conversion
 
 
-def _own_fit(scene: Any, obj: Any) -> Fitted | None:
-    body = stored.body_of(scene, obj)
+def _own_fit(scene: Scene, obj: Object) -> Fitted | None:
+    body = stored.fit_of(scene, obj)
     if body.shape != "WHOLE" or not len(body.ellipsoids):
         return None
     return Fitted(stored.read([body])[0], (body.fit.iou, body.fit.coverage, body.fit.max_error))
 
 
-def fill(context: Any, goal: dict[str, Any], options: fits.Options) -> Job[Outcome]:
+def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[Outcome]:
     """`goal` has the core's keywords: a count or a density, the size variation and the seed."""
     scene, layer, vessel, collection = (
         context.scene,
@@ -38,26 +40,26 @@ def fill(context: Any, goal: dict[str, Any], options: fits.Options) -> Job[Outco
     if not vessel or vessel.type not in meshes.SURFACE_TYPES or not sources:
         raise Refusal("Select the meshes to copy, and last the closed mesh to fill.")
     sources.sort(key=lambda obj: obj.name_full)
-    yield from jobs.kernels_for("collision")
+    yield from kernels.ready("collision")
     with live.at_rest(scene):
-        stage = Stage(scene, layer)
-        stage.update()
-        wall = instances.whole_mesh(stage, vessel).placed(
-            np.array(stage.evaluated(vessel).matrix_world)
+        evaluated = EvaluatedScene(scene, layer)
+        storing.update(evaluated, sources)
+        boundary = instances.whole_mesh(evaluated, vessel).placed(
+            np.array(evaluated.of(vessel).matrix_world)
         )
-        shapes = [meshes.from_object(stage.evaluated(obj)) for obj in sources]
+        shapes = [meshes.from_object(evaluated.of(obj)) for obj in sources]
         fitted, names = [_own_fit(scene, obj) for obj in sources], [obj.name for obj in sources]
         scales = np.array([np.diag([*obj.matrix_world.to_scale(), 1]) for obj in sources])
         blamed = vessel.name
 
-        def work(progress: Callable[[float], None]) -> tuple[list[Fitted], Any]:
+        def work(progress: Callable[[float], None]) -> tuple[list[Fitted], es.Filling]:
             nonlocal blamed
             found, scaled, vessel_name = [], [], blamed
             for blamed, mesh, known, scale in zip(names, shapes, fitted, scales, strict=True):  # noqa: B007
                 found.append(known or fits.fit(mesh, options, lambda _: progress(0)))
                 scaled.append(stored.padded(found[-1].ellipsoids.transformed(scale)))
             blamed = vessel_name
-            container = es.TriangleMesh(wall.vertices, wall.triangles, container=True)
+            container = es.TriangleMesh(boundary.vertices, boundary.triangles, container=True)
             return found, es.fill(container, scaled, **goal, progress=progress)
 
         try:
@@ -67,15 +69,11 @@ def fill(context: Any, goal: dict[str, Any], options: fits.Options) -> Job[Outco
         if not len(packed.sources):
             raise Refusal(f"No copy fits inside '{vessel.name}'. Make the sources smaller.")
         columns = points.columns_of(packed.matrices @ scales[packed.sources], packed.sources)
-        made = points.new_object(f"{vessel.name} Fill", collection, columns, sources)
+        made = points.new_object(f"{vessel.name} Fill", scene, collection, columns, sources)
         # Sources that share a mesh share its ellipsoids.
         by_mesh = {mesh.digest: fit for mesh, fit in zip(shapes, found, strict=True)}
         tags = [digest for digest, fit in by_mesh.items() for _ in range(len(fit.ellipsoids))]
-        conversion.note_mesh(
-            conversion.record(scene, made, "INSTANCES", list(by_mesh.values()), tags, options),
-            made,
-            None,
-        )
+        storing.store(scene, made, "INSTANCES", list(by_mesh.values()), tags, None, options)
     count = len(packed.sources)
     summary = (
         f"Filled with {counted(count, 'copy', 'copies')}, at a density of {packed.density:.2f}"

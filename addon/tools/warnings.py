@@ -2,27 +2,61 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .. import kernels
-from ..blender import meshes, nodes
-from ..blender.evaluated_scene import Stage
+from ..blender import curves, libraries, meshes
+from ..blender.evaluated_scene import EvaluatedScene
+from ..blender.jobs import listed
 from ..playback import live, view
-from ..read import instances, rigs, snapshot, stored
-from ..read.participants import Cast
+from ..protocols import Context, Object, Scene
+from ..read import instances, particles, rigs, snapshot, staleness, stored
+from ..read.conditions import Conditions
+from ..read.participants import Participants
+from ..read.surfaces import Surfaces
 from ..refusal import Refusal
+from ..write import fitted
 
 _STANDARD_GRAVITY = 9.81
 
 
-def _of_object(stage: Stage, cast: Cast, obj: Any, body: Any) -> Iterator[str]:
+def _of_shape(scene: Scene, obj: Object) -> Iterator[str]:
+    settings, body = stored.settings_of(scene, obj), stored.fit_of(scene, obj)
+    is_simulated = scene.ellipsim.mode == "SIMULATE"
+    if body.shape == "BONES":
+        armature = rigs.armature_of(obj)
+        if not armature or any(tag not in armature.pose.bones for tag in stored.tags_of(body)):
+            yield "{}: a bone of its ellipsoids is gone or renamed. Convert it again."
+        elif is_simulated and settings.kind != "PINNED":
+            yield (
+                "{}: a rig keeps to its animation in Simulate. Convert it without By Bone to "
+                "drop it."
+            )
+    elif is_simulated and settings.kind == "SOFT":
+        if body.shape == "INSTANCES" or obj.type == "EMPTY":
+            yield "{}: instances cannot deform, so they are rigid. Make them real to be soft."
+        elif len(body.ellipsoids) < 4:
+            yield (
+                "{}: a soft body needs many ellipsoids to bend. Convert it with a count of 12 "
+                "or more."
+            )
+        if settings.pin_group and settings.pin_group not in obj.vertex_groups:
+            yield "{}: its pin group is gone. Choose another."
+    own = obj.ellipsim
+    modifier = own.emitter.modifiers.get(own.system) if own.emitter and own.system_digest else None
+    if modifier and particles.digest_of(scene, modifier.particle_system) != own.system_digest:
+        yield "{}: its particle system or the frame range has changed. Remove, and Convert again."
+
+
+def _of_object(scene: Scene, participants: Participants, obj: Object) -> Iterator[str]:
     """Each has {} where the object's name goes."""
-    settings = stage.scene.ellipsim
-    is_simulated = settings.mode == "SIMULATE"
-    carrier = cast.carrier_of(obj) if settings.mode != "OFF" else None
-    if body.kind == "COLLIDER":
+    kind, is_on = stored.settings_of(scene, obj).kind, scene.ellipsim.mode != "OFF"
+    carrier = participants.carrier_of(obj) if is_on else None
+    paths = curves.animated_paths(obj)
+    if is_on and "hide_render" in paths and "hide_viewport" not in paths:
+        yield "{}: it collides while it is hidden in renders. Key Disable in Viewports too."
+    if kind == "COLLIDER":
         if obj.type == "MESH" and not len(obj.data.polygons) and not len(obj.modifiers):
             yield "{}: a collider needs faces. Give it some."
         if carrier is not None:
@@ -31,56 +65,42 @@ def _of_object(stage: Stage, cast: Cast, obj: Any, body: Any) -> Iterator[str]:
                 "and make it Pinned, or clear its parent."
             )
         return
-    if stored.is_read_only(obj) and body.kind != "PINNED":
+    if libraries.is_linked(obj) and kind != "PINNED":
         yield "{}: linked data cannot move, so it acts as pinned. Make a library override."
-    if carrier is not None and body.kind != "PINNED" and body.shape != "BONES":
-        yield "{}: a body moves on its own, not with its parent. Make it Pinned to ride along."
-    if obj.rigid_body and body.kind != "PINNED" and settings.mode != "OFF":
+    if carrier is not None and kind != "PINNED":
+        leaders = participants.carried
+        if leaders.get(obj.session_uid, leaders[carrier]) != leaders[carrier] or kind == "SOFT":
+            yield "{}: a body moves on its own, not with its parent. Make it Pinned to ride along."
+    if obj.rigid_body and kind != "PINNED" and is_on:
         yield "{}: Blender's rigid body moves it too. Remove that, or make it Pinned."
-    if body.shape == "BONES":
-        armature = rigs.armature_of(obj)
-        if not armature or any(tag not in armature.pose.bones for tag in stored.tags_of(body)):
-            yield "{}: a bone of its ellipsoids is gone or renamed. Convert it again."
-        elif is_simulated and body.kind != "PINNED":
-            yield (
-                "{}: a rig keeps to its animation in Simulate. Convert it without By Bone to "
-                "drop it."
-            )
-    elif is_simulated and body.kind == "SOFT":
-        if body.shape == "INSTANCES" or obj.type == "EMPTY":
-            yield "{}: instances cannot deform, so they are rigid. Make them real to be soft."
-        elif len(body.ellipsoids) < 4:
-            yield (
-                "{}: a soft body needs many ellipsoids to bend. Convert it with a count of 12 "
-                "or more."
-            )
-        if body.pin_group and body.pin_group not in obj.vertex_groups:
-            yield "{}: its pin group is gone. Choose another."
+    if obj.session_uid in participants.left_behind:
+        yield "{}: a modifier shapes it by an object that stays behind. Apply the modifier."
+    yield from _of_shape(scene, obj)
 
 
-def _of_objects(stage: Stage, cast: Cast) -> Iterator[str]:
-    scene, names = stage.scene, defaultdict(list)
-    places = stage.places(np.array(list(stage.objects), dtype=int))
-    is_solid = snapshot.has_volume(stage.matrices())
-    for obj, place in zip(stage.objects.values(), places.tolist(), strict=True):
-        if not stored.takes_part(obj, body := stored.body_of(scene, obj)):
+def _of_objects(evaluated: EvaluatedScene, participants: Participants) -> Iterator[str]:
+    scene, names = evaluated.scene, defaultdict(list)
+    places = evaluated.places(np.array(list(evaluated.objects), np.int64))
+    is_solid = snapshot.has_volume(evaluated.matrices())
+    for obj, place in zip(evaluated.objects.values(), places.tolist(), strict=True):
+        if not stored.takes_part(scene, obj):
             continue
+        texts = list(_of_object(scene, participants, obj)) if place >= 0 else []
         if place < 0 and obj.hide_viewport:
-            names[
+            texts = [
                 "{}: disabled in viewports, so it takes no part. Hide it with the eye instead."
-            ].append(obj.name)
-        elif place >= 0 and not is_solid[place] and body.kind != "COLLIDER":
-            names["{}: a scale of zero takes it out of collisions. Give it a thickness."].append(
-                obj.name
-            )
-        elif place >= 0:
-            for text in _of_object(stage, cast, obj, body):
-                names[text].append(obj.name)
-    for text, (first, *others) in names.items():
-        yield text.format(f"'{first}'" + f" and {len(others)} more" * bool(others))
+            ]
+        elif place >= 0 and not (is_solid[place] or obj.hide_viewport):
+            is_body = stored.settings_of(scene, obj).kind != "COLLIDER"
+            if is_body and "scale" not in curves.animated_paths(obj):
+                texts = ["{}: a scale of zero takes it out of collisions. Give it a thickness."]
+        for text in texts:
+            names[text].append(obj.name)
+    for text, found in names.items():
+        yield text.format(listed(found))
 
 
-def _of_scene(scene: Any, cast: Cast) -> Iterator[str]:
+def _of_scene(scene: Scene, participants: Participants) -> Iterator[str]:
     settings = scene.ellipsim
     if live.is_on(scene) and not scene.render.use_lock_interface:
         yield (
@@ -90,7 +110,7 @@ def _of_scene(scene: Any, cast: Cast) -> Iterator[str]:
     if settings.mode != "SIMULATE":
         return
     falls = scene.use_gravity and any(scene.gravity)
-    if falls and not cast.colliders and not cast.with_role("PINNED").any():
+    if falls and not participants.colliders and not participants.with_role("PINNED").any():
         yield "There is nothing to land on. Make a floor's kind Collider."
     scale = scene.unit_settings.scale_length if scene.unit_settings.system != "NONE" else 1
     if falls and abs(scale - 1) > 1e-6 and abs(scene.gravity.length - _STANDARD_GRAVITY) < 1e-3:
@@ -102,7 +122,7 @@ def _of_scene(scene: Any, cast: Cast) -> Iterator[str]:
         yield "The simulation ends before it starts. Raise its End."
 
 
-def _set_up(context: Any) -> list[str]:
+def _set_up(context: Context) -> list[str]:
     scene = context.scene
     try:
         stored.check_versions([scene, *scene.objects])
@@ -112,33 +132,63 @@ def _set_up(context: Any) -> list[str]:
             )
         if kernels.is_pending("fitting") or kernels.failure():
             return []
-        cast = view.cast_of(context)
+        participants = view.participants_of(context)
     except Refusal as refusal:
         return [str(refusal)]
-    return [*_of_scene(scene, cast), *_of_objects(Stage(scene, context.view_layer), cast)]
+    evaluated = EvaluatedScene(scene, context.view_layer)
+    return [*_of_scene(scene, participants), *_of_objects(evaluated, participants)]
 
 
-def warnings(context: Any) -> list[str]:
+def _of_motion(scene: Scene) -> Iterator[str]:
+    state = live.state_of(scene)
+    if not (live.is_on(scene) and state.cache and state.shown):
+        return
+    if names := state.cache.falling(state.shown, Conditions.of(scene).gravity):
+        yield f"{listed(names)}: falls for ever, with nothing below. Make a floor a Collider."
+    members, deformations = state.cache.participants.members, state.cache.reader.deformations
+    if names := [members[number].name for number, each in deformations.items() if each.has_bent]:
+        yield (
+            f"{listed(names)}: its keys bend the mesh, and its ellipsoids can only stretch. "
+            "Convert a rig By Bone, or make it a Collider."
+        )
+
+
+def _stale(context: Context) -> list[str]:
+    scene, found = context.scene, []
+    bodies = {obj: stored.fit_of(scene, obj) for obj in scene.objects}
+    evaluated = EvaluatedScene(scene, context.view_layer)
+    edited = {obj: body for obj, body in bodies.items() if body.is_edited and len(body.ellipsoids)}
+    surfaces = Surfaces(evaluated, [o for o, body in edited.items() if staleness.is_rig(o, body)])
+    present = set(evaluated.present().tolist()) if edited else set()
+    for obj, body in bodies.items():
+        if not len(body.ellipsoids) or stored.settings_of(scene, obj).kind == "COLLIDER":
+            continue
+        is_stale = obj.session_uid in fitted.stale
+        is_ours = obj in edited and obj.session_uid in present and obj.mode != "EDIT"
+        # Joining an instancer's meshes would cost too much for a redraw.
+        if is_ours and surfaces.is_ready(obj) and not instances.can_instance(obj):
+            is_stale = staleness.change_of(obj, body, surfaces.of(obj)) is None
+        elif is_ours and not live.is_on(scene) and not staleness.refits_itself(obj, body):
+            is_stale |= body.fit.base_digest != meshes.base_digest(obj)
+        if is_stale:
+            found.append(obj.name)
+    return found
+
+
+def stale(context: Context) -> list[str]:
+    """The names of the bodies whose ellipsoids are not of their mesh as it is now."""
+    if not view.is_readable() or not view.has_bodies(context):
+        return []
+    return view.remembered(context, "stale", lambda: _stale(context))
+
+
+def warnings(context: Context) -> list[str]:
     found = [kernels.failure(), live.state_of(context.scene).error]
     if view.is_readable():
         found += view.remembered(context, "warnings", lambda: _set_up(context))
+        found += view.remembered(
+            context, "motion", lambda: [*_of_motion(context.scene)], a_frame=True
+        )
+    if names := stale(context):
+        found.append(fitted.STALE.format(listed(names)))
     return list(dict.fromkeys(filter(None, found)))
-
-
-def has_mesh_changed(context: Any, obj: Any) -> bool:
-    """Since it was fitted. A mesh that a rig or we deform is judged without its modifiers."""
-
-    def find() -> bool:
-        fit = stored.body_of(context.scene, obj).fit
-        if obj.mode == "EDIT":
-            return False
-        if fit.base_digest != meshes.base_digest(obj):
-            return True
-        if not fit.digest or any(m.show_viewport for m in nodes.modifiers_in(obj, "live", "bake")):
-            return False
-        if obj.type == "EMPTY" or instances.can_instance(obj):
-            return False  # joining its instances would cost too much for a redraw
-        evaluated = obj.evaluated_get(context.view_layer.depsgraph)
-        return bool(meshes.from_object(evaluated).digest != fit.digest)
-
-    return view.is_readable() and view.remembered(context, ("changed", obj.session_uid), find)

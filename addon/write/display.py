@@ -1,30 +1,30 @@
 """Showing one frame's motion in the scene, and taking it away without a trace."""
 
 from collections.abc import Container, Iterable
-from typing import Any
 
 import numpy as np
 
-from ..blender import bulk, nodes
+from ..blender import bulk
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
-from ..read import stored
-from ..read.participants import Cast
+from ..blender.evaluated_scene import EvaluatedScene
+from ..protocols import Modifier, Object
+from ..read import marks
+from ..read.participants import Participants
 from ..solve import motion, skins
 from ..solve.motion import Motion
-from . import constraints, tables
-
-_IDENTITY = np.eye(4, dtype=np.float32).ravel()
+from . import constraints, skin_tables, tables
 
 
 class Carried:
-    """The objects that a cast moves, and the matrix by which each is carried."""
+    """The objects that move with the bodies, and the matrix by which each is carried."""
 
-    def __init__(self, stage: Stage, cast: Cast) -> None:
-        self.uids = np.array(list(cast.carried), dtype=int)
-        self.members = np.array(list(cast.carried.values()), dtype=int)
-        carriers = [cast.carrier_of(stage.objects[uid]) or -1 for uid in cast.carried]
-        self.carriers = bulk.find(self.uids, np.array(carriers, dtype=int))
+    def __init__(self, evaluated: EvaluatedScene, participants: Participants) -> None:
+        self.uids = np.array(list(participants.carried), dtype=np.int64)
+        self.members = np.array(list(participants.carried.values()), dtype=np.int64)
+        carriers = [
+            participants.carrier_of(evaluated.objects[uid]) or -1 for uid in participants.carried
+        ]
+        self.carriers = bulk.find(self.uids, np.array(carriers, dtype=np.int64))
         self.is_child = self.carriers >= 0
 
     def rows(self, moved: Motion) -> Array:
@@ -33,66 +33,66 @@ class Carried:
     def _undone(self, matrices: Array) -> Array:
         return np.linalg.inv(matrices[self.carriers[self.is_child]])
 
-    def after_parents(self, matrices: Array) -> Array:
-        """What is left of each object's motion once its moved ancestors have taken it along."""
-        left = matrices.copy()
-        left[self.is_child] = matrices[self.is_child] @ self._undone(matrices)
-        return left
+    def after_parents(self, moved: Motion) -> Array:
+        """What is left of each object's motion once its moved ancestors have taken it along.
+
+        As (n, 4, 4): a turn about the object's origin, and the shift of that origin.
+        """
+        matrices = motion.to_matrices(self.rows(moved))
+        inherited = np.tile(np.eye(4), (len(matrices), 1, 1))
+        inherited[self.is_child] = matrices[self.carriers[self.is_child]]
+        change = matrices - inherited
+        matrices[:, :3, :3] = matrices[:, :3, :3] @ inherited[:, :3, :3].swapaxes(1, 2)
+        matrices[:, :3, 3] = (
+            np.einsum("nij,nj->ni", change[:, :3, :3], moved.origins) + change[:, :3, 3]
+        )
+        return matrices
 
     def before_parents(self, matrices: Array) -> Array:
-        """The same, as a motion that comes first, in the scene as it stands."""
+        """What is left of each motion if it comes first, in the scene as it stands."""
         left = matrices.copy()
         left[self.is_child] = self._undone(matrices) @ matrices[self.is_child]
         return left
 
 
-def _write(obj: Any, matrix: Array) -> None:
-    stack = obj.constraints
-    if len(stack) == 1:
-        # Twice as fast as assigning, which rebuilds more than the transform.
-        stack.foreach_set("inverse_matrix", matrix)
-        obj.update_tag(refresh={"OBJECT"})
-    else:
-        stack[constraints.LIVE].inverse_matrix = matrix.reshape(4, 4).tolist()
-
-
-def hide(objects: Iterable[Any]) -> None:
+def hide(objects: Iterable[Object]) -> None:
     """Put objects back on their own animation, whichever scene moved them."""
     for obj in objects:
-        if stored.is_read_only(obj):
-            continue
-        for constraint in constraints.with_target(obj, "anchor"):
-            if not constraint.inverse_matrix.is_identity:
-                constraint.inverse_matrix = _IDENTITY.reshape(4, 4).tolist()
-        for modifier in nodes.modifiers_in(obj, "live"):
+        constraints.hide(obj)
+        for modifier in marks.modifiers_in(obj, "live"):
             if modifier.show_viewport or modifier.show_render:
                 modifier.show_viewport = modifier.show_render = False
 
 
-def detach(objects: Iterable[Any]) -> None:
-    objects = [obj for obj in objects if not stored.is_read_only(obj)]
+def detach(objects: Iterable[Object]) -> None:
+    objects = list(objects)
     constraints.detach(objects)
     tables.remove(objects, "live")
     constraints.release_anchors()
 
 
 class Display:
-    """Attaches what shows a cast's motion. The scene must be hidden, and stays so until `show`."""
+    """Attaches what shows the motion. That must be hidden, and stays so until `show`."""
 
-    def __init__(self, stage: Stage, cast: Cast, bindings: dict[int, skins.Binding]) -> None:
-        self.carried = Carried(stage, cast)
-        self._in_nodes = {m.uid: n for n, m in enumerate(cast.members) if m.is_in_nodes}
-        self._written = np.tile(_IDENTITY, (len(self.carried.uids), 1))
+    def __init__(
+        self,
+        evaluated: EvaluatedScene,
+        participants: Participants,
+        bindings: dict[int, skins.Binding],
+    ) -> None:
+        self.carried = Carried(evaluated, participants)
+        self._in_nodes = {m.uid: n for n, m in enumerate(participants.members) if m.is_in_nodes}
+        self._written = np.tile(constraints.STILL, (len(self.carried.uids), 1))
         self._shown: dict[int, Array] = {}
-        others = (obj for uid, obj in stage.objects.items() if uid not in cast.carried)
+        others = (obj for uid, obj in evaluated.objects.items() if uid not in participants.carried)
         constraints.detach(others)
-        constraints.attach(stage.objects[uid] for uid in cast.carried)
-        existing = skins.existing_tables(list(stage.objects.values()))
+        constraints.attach(evaluated.objects[uid] for uid in participants.carried)
+        existing = skin_tables.existing(evaluated.objects.values())
         stale = []
-        for uid, obj in stage.objects.items():
+        for uid, obj in evaluated.objects.items():
             number = self._in_nodes.get(uid)
-            skin = skins.table_for(bindings[number], existing) if number in bindings else None
-            ours = [] if stored.is_read_only(obj) else nodes.modifiers_in(obj, "live")
+            skin = skin_tables.table_for(bindings[number], existing) if number in bindings else None
+            ours = marks.modifiers_in(obj, "live")
             if number is not None and len(ours) == 1 and self._is_usable(ours[0], skin):
                 tables.put_in_order(obj, ours[0])
                 continue
@@ -106,39 +106,43 @@ class Display:
         tables.discard(stale)
 
     @staticmethod
-    def _is_usable(modifier: Any, skin: Any) -> bool:
+    def _is_usable(modifier: Modifier, skin: Object | None) -> bool:
         """A duplicated object shares its original's table, and needs its own."""
         table = tables.input_of(modifier, "Table")
         is_own = table and table.users == 1 and modifier.node_group.users == 1
         return bool(is_own and tables.input_of(modifier, "Skin") == skin)
 
-    def _carry(self, stage: Stage, wanted: Array) -> bool:
+    def _carry(self, evaluated: EvaluatedScene, wanted: Array) -> bool:
         changed = np.flatnonzero((wanted != self._written).any(axis=1))
-        for uid, matrix in zip(self.carried.uids[changed].tolist(), wanted[changed], strict=True):
-            _write(stage.objects[uid], matrix)
+        uids, matrices = self.carried.uids[changed].tolist(), constraints.tiled(wanted[changed])
+        for uid, each in zip(uids, matrices, strict=True):
+            constraints.write(evaluated.objects[uid], each)
         self._written = wanted
         return len(changed) > 0
 
-    def hide(self, stage: Stage, only: Container[int] | None = None) -> None:
+    def hide(self, evaluated: EvaluatedScene, only: Container[int] | None = None) -> None:
         wanted = self._written.copy()
-        wanted[[only is None or uid in only for uid in self.carried.uids.tolist()]] = _IDENTITY
-        self._carry(stage, wanted)
+        wanted[[only is None or uid in only for uid in self.carried.uids.tolist()]] = (
+            constraints.STILL
+        )
+        self._carry(evaluated, wanted)
         hidden = [uid for uid in self._shown if only is None or uid in only]
-        hide(stage.objects[uid] for uid in hidden)
+        hide(evaluated.objects[uid] for uid in hidden)
         for uid in hidden:
             del self._shown[uid]
 
-    def show(self, stage: Stage, moved: Motion) -> None:
+    def show(self, evaluated: EvaluatedScene, moved: Motion) -> None:
         if len(self.carried.uids):
-            matrices = self.carried.after_parents(motion.to_matrices(self.carried.rows(moved)))
-            self._carry(stage, matrices.transpose(0, 2, 1).reshape(-1, 16).astype(np.float32))
-        spans = moved.spans(np.array(list(self._in_nodes.values()), dtype=int))
+            matrices = self.carried.after_parents(moved)
+            self._carry(evaluated, matrices.transpose(0, 2, 1).reshape(-1, 16).astype(np.float32))
+        spans = moved.spans(np.array(list(self._in_nodes.values()), dtype=np.int64))
         for uid, (begin, end) in zip(self._in_nodes, spans.T, strict=True):
             rows = moved.rows[begin:end]
             if uid in self._shown and np.array_equal(self._shown[uid], rows):
                 continue
-            for modifier in nodes.modifiers_in(stage.objects[uid], "live"):
-                tables.fill(tables.input_of(modifier, "Table"), 0, [(moved.keys[begin:end], rows)])
+            for modifier in marks.modifiers_in(evaluated.objects[uid], "live"):
+                if table := tables.input_of(modifier, "Table"):
+                    tables.fill(table, 0, [(moved.keys[begin:end], rows)])
                 if uid not in self._shown:
                     modifier.show_viewport = modifier.show_render = True
             self._shown[uid] = rows

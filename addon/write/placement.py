@@ -1,14 +1,14 @@
 """Making a motion permanent: Separate and Settle write it into transforms and instance tables."""
 
-from typing import Any
-
 import numpy as np
 from mathutils import Matrix, Quaternion
 
-from ..blender import bulk, nodes
+from ..blender import bulk, libraries
 from ..blender.bulk import Array
-from ..blender.evaluated_scene import Stage
-from ..read.participants import Cast
+from ..blender.evaluated_scene import EvaluatedScene
+from ..protocols import Object
+from ..read import marks
+from ..read.participants import Participants
 from ..read.snapshot import Snapshot
 from ..solve import motion
 from ..solve.motion import PIVOT, TARGET, TURN, Motion
@@ -19,7 +19,7 @@ from .display import Carried
 _DRIFT = 1e-4
 
 
-def _turn(obj: Any, change: Matrix) -> None:
+def _turn(obj: Object, change: Matrix) -> None:
     """Turn an object in its parent's space, in its own rotation mode, and leave its scale alone."""
     mode = obj.rotation_mode
     turn = change.normalized().to_quaternion().normalized()
@@ -36,56 +36,61 @@ def _turn(obj: Any, change: Matrix) -> None:
         obj.rotation_euler = turned.to_euler(mode, obj.rotation_euler)
 
 
-def move_objects(stage: Stage, cast: Cast, moved: Motion) -> list[Any]:
+def move_objects(
+    evaluated: EvaluatedScene, participants: Participants, moved: Motion
+) -> list[Object]:
     """Returns the objects that it moved."""
-    carried = Carried(stage, cast)
-    places = stage.places(carried.uids)
+    carried = Carried(evaluated, participants)
+    places = evaluated.places(carried.uids)
     changes = carried.before_parents(motion.to_matrices(carried.rows(moved)))
     due = np.flatnonzero(np.abs(changes - np.eye(4)).max(axis=(1, 2), initial=0) > 0)
-    worlds, bases = (stage.matrices(name)[places[due]] for name in ("matrix_world", "matrix_basis"))
+    worlds, bases = (
+        evaluated.matrices(name)[places[due]] for name in ("matrix_world", "matrix_basis")
+    )
     to_parent = bases[:, :3, :3] @ np.linalg.pinv(worlds[:, :3, :3])
     shifts = to_parent @ (changes[due] @ worlds - worlds)[:, :3, 3:]
     turns = to_parent @ changes[due, :3, :3] @ np.linalg.pinv(to_parent)
     is_turned = np.abs(changes[due, :3, :3] - np.eye(3)).max(axis=(1, 2), initial=0) > 1e-9
-    objects = [stage.objects[uid] for uid in carried.uids[due].tolist()]
+    objects = [evaluated.objects[uid] for uid in carried.uids[due].tolist()]
     for obj, shift, turn, turned in zip(objects, shifts[..., 0], turns, is_turned, strict=True):
+        libraries.make_editable(obj)
         obj.location = shift + obj.location
         if turned:
             _turn(obj, Matrix(turn))
     return objects
 
 
-def _since(stage: Stage, obj: Any, table: Any) -> Array:
+def _since(evaluated: EvaluatedScene, obj: Object, table: Object) -> Array:
     """How an instancer has moved since its table was made."""
-    return np.array(stage.evaluated(obj).matrix_world @ table.matrix_basis.inverted_safe(), float)
+    return np.array(evaluated.of(obj).matrix_world @ table.matrix_basis.inverted_safe(), float)
 
 
-def _earlier(stage: Stage, obj: Any) -> Array | None:
+def _earlier(evaluated: EvaluatedScene, obj: Object) -> Array | None:
     """What Separate did to an object's instances before, as (n, 4, 4) in the world as it is now."""
-    for modifier in nodes.modifiers_in(obj, "separate"):
+    for modifier in marks.modifiers_in(obj, "separate"):
         table = tables.input_of(modifier, "Table")
         if table and modifier.show_viewport:
-            space = _since(stage, obj, table)
+            space = _since(evaluated, obj, table)
             return np.asarray(
                 space @ motion.to_matrices(tables.only_frame(table)) @ np.linalg.pinv(space)
             )
     return None
 
 
-def drop_outdated(stage: Stage, cast: Cast, now: Snapshot) -> bool:
+def drop_outdated(evaluated: EvaluatedScene, participants: Participants, now: Snapshot) -> bool:
     """Remove earlier results from instancers whose scatter has changed since. Says if any went."""
     current = Motion.between(now, now.ellipsoids, None, motion.Stats())
     outdated = []
-    for number, member in enumerate(cast.members):
-        obj = stage.objects[member.uid]
-        for modifier in nodes.modifiers_in(obj, "separate") if member.is_in_nodes else ():
+    for number, member in enumerate(participants.members):
+        obj = evaluated.objects[member.uid]
+        for modifier in marks.modifiers_in(obj, "separate") if member.is_in_nodes else ():
             table, centers = (
                 tables.input_of(modifier, "Table"),
                 current.rows[current.span(number), PIVOT],
             )
             put = tables.only_frame(table)[:, TARGET] if table else np.empty((0, 3))
-            if len(put) == len(centers) and len(put):
-                drift = np.abs(bulk.transformed(_since(stage, obj, table), put) - centers).max(
+            if table and len(put) == len(centers) and len(put):
+                drift = np.abs(bulk.transformed(_since(evaluated, obj, table), put) - centers).max(
                     axis=1
                 )
                 if np.median(drift) <= _DRIFT * np.abs(centers).max():
@@ -95,11 +100,11 @@ def drop_outdated(stage: Stage, cast: Cast, now: Snapshot) -> bool:
     return bool(outdated)
 
 
-def move_instances(stage: Stage, cast: Cast, moved: Motion) -> int:
+def move_instances(evaluated: EvaluatedScene, participants: Participants, moved: Motion) -> int:
     """Returns how many instances it moved. Call it before objects move."""
     count = 0
-    for number, member in enumerate(cast.members):
-        obj, span = stage.objects[member.uid], moved.span(number)
+    for number, member in enumerate(participants.members):
+        obj, span = evaluated.objects[member.uid], moved.span(number)
         rows = moved.rows[span].copy()
         changed = (rows[:, PIVOT] != rows[:, TARGET]).any(axis=1) | (rows[:, TURN][:, 1:] != 0).any(
             axis=1
@@ -107,10 +112,10 @@ def move_instances(stage: Stage, cast: Cast, moved: Motion) -> int:
         if not (member.is_in_nodes and changed.any()):
             continue
         count += int(changed.sum())
-        if (earlier := _earlier(stage, obj)) is not None:
+        if (earlier := _earlier(evaluated, obj)) is not None:
             rows = motion.after(rows, earlier)
         table = tables.new_table("Motion")
-        table.matrix_basis = stage.evaluated(obj).matrix_world
+        table.matrix_basis = evaluated.of(obj).matrix_world
         tables.fill(table, 0, [(moved.keys[span], rows)])
         group = tables.new_group("separate", [(0, table)])
         tables.remove([obj], "separate")

@@ -1,20 +1,21 @@
 """Many copies of some objects as one mesh of points, whose attributes place an instance on each."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 import numpy as np
 
-from ..blender import bulk, nodes
+from ..blender import bulk, libraries, nodes
 from ..blender.bulk import Array
 from ..kernels import es
+from ..protocols import Collection, NodeTree, Object, Scene
+from . import table_nodes
 
 
 def columns_of(matrices: Array, sources: Array) -> dict[str, Array]:
     """The attributes of points that put source k at each (4, 4) matrix."""
     axes = matrices[:, :3, :3]
-    scales = np.linalg.norm(axes, axis=1) * np.where(np.linalg.det(axes) < 0, -1, 1)[:, None]
+    scales = np.linalg.norm(axes, axis=1) * np.where(np.linalg.det(axes) < 0, -1.0, 1.0)[:, None]
     frames = np.divide(
         axes, scales[:, None], out=np.tile(np.eye(3), (len(axes), 1, 1)), where=scales[:, None] != 0
     )
@@ -22,8 +23,8 @@ def columns_of(matrices: Array, sources: Array) -> dict[str, Array]:
     return {"position": matrices[:, :3, 3], "rotation": turns, "scale": scales, "source": sources}
 
 
-def _group(name: str, sources: Sequence[Any], frames: range | None) -> Any:
-    graph = nodes.Graph(name, "points")
+def _group(name: str, sources: Sequence[Object], frames: range | None) -> NodeTree:
+    graph = table_nodes.new_graph(name, "points")
     points = graph.inputs[0]
     if frames:
         time = graph.math("MINIMUM", graph.math("MAXIMUM", graph.frame(), frames[0]), frames[-1])
@@ -55,14 +56,15 @@ def _group(name: str, sources: Sequence[Any], frames: range | None) -> Any:
 
 def new_object(
     name: str,
-    collection: Any,
+    scene: Scene,
+    collection: Collection,
     columns: dict[str, Array],
-    sources: Sequence[Any],
+    sources: Sequence[Object],
     frames: range | None = None,
-) -> Any:
+) -> Object:
     """With `frames`, each point is for one "frame", and moves by its "step" until the next."""
-    obj = bpy.data.objects.new(name, bpy.data.meshes.new(name))
+    obj: Object = bpy.data.objects.new(name, bpy.data.meshes.new(name))
     bulk.put_points(obj.data, len(columns["position"]), columns)
     nodes.add_modifier(obj, "Instances", _group(name, sources, frames))
-    collection.objects.link(obj)
+    libraries.home_for_new(scene, collection).objects.link(obj)
     return obj

@@ -1,19 +1,26 @@
 """The node groups that play a table of motion: one moves instances, one deforms a mesh.
 
-A table is a mesh of loose points, one for each mover and frame; docs/baking.md has its attributes.
+A table is a mesh of loose points, one for each body and frame; docs/baking.md has its attributes.
 """
-
-from typing import Any
 
 import bpy
 
 from ..blender.nodes import Graph
-from ..read.stored import MARK, VERSION
+from ..protocols import NodeTree, Socket
+from ..read.marks import MARK
+from ..read.stored import VERSION
 
 INFLUENCES = 4  # particles that move each vertex
 
 
-def _shared(role: str) -> Any:
+def new_graph(name: str, role: str, inputs: dict[str, str] | None = None) -> Graph:
+    """A node group that is marked as ours."""
+    graph = Graph(name, inputs)
+    graph.tree[MARK], graph.tree["ellipsim_format"] = role, VERSION
+    return graph
+
+
+def _shared(role: str) -> NodeTree | None:
     for group in bpy.data.node_groups:
         if (
             group.get(MARK) == role
@@ -24,12 +31,12 @@ def _shared(role: str) -> Any:
     return None
 
 
-def _motion(graph: Graph) -> tuple[Any, Any, Any]:
-    """This frame's movers as points, how many they are, and a field of their object-space maps."""
+def _motion(graph: Graph) -> tuple[Socket, Socket, Socket]:
+    """This frame's bodies as points, how many they are, and a field of their object-space maps."""
     info = graph.node("GeometryNodeObjectInfo", graph.inputs["Table"]).outputs
     table = info["Geometry"]
 
-    def header(place: Any) -> Any:
+    def header(place: object) -> Socket:
         return graph.sample(table, "header", "INT", place)
 
     time = graph.math("SUBTRACT", graph.frame(), header(0))
@@ -40,7 +47,7 @@ def _motion(graph: Graph) -> tuple[Any, Any, Any]:
     row = graph.math("ADD", graph.index(), begin)
     later = graph.sample(table, "next", "INT", row)
 
-    def blended(name: str, kind: str, mix: str) -> Any:
+    def blended(name: str, kind: str, mix: str) -> Socket:
         ends = (graph.sample(table, name, kind, place) for place in (row, later))
         return graph.out("ShaderNodeMix", fraction, *ends, data_type=mix)
 
@@ -63,10 +70,10 @@ def _motion(graph: Graph) -> tuple[Any, Any, Any]:
 _INPUTS = {"Table": "Object", "Attached": "Bool"}
 
 
-def move_instances() -> Any:
+def move_instances() -> NodeTree:
     if group := _shared("move_instances"):
         return group
-    graph = Graph(".Ellipsim Move Instances", "move_instances", _INPUTS)
+    graph = new_graph(".Ellipsim Move Instances", "move_instances", _INPUTS)
     _, count, matrix = _motion(graph)
     moved = graph.out(
         "FunctionNodeMatrixMultiply", matrix, graph.out("GeometryNodeInstanceTransform")
@@ -77,10 +84,10 @@ def move_instances() -> Any:
     )
 
 
-def deform_mesh() -> Any:
+def deform_mesh() -> NodeTree:
     if group := _shared("deform_mesh"):
         return group
-    graph = Graph(".Ellipsim Deform Mesh", "deform_mesh", _INPUTS | {"Skin": "Object"})
+    graph = new_graph(".Ellipsim Deform Mesh", "deform_mesh", _INPUTS | {"Skin": "Object"})
     particles, _, matrix = _motion(graph)
     mesh, position = graph.inputs[0], graph.out("GeometryNodeInputPosition")
     skin = graph.out("GeometryNodeObjectInfo", graph.inputs["Skin"], output="Geometry")

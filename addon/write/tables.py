@@ -6,14 +6,15 @@ modifier's own inputs differ between versions.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import bpy
 import numpy as np
 
 from ..blender import bulk, nodes
 from ..blender.bulk import Array
-from ..read.stored import MARK
+from ..protocols import ID, Modifier, NodeTree, Object, Socket
+from ..read import marks
+from ..read.marks import MARK
 from ..refusal import Refusal
 from ..solve.motion import PIVOT, TARGET, TURN
 from . import table_nodes
@@ -21,26 +22,32 @@ from . import table_nodes
 # Nodes count in float32, which is exact up to 2²⁴. A longer bake takes several tables.
 MOST_ROWS = 16_000_000
 
-Frame = tuple[Array, Array]  # one object's mover keys and rows
+Frame = tuple[Array, Array]  # one object's body keys and rows
 
 _NAMES = {"live": "Ellipsim Live", "separate": "Ellipsim Separate", "bake": "Ellipsim Bake"}
 
 
-def new_table(name: str) -> Any:
+def new_table(name: str) -> Object:
     """An object in no scene, which lives as long as a node group uses it."""
-    table = bpy.data.objects.new(f".Ellipsim {name}", bpy.data.meshes.new(f".Ellipsim {name}"))
+    table: Object = bpy.data.objects.new(
+        f".Ellipsim {name}", bpy.data.meshes.new(f".Ellipsim {name}")
+    )
     table[MARK] = table.data[MARK] = "table"
     return table
 
 
-def fill(table: Any, first: int, frames: Sequence[Frame]) -> None:
+def fill(table: Object, first: int, frames: Sequence[Frame]) -> None:
     starts = np.cumsum([0] + [len(keys) for keys, _ in frames])
     nexts = []
     for k, (keys, _) in enumerate(frames):
         later = min(k + 1, len(frames) - 1)
         places = bulk.find(frames[later][0], keys)
         nexts.append(
-            np.where(places >= 0, starts[later] + places, starts[k] + np.arange(len(keys)))
+            np.where(
+                places >= 0,
+                starts[later] + places,
+                starts[k] + np.arange(len(keys), dtype=np.int64),
+            )
         )
     rows = np.concatenate([rows for _, rows in frames])
     header = np.concatenate([[first, len(frames) - 1], starts])
@@ -49,7 +56,7 @@ def fill(table: Any, first: int, frames: Sequence[Frame]) -> None:
     bulk.put_points(table.data, max(len(rows), len(header)), columns)
 
 
-def only_frame(table: Any) -> Array:
+def only_frame(table: Object) -> Array:
     """The rows of a table of one frame."""
     attributes = table.data.attributes
     fields = (("pivot", "vector", 3), ("position", "vector", 3), ("turn", "value", 4))
@@ -72,10 +79,12 @@ def pieces(frames: Sequence[Frame]) -> Iterator[slice]:
     yield slice(begin, len(frames))
 
 
-def new_group(role: str, tables: Sequence[tuple[int, Any]], skin: Any = None) -> Any:
+def new_group(
+    role: str, tables: Sequence[tuple[int, Object]], skin: Object | None = None
+) -> NodeTree:
     """A modifier's group. Each table takes over at the frame given with it."""
-    graph = nodes.Graph(f".{_NAMES[role]}", role)
-    table = tables[0][1]
+    graph = table_nodes.new_graph(f".{_NAMES[role]}", role)
+    table: Object | Socket = tables[0][1]
     for first, later in tables[1:]:
         table = graph.switch("OBJECT", graph.math("LESS_THAN", graph.frame(), first), later, table)
     inputs = {"Table": table, "Attached": role == "separate"} | ({"Skin": skin} if skin else {})
@@ -85,59 +94,47 @@ def new_group(role: str, tables: Sequence[tuple[int, Any]], skin: Any = None) ->
     return graph.finish(node.outputs[0])
 
 
-def input_of(modifier: Any, name: str) -> Any:
+def input_of(modifier: Modifier, name: str) -> Object | None:
     """The object that a modifier of ours has for "Table" or "Skin", if it still has one."""
     player = modifier.node_group.nodes.get("Player")
     socket = player.inputs.get(name) if player else None
     return socket.default_value if socket else None
 
 
-def _differs_in_render(modifier: Any) -> bool:
-    is_ours = bool(nodes.role_of(modifier))
-    hidden = modifier.show_viewport != modifier.show_render and not is_ours
-    return hidden or modifier.type in ("SUBSURF", "MULTIRES")
-
-
-def after_skin(obj: Any) -> list[Any]:
-    """The user's modifiers that follow a soft body's, whose vertices must be a render's too."""
-    stack = [modifier for modifier in obj.modifiers if not nodes.role_of(modifier)]
-    return stack[next((k for k, m in enumerate(stack) if _differs_in_render(m)), len(stack)) :]
-
-
-def put_in_order(obj: Any, modifier: Any) -> None:
+def put_in_order(obj: Object, modifier: Modifier) -> None:
     here = obj.modifiers.find(modifier.name)
-    later = after_skin(obj) if input_of(modifier, "Skin") else []
+    later = marks.after_skin(obj) if input_of(modifier, "Skin") else []
     place = obj.modifiers.find(later[0].name) if later else len(obj.modifiers)
     place -= place > here
     if place != here:
         obj.modifiers.move(here, place)
 
 
-def add(obj: Any, group: Any) -> Any:
+def add(obj: Object, group: NodeTree) -> Modifier:
     modifier = nodes.add_modifier(obj, _NAMES[group[MARK]], group)
     put_in_order(obj, modifier)
     return modifier
 
 
-def remove(objects: Iterable[Any], *roles: str) -> None:
+def remove(objects: Iterable[Object], *roles: str) -> None:
     groups = set()
     for obj in objects:
-        for modifier in nodes.modifiers_in(obj, *roles):
+        for modifier in marks.modifiers_in(obj, *roles):
             groups.add(modifier.node_group)
             obj.modifiers.remove(modifier)
     discard(groups)
 
 
-def _used_by(block: Any) -> Iterator[Any]:
-    if block.id_type == "OBJECT":
+def _used_by(block: ID) -> Iterator[ID | None]:
+    if isinstance(block, bpy.types.Object):
         yield from (block.data, block.animation_data and block.animation_data.action)
-    elif block.id_type == "NODETREE":
+    elif isinstance(block, bpy.types.NodeTree):
         for node in block.nodes:
             yield getattr(node, "node_tree", None)
             yield from (socket.default_value for socket in node.inputs if socket.type == "OBJECT")
 
 
-def discard(blocks: Iterable[Any]) -> None:
+def discard(blocks: Iterable[ID | None]) -> None:
     """Delete those of our data-blocks that nothing uses, and then what only they used."""
     while unused := {b for b in blocks if b and MARK in b and not b.users and not b.library}:
         blocks = {used for block in unused for used in _used_by(block)} - unused

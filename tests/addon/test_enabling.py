@@ -1,6 +1,7 @@
+import bpy
 import pytest
 
-from support.blender import in_fresh_blender
+from support.blender import addon, in_fresh_blender
 
 TRY_TO_WORK = """
     select(ball())
@@ -74,3 +75,25 @@ def test_a_child_process_compiles_while_blender_goes_on(tmp_path):
         False,
         False,
     )
+
+
+def test_the_child_runs_nothing_from_the_working_folder(tmp_path):
+    for name in ("random", "json", "numba", "sitecustomize"):
+        (tmp_path / f"{name}.py").write_text("open(__file__ + '.ran', 'w'); raise SystemExit(3)")
+    code = f"""
+        os.chdir({str(tmp_path)!r})
+        kernels = addon("kernels")
+        kernels.start(())
+        while kernels.is_pending("import"):
+            time.sleep(0.01)
+        result = kernels.failure(), (kernels._marks() / "import").exists()
+    """
+    before = f"import platform, time; platform.node = lambda: {str(tmp_path)!r}"
+    assert in_fresh_blender(code, before=before) == ("", True)
+    assert not list(tmp_path.glob("*.ran"))
+
+
+def test_the_child_is_shown_blenders_copy_of_the_visual_cpp_runtime(tmp_path, monkeypatch):
+    (tmp_path / "blender.crt").mkdir()
+    monkeypatch.setattr(bpy.utils, "resource_path", lambda _: str(tmp_path / "4.5"))
+    assert str(tmp_path / "blender.crt") in addon("kernels")._library_folders()

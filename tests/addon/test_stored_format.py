@@ -1,9 +1,12 @@
-"""version_1.blend was saved by Blender 4.2 with format 1, and must never be made again.
+"""The version_1 files were saved by Blender 4.2 with format 1, and must never be made again.
 
-It has the mixed scene, baked in Simulate, with a rig and hand-set values. version_1.npz has where
-its vertices were, and the stored numbers of the soft body.
+version_1.blend has the mixed scene, baked in Simulate, with a rig and hand-set values.
+version_1.npz has where its vertices were, and the stored numbers of the soft body.
+version_1/library.blend was saved on frame 20 of Simulate. version_1/shot.blend overrides and links
+its objects, and is baked in Keep Apart. expected.npz has what they showed.
 """
 
+import shutil
 from pathlib import Path
 
 import bpy
@@ -11,18 +14,24 @@ import numpy as np
 import pytest
 
 from support.blender import (
+    addon,
     ball,
     convert,
+    ellipsoid_maps,
     named,
     own_data,
+    place,
+    poses_at,
     reopened,
     scene,
     select,
     shown_points,
     stored_numbers,
+    vertices,
     warnings,
     world,
 )
+from support.libraries import bring, local
 
 HERE = Path(__file__).parent
 
@@ -72,12 +81,61 @@ def test_a_file_of_format_1_opens_whole():
     assert [m.name for m in named("Swarm").modifiers] == ["Scatter", "Ellipsim Separate"]
 
 
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copytree(HERE / "version_1", tmp_path / "old")
+
+
+def test_a_live_file_of_format_1_shows_its_frame_and_plays_on(old):
+    bpy.ops.wm.open_mainfile(filepath=str(old / "library.blend"))
+    shown = np.concatenate([vertices(named(name)) for name in ("Walker", "Soft", "Edited")])
+    np.testing.assert_allclose(shown, np.load(old / "expected.npz")["live"], atol=1e-6)
+    reopened(old / "again.blend")
+    np.testing.assert_allclose(vertices(named("Walker")), shown[:42], atol=1e-6)
+    scene().ellipsim.mode = "OFF"
+    before = ellipsoid_maps(named("Edited"))
+    select(named("Edited"))
+    bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+    scene().ellipsim.mode = "SIMULATE"
+    scene().frame_set(1)
+    np.testing.assert_allclose(ellipsoid_maps(named("Edited")), before, atol=1e-5)
+    assert poses_at(30, [named("Walker")])[0, 2, 3] == pytest.approx(0.5, abs=0.01)
+    assert not warnings()
+
+
+@pytest.mark.parametrize("link", [False, True])
+def test_objects_from_a_live_file_of_format_1_come_at_rest(old, link):
+    walker, soft = (bring(old / "library.blend", name, link=link) for name in ("Walker", "Soft"))
+    assert len(scene().objects) == 2
+    np.testing.assert_allclose(
+        [place(walker), vertices(soft).mean(axis=0)], [(-3, 0, 1), (0, 9, 3)], atol=1e-5
+    )
+
+
+def test_a_baked_override_of_format_1_gets_its_action_back(old):
+    bpy.ops.wm.open_mainfile(filepath=str(old / "shot.blend"))
+    for _ in range(2):
+        reopened(old / "shot.blend")
+    baked = np.array([poses_at(frame, [local("Walker")])[0, :3, 3] for frame in (1, 12, 24)])
+    # Format 1 lowered it by its fall in the library.
+    np.testing.assert_allclose(
+        baked - (0, 0, 0.5), np.load(old / "expected.npz")["baked"][:, :3, 3], atol=1e-5
+    )
+    stored = addon("read.stored")
+    for obj in (local("Locked"), named("Plain")):
+        assert stored.settings_of(scene(), obj).friction == 0.25 and stored.takes_part(scene(), obj)
+    bpy.ops.ellipsim.clear_bake()
+    scene().ellipsim.mode = "OFF"
+    assert local("Walker").animation_data.action.name == "Walk"
+    assert poses_at(24, [local("Walker")])[0, :3, 3] == pytest.approx((3, 0, 1))
+
+
 @pytest.mark.parametrize("owner", ["scene", "object"])
 def test_newer_data_is_refused_and_left_untouched(owner, mode, tmp_path):
     objects = convert(ball("A"), ball("B", (1, 0, 0)))
     scene().ellipsim.mode = mode
     newer = (scene() if owner == "scene" else objects[0]).ellipsim
-    newer.version, newer["from_the_future"] = 2, 7
+    newer.version, newer["from_the_future"] = 99, 7
     reopened(tmp_path / "scene.blend")
 
     def state():
@@ -102,7 +160,7 @@ def test_newer_data_is_refused_and_left_untouched(owner, mode, tmp_path):
         "edit_begin",
         "refine",
     ):
-        with pytest.raises(RuntimeError, match=r"newer Ellipsim \(format 2"):
+        with pytest.raises(RuntimeError, match=r"newer Ellipsim \(format 99"):
             getattr(bpy.ops.ellipsim, name)()
     scene().frame_set(20)
     assert "Update Ellipsim" in warnings() and state() == before

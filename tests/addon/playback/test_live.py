@@ -199,12 +199,12 @@ def test_selecting_and_adding_a_light_keep_the_cache(mode):
     scene().ellipsim.mode = mode
     scene().frame_set(20)
     state = addon("playback.live").state_of(scene())
-    run = state.run
+    cache = state.cache
     select(objects[0])
     add("Light", bpy.data.lights.new("Light", "SUN")).location.x = 3
     bpy.context.view_layer.update()
     scene().frame_set(10)
-    assert state.run is run and len(run.frames) == 20
+    assert state.cache is cache and len(cache.frames) == 20
 
 
 def test_the_cache_keeps_to_its_limit_and_gives_the_same_frames():
@@ -214,8 +214,8 @@ def test_the_cache_keeps_to_its_limit_and_gives_the_same_frames():
     scene().frame_set(3)
     early = instance_matrices(swarm)
     scene().frame_set(20)
-    run = addon("playback.live").state_of(scene()).run
-    assert run.bytes <= 2**20 and 3 not in run.frames
+    cache = addon("playback.live").state_of(scene()).cache
+    assert cache.bytes <= 2**20 and 3 not in cache.frames
     scene().frame_set(3)
     np.testing.assert_array_equal(instance_matrices(swarm), early)
 

@@ -172,7 +172,9 @@ def test_a_soft_body_drapes_and_is_skinned_as_the_core_does_it():
         > 0.05
     )
     state = addon("playback.live").state_of(scene())
-    number = next(n for n, member in enumerate(state.run.cast.members) if member.name == "Soft")
+    number = next(
+        n for n, member in enumerate(state.cache.participants.members) if member.name == "Soft"
+    )
     moves = addon("solve.motion").to_matrices(state.shown.rows[state.shown.span(number)])
     skin = es.Skin(
         (rest - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T,
@@ -223,13 +225,13 @@ def test_a_failure_names_its_cause_and_keeps_the_frames_before():
     (obj,) = convert(ball(at=(0, 0, 9)))
     grid = floor("Grid")
     modifier = grid.modifiers.new("Array", "ARRAY")
-    for frame, count in ((5, 1), (6, 2)):
-        modifier.count = count
+    modifier.use_constant_offset, modifier.constant_offset_displace = True, (3e38, 0, 0)
+    for frame, modifier.count in ((6, 3), (5, 1)):
         modifier.keyframe_insert("count", frame=frame)
     simulate()
     kept = poses_at(5, [obj])
     np.testing.assert_array_equal(poses_at(30, [obj]), kept)
-    assert "'Grid' changes its number of vertices at frame 6" in warnings()
+    assert "'Grid' has a vertex that is not finite" in warnings()
     assert poses_at(3, [obj])[0, 2, 3] > kept[0, 2, 3]
     with pytest.raises(RuntimeError, match="Nothing was baked"):
         bpy.ops.ellipsim.bake()

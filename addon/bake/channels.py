@@ -5,8 +5,8 @@ Arrays are (frames, objects, …).
 
 import numpy as np
 
+from ..blender.bulk import Array
 from ..kernels import es
-from .bulk import Array
 
 PATHS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 

@@ -190,10 +190,10 @@ def test_a_render_has_the_viewports_pose_and_keeps_the_cache(mode, tmp_path):
     set_up_render(blur=True)
     scene().render.motion_blur_shutter, scene().ellipsim.mode = 0.02, mode
     poses = poses_at(10, [a, b])
-    run = addon("playback.live").state_of(scene()).run
+    cache = addon("playback.live").state_of(scene()).cache
     live = rendered(tmp_path / "live.png")
     np.testing.assert_array_equal(poses_at(10, [a, b]), poses)
-    assert addon("playback.live").state_of(scene()).run is run
+    assert addon("playback.live").state_of(scene()).cache is cache
     scene().ellipsim.mode = "OFF"
     a.animation_data_clear()
     a.matrix_world, b.matrix_world = poses[0].T, poses[1].T

@@ -154,23 +154,6 @@ def test_many_ellipsoids_enclose_and_report_their_quality():
     assert obj.ellipsim.fit.iou > coarse + 0.1 and obj.ellipsim.fit.coverage == 1
 
 
-def test_a_changed_mesh_is_noticed():
-    (obj,) = convert(cube())
-
-    def has_changed():
-        bpy.context.view_layer.update()
-        return addon("tools.warnings").has_mesh_changed(bpy.context, obj)
-
-    obj.location.x = 4
-    assert not has_changed()
-    modifier = obj.modifiers.new("Array", "ARRAY")
-    assert has_changed()
-    obj.modifiers.remove(modifier)
-    assert not has_changed()
-    obj.data.vertices[0].co.x = 9
-    assert has_changed()
-
-
 def test_a_cancelled_convert_changes_nothing():
     bpy.ops.mesh.primitive_monkey_add()
     objects = [cube(), bpy.context.object]

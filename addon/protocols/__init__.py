@@ -1,0 +1,59 @@
+"""Types for what the add-on uses of Blender's data, which `bpy` gives no annotations for.
+
+Each stands for the Blender type that its docstring names, or else its own name does. A test looks
+there for every attribute.
+"""
+
+from .animation import Action, Animation, FCurve, Slot, Strip
+from .data import ID, Items, Struct
+from .interface import Context, Event, Layout, Menu, Window
+from .nodes import Node, NodeTree, Socket
+from .objects import (
+    Collection,
+    Constraint,
+    GeometrySet,
+    MeshData,
+    Modifier,
+    Object,
+    ParticleSettings,
+    ParticleSystem,
+)
+from .scenes import Depsgraph, Instance, Scene, Update, ViewLayer
+from .stored import BakeRecord, Body, Entry, SeparationSettings, Settings
+
+__all__ = [
+    "ID",
+    "Action",
+    "Animation",
+    "BakeRecord",
+    "Body",
+    "Collection",
+    "Constraint",
+    "Context",
+    "Depsgraph",
+    "Entry",
+    "Event",
+    "FCurve",
+    "GeometrySet",
+    "Instance",
+    "Items",
+    "Layout",
+    "Menu",
+    "MeshData",
+    "Modifier",
+    "Node",
+    "NodeTree",
+    "Object",
+    "ParticleSettings",
+    "ParticleSystem",
+    "Scene",
+    "SeparationSettings",
+    "Settings",
+    "Slot",
+    "Socket",
+    "Strip",
+    "Struct",
+    "Update",
+    "ViewLayer",
+    "Window",
+]

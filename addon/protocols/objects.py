@@ -1,0 +1,167 @@
+"""Objects, and what they hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+from .data import ID
+
+if TYPE_CHECKING:
+    from mathutils import Euler, Matrix, Quaternion, Vector
+
+    from .data import Items, Struct
+    from .nodes import NodeTree
+    from .stored import Body
+
+
+class Attribute(Protocol):
+    """`FloatAttribute`"""
+
+    data: Items[Any]
+    data_type: str
+
+
+class MeshData(ID, Protocol):
+    """`Mesh`"""
+
+    vertices: Items[Any]
+    polygons: Items[object]
+    loop_triangles: Items[object]
+    attributes: Items[Attribute]
+    shape_keys: ID | None
+    is_editmode: bool
+
+    def clear_geometry(self) -> None: ...
+    def update(self) -> None: ...
+    def shade_smooth(self) -> None: ...
+
+
+class ObjectData(MeshData, Protocol):
+    """`Mesh` or `Armature`"""
+
+    bones: Items[Bone]
+
+
+class Bone(Protocol):
+    name: str
+    use_deform: bool
+
+
+class Pose(Protocol):
+    bones: Items[object]
+
+
+class VertexGroup(Protocol):
+    index: int
+
+
+class GeometrySet(Protocol):
+    mesh: MeshData | None
+
+    def instances_pointcloud(self) -> PointCloud | None: ...
+    def instance_references(self) -> list[object]: ...
+
+
+class PointCloud(Protocol):
+    points: Items[object]
+    attributes: Items[Attribute]
+
+
+class Constraint(Protocol):
+    """`ChildOfConstraint`"""
+
+    name: str
+    type: str
+    enabled: bool
+    influence: float
+    target: Object | None
+    inverse_matrix: Matrix
+    set_inverse_pending: bool
+    show_expanded: bool
+    use_rotation_x: bool
+    is_override_data: bool
+
+
+class Modifier(Protocol):
+    """`NodesModifier` or `ArmatureModifier` or `ParticleSystemModifier`"""
+
+    name: str
+    type: str
+    show_viewport: bool
+    show_render: bool
+    show_expanded: bool
+    is_override_data: bool
+    node_group: NodeTree
+    object: Object | None
+    use_vertex_groups: bool
+    particle_system: ParticleSystem
+
+
+class ParticleSettings(ID, Protocol):
+    type: str
+    render_type: str
+    physics_type: str
+    child_type: str
+    rendered_child_count: int
+    use_rotations: bool
+    use_dynamic_rotation: bool
+    object_align_factor: Vector
+
+
+class ParticleSystem(Protocol):
+    name: str
+    seed: int
+    settings: ParticleSettings
+    particles: Items[object]
+    use_hair_dynamics: bool
+
+
+class Collection(ID, Protocol):
+    objects: Items[Object]
+    children: Items[Collection]
+    hide_render: bool
+
+
+class Object(ID, Protocol):
+    ellipsim: Body
+    type: str
+    mode: str
+    data: ObjectData
+    pose: Pose
+    parent: Object | None
+    children: tuple[Object, ...]
+    users_collection: tuple[Collection, ...]
+    constraints: Items[Constraint]
+    modifiers: Items[Modifier]
+    vertex_groups: Items[VertexGroup]
+    particle_systems: Items[ParticleSystem]
+    rigid_body: Struct | None
+    instance_type: str
+    instance_collection: Collection | None
+    is_instancer: bool
+    hide_viewport: bool
+    hide_render: bool
+    empty_display_type: str
+    empty_display_size: float
+    bound_box: Sequence[Sequence[float]]
+    matrix_world: Matrix
+    matrix_basis: Matrix
+    matrix_parent_inverse: Matrix
+    location: Vector
+    scale: Vector
+    rotation_mode: str
+    rotation_euler: Euler
+    rotation_quaternion: Quaternion
+    rotation_axis_angle: Sequence[float]
+    delta_rotation_euler: Euler
+    delta_rotation_quaternion: Quaternion
+
+    def find_armature(self) -> Object | None: ...
+    def select_get(self) -> bool: ...
+    def select_set(self, state: bool) -> None: ...
+    def to_mesh(self) -> MeshData: ...
+    def to_mesh_clear(self) -> None: ...
+    def evaluated_geometry(self) -> GeometrySet: ...
+    def update_from_editmode(self) -> bool: ...
+    def update_tag(self, *, refresh: set[str]) -> None: ...

@@ -1,0 +1,52 @@
+"""The scene's settings that keys and drivers can change from frame to frame."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..blender import curves
+from ..protocols import Scene
+
+# The scene's properties that each condition comes from.
+_PATHS = {
+    "gravity": {"gravity", "use_gravity"},
+    "time_scale": {"ellipsim.time_scale"},
+    "margin": {"ellipsim.margin"},
+    "locked_axes": {"ellipsim.locked_axes"},
+    "return_time": {"ellipsim.return_time"},
+}
+_OF_MODE = {
+    "SIMULATE": ("gravity", "time_scale"),
+    "KEEP_APART": ("margin", "locked_axes", "return_time"),
+}
+
+
+class Conditions(NamedTuple):
+    gravity: tuple[float, ...]
+    time_scale: float
+    margin: float
+    locked_axes: tuple[bool, ...]
+    return_time: float
+
+    @staticmethod
+    def of(scene: Scene) -> Conditions:
+        settings = scene.ellipsim
+        gravity = tuple(scene.gravity) if scene.use_gravity else (0.0, 0.0, 0.0)
+        locked = tuple(settings.locked_axes)
+        return Conditions(
+            gravity, settings.time_scale, settings.margin, locked, settings.return_time
+        )
+
+
+def animated_paths(scene: Scene) -> frozenset[str]:
+    """Of the properties that the scene's mode reads, those with keys or drivers."""
+    read = {path for name in _OF_MODE.get(scene.ellipsim.mode, ()) for path in _PATHS[name]}
+    found = curves.animated_paths(scene)
+    return frozenset(path for path in found if path in read or path.startswith("ellipsim.linked"))
+
+
+def fixed(scene: Scene) -> tuple[object, ...]:
+    """The values of those that have none."""
+    read = {path for name in _OF_MODE.get(scene.ellipsim.mode, ()) for path in _PATHS[name]}
+    values = map(scene.path_resolve, sorted(read - animated_paths(scene)))
+    return tuple(tuple(value) if hasattr(value, "__len__") else value for value in values)

@@ -1,0 +1,192 @@
+"""Taking snapshots of the participants."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+
+from ..blender import bulk, meshes
+from ..blender.bulk import Array
+from ..blender.evaluated_scene import EvaluatedScene
+from ..blender.meshes import Mesh
+from ..kernels import es
+from ..refusal import Refusal
+from . import fits, instances, particles, rigs
+from .deformation import Deformation
+from .participants import Collider, Member, Participants, current_settings
+from .snapshot import ID_SHIFT, PlacedCollider, Snapshot, from_blender, has_volume, keys_of
+
+
+class _Rows(NamedTuple):
+    """Some members' share of a snapshot."""
+
+    matrices: Array
+    keys: Array
+    members: Array
+    bodies: Array
+    active: Array
+    body_keys: Array
+    launches: Array
+
+
+class Reader:
+    """What is not `changing` is kept from the snapshot before, as is a disabled object's place.
+
+    deforming: the objects whose ellipsoids stretch with their mesh, from the first snapshot on.
+    """
+
+    def __init__(self, participants: Participants, deforming: Container[int] = ()) -> None:
+        self.participants, members = participants, participants.members
+        self._local = participants.local.matrices
+        self._starts = np.concatenate([[0], np.cumsum(participants.counts)])
+        plain = [member for member in members if member.shape != "INSTANCES"]
+        self._uids = np.array([*(m.uid for m in members), *participants.carried], np.int64)
+        self._objects = np.zeros((len(self._uids), 4, 4))
+        self._enabled = np.zeros(len(self._uids), bool)
+        self._members, places = bulk.spread(participants.counts[: len(plain)])
+        self._leaders = np.array([member.leader for member in plain], np.int64)[self._members]
+        self._keys = keys_of(self._members, places)
+        self._body_keys, self._bodies = np.unique(
+            keys_of(self._leaders, places * participants.with_role("SOFT")[self._leaders]),
+            return_inverse=True,
+        )
+        self.deformations = {
+            number: Deformation()
+            for number, member in enumerate(plain)
+            if member.uid in deforming and member.shape == "WHOLE" and member.role != "SOFT"
+        }
+        self._special = [(n, m) for n, m in enumerate(members) if m.shape != "WHOLE"]
+        self._keyed = [(n, m.uid) for n, m in enumerate(members) if m.is_keyed]
+        self._poses: dict[int, Array] = {}
+        self._instanced: dict[int, _Rows] = {}
+        self._copies: dict[int, particles.Copy | None] = {}
+        self._colliders: dict[int, PlacedCollider] = {}
+
+    def read(
+        self,
+        evaluated: EvaluatedScene,
+        changing: Container[int] | None = None,
+        *,
+        colliders: bool = True,
+    ) -> Snapshot:
+        def is_due(uid: int) -> bool:
+            return changing is None or uid in changing
+
+        due = np.fromiter(map(is_due, self._uids.tolist()), bool, len(self._uids))
+        if due.any():
+            places = evaluated.places(self._uids[due])
+            self._enabled[due] = shown = (places >= 0) & ~evaluated.are_disabled()[places]
+            due[due] = shown
+            self._objects[due] = evaluated.matrices()[places[shown]]
+        local = self._local[: len(self._members)].copy()
+        for number, deformation in self.deformations.items():
+            if due[number]:
+                obj = evaluated.objects[self.participants.members[number].uid]
+                deformation.follow(instances.whole_mesh(evaluated, obj).vertices)
+            local[self.rows_of(number)] = deformation.matrix @ local[self.rows_of(number)]
+        matrices = self._objects[self._members] @ local
+        for number, member in self._special:
+            if due[number] and member.shape == "BONES":
+                obj = evaluated.objects[member.uid]
+                self._poses[number] = rigs.deforms(evaluated, obj, member.tags)
+            elif due[number]:
+                self._instanced[number] = self._instances(evaluated, number, member)
+        for number, poses in self._poses.items():
+            matrices[self.rows_of(number)] = poses @ matrices[self.rows_of(number)]
+        for collider in self.participants.colliders if colliders else ():
+            if is_due(collider.uid):
+                self._colliders[collider.uid] = _placed(evaluated, collider)
+        return self._joined(matrices, self._settings(evaluated))
+
+    def rows_of(self, number: int) -> slice:
+        """A member's rows in the participants' `local`."""
+        return slice(self._starts[number], self._starts[number + 1])
+
+    def _settings(self, evaluated: EvaluatedScene) -> dict[str, Array]:
+        if not self._keyed:
+            return self.participants.settings
+        columns = {name: column.copy() for name, column in self.participants.settings.items()}
+        for number, uid in self._keyed:
+            settings = current_settings(evaluated, uid)
+            for name, column in columns.items():
+                column[number] = getattr(settings, name)
+        return columns
+
+    def _joined(self, matrices: Array, settings: dict[str, Array]) -> Snapshot:
+        active, at_rest = self._enabled[self._members], np.zeros((len(self._body_keys), 2, 3))
+        shares = [
+            _Rows(
+                matrices, self._keys, self._leaders, self._bodies, active, self._body_keys, at_rest
+            )
+        ]
+        for number, rows in sorted(self._instanced.items()):
+            first = sum(len(share.body_keys) for share in shares)
+            active = rows.active & self._enabled[number]
+            shares.append(rows._replace(bodies=rows.bodies + first, active=active))
+        *columns, body_keys, launches = map(np.concatenate, zip(*shares, strict=True))
+        if not (solid := has_volume(columns[0])).all():
+            columns = [column[solid] for column in columns]
+        matrices, keys, members, bodies, active = columns
+        origins = self._objects[len(self.participants.members) :, :3, 3].astype(np.float32)
+        rows_part = from_blender(matrices), matrices, keys, members, bodies, active
+        return Snapshot(
+            *rows_part, body_keys, launches, settings, origins, [*self._colliders.values()]
+        )
+
+    def _shape(self, number: int, member: Member, mesh: Mesh) -> Array:
+        """A source's stored ellipsoids; or new ones, if it has changed since Convert."""
+        chosen = np.array(member.tags, str) == mesh.digest
+        if chosen.any():
+            return np.asarray(self._local[self.rows_of(number)][chosen])
+        try:
+            return fits.fit(mesh, member.options or fits.Options()).ellipsoids.matrices
+        except es.InputError:
+            return np.empty((0, 4, 4))
+
+    def _instances(self, evaluated: EvaluatedScene, number: int, member: Member) -> _Rows:
+        obj = evaluated.objects[member.uid]
+        try:
+            found = instances.read(evaluated, obj)
+        except Refusal as refusal:
+            raise Refusal(f"'{member.name}': {refusal}") from None
+        shapes = [self._shape(number, member, mesh) for mesh in found.meshes]
+        counts = np.array([len(shape) for shape in shapes], np.int64)
+        leaves, places = bulk.spread(counts[found.sources])
+        local = np.concatenate([np.empty((0, 4, 4)), *shapes])
+        rows = (np.cumsum(counts) - counts)[found.sources[leaves]] + places
+        bodies, count = found.instances[leaves], len(found.ids)
+        is_unique = (np.diff(np.sort(found.ids)) > 0).all()
+        body_keys = keys_of(number, found.ids if is_unique else np.arange(count, dtype=np.int64))
+        within = bulk.spread(np.bincount(bodies))[1].clip(max=(1 << ID_SHIFT) - 1)
+        if number not in self._copies:
+            self._copies[number] = particles.Copy.of(evaluated.scene, obj)
+        alive, launches = np.ones(count, bool), np.zeros((count, 2, 3))
+        if copy := self._copies[number]:
+            alive, launches = copy.now(evaluated.scene, found.ids)
+            launches = launches @ self._objects[number, :3, :3].T
+        matrices, members = (
+            found.matrices[leaves] @ local[rows],
+            np.full(len(bodies), number, np.int64),
+        )
+        keys = body_keys[bodies] | within
+        return _Rows(matrices, keys, members, bodies, alive[bodies], body_keys, launches)
+
+
+def _placed(evaluated: EvaluatedScene, collider: Collider) -> PlacedCollider:
+    obj = evaluated.objects[collider.uid]
+    shown, settings = evaluated.of(obj), current_settings(evaluated, collider.uid)
+    if shown.hide_viewport:
+        mesh = meshes.NOTHING
+    elif collider.with_instances:
+        mesh = instances.whole_mesh(evaluated, obj)
+    else:
+        mesh = meshes.from_object(shown)
+    matrix = np.array(shown.matrix_world, float)
+    if not np.isfinite((mesh := mesh.placed(matrix)).vertices).all():
+        raise Refusal(f"The collider '{collider.name}' has a vertex that is not finite.")
+    is_a_line = np.linalg.matrix_rank(matrix[:3, :3]) < 2
+    return PlacedCollider(
+        meshes.NOTHING if is_a_line else mesh, settings.friction, settings.restitution
+    )
