@@ -6,17 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import checks, rotations
+from ... import checks
 from ...checks import Floats, InputError, Ints
 from ...ellipsoids import Ellipsoids, from_rows
 from ..mesh.colliders import TriangleMesh
+from ..mesh.instances import has_area
+from ..mesh.mass import mass_of
+from ..mesh.solid import solid_of
 from ..mesh.volumes import mesh_volume, points_inside, union_volume
-from .packing import Copies, joined_shapes, packed, placed
+from .hollows import hollow_of
+from .packing import Copies, joined_shapes, matrices_of, packed, placed
 
 MOST_ROWS = 2_000_000  # about 2 GB while they are packed
 
 # No random packing of ellipsoids is denser, so no more copies than this are tried.
 _DENSEST = 0.75
+
+# A mesh is a vessel if its hollow holds this share of its own volume. A mortar holds about 0.3.
+_VESSEL = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Filling:
     bodies: (n,) the copy that each row belongs to.
     sources: (c,) the index of each copy's shape.
     matrices: (c, 4, 4) from the shape's frame to the world: a turn, a uniform scale and a move.
-    density: the volume of the copies over that of the mesh.
+    density: the volume of the copies over that of the mesh, or of its hollow.
     reached: False if fewer fitted than the count or the density asked for.
     """
 
@@ -47,6 +54,29 @@ def _checked_shapes(shapes: Sequence[Ellipsoids]) -> list[Ellipsoids]:
         if not len(shape):
             raise InputError(f"shapes, row {row}: has no ellipsoids")
     return list(shapes)
+
+
+def _checked_meshes(meshes: Sequence[TriangleMesh | None] | None, count: int) -> list[TriangleMesh]:
+    if meshes is None:
+        return []
+    if not isinstance(meshes, Sequence) or len(meshes) != count:
+        raise InputError(f"meshes: expected a list of {count}, one for each shape, got {meshes!r}")
+    listed = [TriangleMesh([], []) if mesh is None else mesh for mesh in meshes]
+    for row, mesh in enumerate(listed):
+        checks.check_type(f"meshes, row {row}", mesh, TriangleMesh)
+    return listed
+
+
+def _room(mesh: TriangleMesh, hollow: bool | None) -> tuple[TriangleMesh, list[TriangleMesh]]:
+    """The container to fill, and the solids that may reach into it."""
+    wanted = hollow is None or checks.as_flags("hollow", hollow, 1)[0]
+    room = hollow_of(mesh, _VESSEL if hollow is None else 0.0) if wanted else None
+    if room is not None:
+        whole = len(solid_of(mesh).signs) == 1
+        return room, [] if whole else [TriangleMesh(mesh.vertices, mesh.triangles)]
+    if hollow and mesh.closed:
+        raise InputError("hollow: the mesh has no hollow that would hold water, and no cavity")
+    return TriangleMesh(mesh.vertices, mesh.triangles, container=True), []
 
 
 def _drawn(
@@ -73,6 +103,8 @@ def fill(
     mesh: TriangleMesh,
     shapes: Sequence[Ellipsoids],
     *,
+    meshes: Sequence[TriangleMesh | None] | None = None,
+    hollow: bool | None = None,
     count: int | None = None,
     density: float | None = None,
     size_variation: float = 0.0,
@@ -83,6 +115,9 @@ def fill(
 
     mesh: closed, or with small holes; wound either way.
     shapes: each is one rigid compound in its own frame. They are used in turn.
+    meshes: each shape's triangles in that frame, or None. They decide what it overlaps.
+    hollow: fill the hollow of a jar with thick walls, or else its glass. By default, the hollow if
+        it has a large one.
     count, density: the goal, as a number of copies or as a share of the mesh's volume. Give one,
         or neither for as many as fit. If it cannot be reached, the result has those that did fit.
     size_variation: each copy is scaled by a factor drawn evenly from 1 ± this.
@@ -91,6 +126,7 @@ def fill(
     """
     checks.check_type("mesh", mesh, TriangleMesh)
     listed = _checked_shapes(shapes)
+    own = _checked_meshes(meshes, len(listed))
     if count is not None and density is not None:
         raise InputError("count, density: give one of them, not both")
     most = math.inf if count is None else checks.as_count("count", count, 0)
@@ -98,12 +134,18 @@ def fill(
     variation = checks.as_number("size_variation", size_variation, 0, 0.99)
     seed = checks.as_count("seed", seed, 0, 2**63 - 1)
     report = progress or (lambda _: None)
-    room = mesh if mesh.container else TriangleMesh(mesh.vertices, mesh.triangles, container=True)
+    room, solids = _room(mesh, hollow)
     space = mesh_volume(room)
     if space == 0:
         raise InputError("mesh: encloses no volume. It must be a closed surface, not a sheet")
 
-    volumes, joined = np.array([union_volume(shape) for shape in listed]), joined_shapes(listed)
+    joined = joined_shapes(listed, own)
+    volumes = np.array(
+        [
+            mass_of(own[k]).volume if own and has_area(own[k]) else union_volume(shape)
+            for k, shape in enumerate(listed)
+        ]
+    )
     usable = np.flatnonzero(volumes * (1 - variation) ** 3 <= space)
     lengths, wanted = np.diff(joined.first), min(goal, _DENSEST) * space
     drawn, sizes = _drawn(volumes[usable], lengths[usable], wanted, most, variation, seed)
@@ -113,13 +155,10 @@ def fill(
     turns = checks.as_units("turns", rng.normal(size=(len(positions), 4)), 4)
     copies = Copies(sources[: len(positions)], sizes[: len(positions)], positions, turns)
     if len(positions):
-        copies = packed(room, joined, copies, report)
+        copies = packed(room, solids, joined, copies, report)
     report(1.0)
 
-    matrices = np.tile(np.eye(4), (len(copies.sources), 1, 1))
-    matrices[:, :3, :3] = rotations.to_matrices(copies.turns) * copies.sizes[:, None, None]
-    pivots = np.einsum("nij,nj->ni", matrices[:, :3, :3], joined.pivots[copies.sources])
-    matrices[:, :3, 3] = copies.positions - pivots
+    matrices = matrices_of(joined, copies)
     rows, bodies = placed(joined, copies)
     filled = float(volumes[copies.sources] @ copies.sizes**3 / space)
     reached = len(matrices) >= (count or 0) and filled >= (density or 0) * (1 - 1e-12)

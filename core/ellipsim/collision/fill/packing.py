@@ -9,9 +9,11 @@ import numpy as np
 from ... import rotations
 from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Ellipsoids, Rows, rows_of
-from ..mesh.colliders import TriangleMesh
+from ..mesh.colliders import Collider, TriangleMesh
+from ..mesh.instances import MeshInstances, has_area
 from ..mesh.winding import inside
 from ..separation.bodies import grouped
+from ..separation.meshed import outfitted
 from ..separation.relaxation import Relaxation, checked_options
 from ..separation.scene import Effort, new_scene
 from ..separation.sides import new_colliders
@@ -20,15 +22,23 @@ from ..separation.sides import new_colliders
 _SCALES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 _GROWING_SWEEPS = 10
 
-_SETTLING_SWEEPS = 40
 _MOST_ROUNDS = 200
 
 # No copy is taken out while a round takes the overlap below this fraction of what it was.
 _PROGRESS = 0.65
 
-# The share of the copies taken out in a round, for each unit of their mean overlap over their size.
-_THINNING = 0.08
-_LEAST_THINNING = 0.0002  # for each round so far
+# Meshes in a jam are slow to part. So once their mean overlap is this share of their size, enough
+# are taken out that the rest grow no denser.
+_JAMMED = 0.45
+
+
+class _Pace(NamedTuple):
+    sweeps: int  # in a round
+    thinning: float  # the share taken out in a round, for each unit of mean overlap over size
+    least_thinning: float  # for each round so far
+
+
+_ELLIPSOIDS, _MESHES = _Pace(40, 0.08, 0.0002), _Pace(16, 0.16, 0.002)
 
 _OPTIONS = checked_options(None, 0.0, (False, False, False), "normal", True)
 _EFFORT = Effort(overshoot=0.8, most_overshoot=0.02, clearance=0.003)
@@ -40,6 +50,7 @@ class Shapes(NamedTuple):
     rows: Rows  # each about its own pivot
     first: Ints  # (s + 1,)
     pivots: Floats  # (s, 3) the centres of volume, in the shapes' own frames
+    meshes: list[TriangleMesh]  # in the same frames; one with no area stands for none
 
 
 class Copies(NamedTuple):
@@ -52,12 +63,12 @@ class Copies(NamedTuple):
         return Copies(self.sources[which], *(array[which] for array in self[1:]))
 
 
-def joined_shapes(shapes: list[Ellipsoids]) -> Shapes:
+def joined_shapes(shapes: list[Ellipsoids], meshes: list[TriangleMesh]) -> Shapes:
     lengths = [len(shape) for shape in shapes]
     pivots = np.array([np.average(s.centers, axis=0, weights=s.volumes) for s in shapes])
     rows = rows_of("shapes", Ellipsoids.concatenate(shapes))
     centered = rows._replace(centers=rows.centers - np.repeat(pivots, lengths, axis=0))
-    return Shapes(centered, np.cumsum([0, *lengths], dtype=np.int64), pivots)
+    return Shapes(centered, np.cumsum([0, *lengths], dtype=np.int64), pivots, meshes)
 
 
 def placed(shapes: Shapes, copies: Copies, scale: float = 1.0) -> tuple[Rows, Ints]:
@@ -77,17 +88,32 @@ def placed(shapes: Shapes, copies: Copies, scale: float = 1.0) -> tuple[Rows, In
     return Rows(copies.positions[body_of] + arms, sizes * shapes.rows.radii[rows], turns), body_of
 
 
+def matrices_of(shapes: Shapes, copies: Copies, scale: float = 1.0) -> Floats:
+    """(c, 4, 4) from each copy's shape to the world."""
+    matrices = np.tile(np.eye(4), (len(copies.sources), 1, 1))
+    matrices[:, :3, :3] = rotations.to_matrices(copies.turns) * scale * copies.sizes[:, None, None]
+    pivots = np.einsum("nij,nj->ni", matrices[:, :3, :3], shapes.pivots[copies.sources])
+    matrices[:, :3, 3] = copies.positions - pivots
+    return matrices
+
+
 def _relaxed(
-    room: TriangleMesh, shapes: Shapes, copies: Copies, scale: float, sweeps: int
+    fixed: list[Collider], shapes: Shapes, copies: Copies, scale: float, sweeps: int
 ) -> tuple[Copies, Floats]:
     """The copies after some sweeps, and for each the depth of its overlaps over its size."""
     rows, body_of = placed(shapes, copies, scale)
-    bodies = grouped(rows, body_of, None, None)
+    meshes, numbers = None, np.arange(len(copies.sources), dtype=np.int64)
+    if shapes.meshes:
+        matrices = matrices_of(shapes, copies, scale)
+        meshes = MeshInstances(shapes.meshes, copies.sources, matrices, numbers)
+    bodies = grouped(rows, body_of, None, None, meshes)
     rows = bodies.sorted(rows)
     scene = new_scene(rows, bodies)
-    relaxation = Relaxation(scene, _OPTIONS, new_colliders([room], scene, bodies, rows))
+    scene, outfit = outfitted(scene, bodies, meshes, fixed) if meshes else (scene, None)
+    relaxation = Relaxation(scene, _OPTIONS, new_colliders(fixed, scene, bodies, rows, outfit))
+    relaxation.add_meshes(outfit)
     relaxation.run(lambda _: _EFFORT, sweeps)
-    if scale == 1:
+    if scale == 1 or outfit:
         relaxation.overlaps()
     body = np.argsort(body_of[bodies.rows[bodies.first[:-1]]])
     moved = copies._replace(
@@ -97,31 +123,44 @@ def _relaxed(
     return moved, (scene.strains / scene.reach)[body]
 
 
+def _thinned(copies: Copies, strains: Floats, count: int) -> Copies:
+    """Without the most squeezed ones."""
+    return copies.chosen(np.sort(np.argsort(-strains, kind="stable")[count:]))
+
+
 def packed(
-    room: TriangleMesh, shapes: Shapes, copies: Copies, progress: Callable[[float], None]
+    room: TriangleMesh,
+    solids: list[TriangleMesh],
+    shapes: Shapes,
+    copies: Copies,
+    progress: Callable[[float], None],
 ) -> Copies:
-    """As many of the copies as could be fitted into a container, from where they start."""
+    """As many of the copies as could be fitted into a container, clear of some solids."""
+    fixed: list[Collider] = [room, *solids]
     for step, scale in enumerate(_SCALES):
         progress(0.2 * step / len(_SCALES))
-        copies, _ = _relaxed(room, shapes, copies, scale, _GROWING_SWEEPS)
-    before = math.inf
+        copies, strains = _relaxed(fixed, shapes, copies, scale, _GROWING_SWEEPS)
+        if shapes.meshes and strains.mean() > _JAMMED:
+            kept = (scale / (*_SCALES, 1.0)[step + 1]) ** 3 * min(1.5 / (1 + strains.mean()), 1.0)
+            copies = _thinned(copies, strains, int((1 - kept) * len(strains)))
+    before, pace = math.inf, _MESHES if shapes.meshes else _ELLIPSOIDS
     for number in range(1, _MOST_ROUNDS + 1):
         progress(1 - 0.8 * 0.93 ** (number - 1))
-        copies, strains = _relaxed(room, shapes, copies, 1.0, _SETTLING_SWEEPS)
-        strain, strained = strains.mean(), np.count_nonzero(strains)
+        copies, strains = _relaxed(fixed, shapes, copies, 1.0, pace.sweeps)
+        strain, strained = strains.mean(), int(np.count_nonzero(strains))
         if not strained:
             break
         if number == _MOST_ROUNDS:
             copies = copies.chosen(strains == 0)
         elif strain > _PROGRESS * before:
-            share = min(max(_THINNING * strain, _LEAST_THINNING * number), 0.5)
-            worst = np.argsort(-strains, kind="stable")[
-                : min(math.ceil(share * len(strains)), strained)
-            ]
-            copies = copies.chosen(np.delete(np.arange(len(strains), dtype=np.int64), worst))
+            share = min(max(pace.thinning * strain, pace.least_thinning * number), 0.5)
+            copies = _thinned(copies, strains, min(math.ceil(share * len(strains)), strained))
         if not len(copies.sources):
             break
         before = strain
     # A mesh with holes lets some out.
     rows, body_of = placed(shapes, copies)
-    return copies.chosen(np.bincount(body_of, ~inside(room, rows.centers)) == 0)
+    out = np.bincount(body_of, ~inside(room, rows.centers), len(copies.sources)) > 0
+    if shapes.meshes and room.closed:  # ellipsoids may stick out of their mesh
+        out &= ~np.array([has_area(mesh) for mesh in shapes.meshes], np.bool_)[copies.sources]
+    return copies.chosen(~out)

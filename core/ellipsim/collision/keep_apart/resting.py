@@ -13,7 +13,7 @@ from ...geometry.vectors import length, scale, sub
 from ...jit import kernel
 from ..separation.relaxation import Relaxation
 from ..separation.scene import Options, Scene, posed
-from ..spatial.union_find import root, unite
+from ..spatial.union_find import components
 
 # Bodies belong to one island if they would overlap at this fraction of their distance.
 _NEARLY = 0.98
@@ -23,23 +23,22 @@ _WORTHWHILE = 0.3
 
 
 @kernel
-def _join(scene: Scene, options: Options, pairs: Ints, islands: Ints, moving: Bools) -> None:
-    """Label the islands. A pinned body joins none, but counts as moving what it touches."""
+def _touch(scene: Scene, options: Options, pairs: Ints, out: Bools) -> None:
     for k in range(len(pairs)):
         c1, first = posed(scene, pairs[k, 0], options.turning)
         c2, second = posed(scene, pairs[k, 1], options.turning)
-        line, a, b = sub(c2, c1), scene.body_of[pairs[k, 0]], scene.body_of[pairs[k, 1]]
+        line = sub(c2, c1)
         closer = max(_NEARLY - 2.0 * options.margin / length(line), 0.0)
-        if not overlapping(first, second, scale(line, closer)):
-            continue
-        if scene.weights[a] > 0.0 and scene.weights[b] > 0.0:
-            unite(islands, a, b)
-        elif scene.weights[a] > 0.0:
-            moving[a] |= moving[b]
-        elif scene.weights[b] > 0.0:
-            moving[b] |= moving[a]
-    for body in range(len(islands)):
-        islands[body] = root(islands, body)
+        out[k] = overlapping(first, second, scale(line, closer))
+
+
+def _touching(relaxation: Relaxation) -> Ints:
+    """(m, 2) bodies."""
+    scene, pairs = relaxation.scene, relaxation.neighbours.pairs
+    near = np.empty(len(pairs), np.bool_)
+    _touch(scene, relaxation.options, pairs, near)
+    found = scene.body_of[pairs[near]]
+    return np.concatenate([found, relaxation.meshes.touching()]) if relaxation.meshes else found
 
 
 def square_offsets(scene: Scene) -> Floats:
@@ -52,9 +51,11 @@ def stalled_islands(relaxation: Relaxation, moving: Bools, before: Floats, pull:
 
     before: the square offsets before a pull that would take this fraction off a free body's.
     """
-    scene, moving = relaxation.scene, moving.copy()
-    islands = np.arange(len(moving), dtype=np.int64)
-    _join(scene, relaxation.options, relaxation.neighbours.pairs, islands, moving)
+    scene, moving, pairs = relaxation.scene, moving.copy(), _touching(relaxation)
+    free = scene.weights[pairs] > 0
+    islands, _ = components(len(moving), *pairs[free.all(axis=1)].T)
+    # A pinned body joins no island, but counts as moving what it touches.
+    moving[pairs[free & (moving[pairs] & ~free)[:, ::-1]]] = True
     gains = np.bincount(islands, before - square_offsets(scene))
     wanted = _WORTHWHILE * pull * (2 - pull) * np.bincount(islands, before)
     stalled = (gains < wanted) & (wanted > 0) & (np.bincount(islands, moving) == 0)

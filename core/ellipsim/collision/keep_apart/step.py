@@ -12,9 +12,11 @@ from ...checks import Floats, InputError, Ints
 from ...ellipsoids import Ellipsoids, Rows, rows_of
 from ...geometry.solver import Solver
 from ..mesh.colliders import Collider
+from ..mesh.instances import MeshInstances
 from ..separation.bodies import Bodies, grouped
+from ..separation.meshed import outfitted
 from ..separation.relaxation import Relaxation, checked_options, ramp
-from ..separation.scene import Effort, Options, Scene, new_scene
+from ..separation.scene import Effort, Options, Scene, at_rest, new_scene
 from ..separation.separate import CLEARANCE, MAX_SWEEPS, Separation, outcome
 from ..separation.sides import checked_colliders, new_colliders
 from .resting import square_offsets, stalled_islands
@@ -78,29 +80,31 @@ def _pull_back(scene: Scene, pull: float, turning: bool) -> None:
         scene.travelled[:] += 2 * (halves - left) * scene.reach
 
 
-def _place(scene: Scene, bodies: Bodies, start: Rows, end: Rows, fraction: float) -> None:
+def _place(scene: Scene, start: Rows, end: Rows, fraction: float) -> None:
     """Put the rows at rest part of the way along their paths."""
     for array, first, last in zip(scene[:3], start, end, strict=True):
         array[:] = last - (1 - fraction) * (last - first)
     if fraction < 1:
         scene.rotations[:] /= norms(scene.rotations)[:, None]
-    scene.pivots[:] = bodies.mean(scene.centers, scene.radii)
 
 
-def _hold(
-    relaxation: Relaxation, bodies: Bodies, fixed: list[Collider], islands: Ints, was: Scene
-) -> None:
+def _carried(scene: Scene, start: Rows, end: Rows, drifts: Floats) -> None:
+    """Let cores start as they end, but for their drift: their mesh is given only at the end."""
+    slots = np.flatnonzero(scene.meshed[scene.body_of])
+    for first, last in zip(start, end, strict=True):
+        first[slots] = last[slots]
+    start.centers[slots] -= drifts[scene.body_of[slots]]
+
+
+def _hold(relaxation: Relaxation, on_paths: Relaxation, islands: Ints, was: Scene) -> None:
     """Put back as they were the stalled islands whose paths overlap each other or a collider."""
-    scene, options = relaxation.scene, relaxation.options
-    rows = Rows(*scene[:3])
-    on_paths = new_scene(rows, bodies)
-    colliders = new_colliders(fixed, on_paths, bodies, rows) if fixed else None
-    Relaxation(on_paths, options, colliders).overlaps()
-    held = (islands >= 0) & np.isin(islands, islands[on_paths.strains > 0])
+    scene = relaxation.scene
+    on_paths.overlaps()
+    held = (islands >= 0) & np.isin(islands, islands[on_paths.scene.strains > 0])
     turn = np.pi * norms(scene.turns - was.turns) * scene.reach
     scene.travelled[:] += held * (norms(scene.shifts - was.shifts) + turn)
     scene.shifts[held], scene.turns[held] = was.shifts[held], was.turns[held]
-    relaxation.neighbours.update()
+    relaxation.update()
 
 
 def keep_apart(
@@ -112,6 +116,7 @@ def keep_apart(
     dt: float,
     return_time: float = 0.3,
     bodies: ArrayLike | None = None,
+    meshes: MeshInstances | None = None,
     masses: ArrayLike | None = None,
     pinned: ArrayLike | None = None,
     margin: float = 0.0,
@@ -128,6 +133,7 @@ def keep_apart(
     previous: the ellipsoids of the last result.
     dt: the length of the frame, in seconds.
     return_time: the seconds in which a free body gets about two thirds of the way back to its path.
+    meshes: as they stand in `path`.
     The other options are those of `separate`; `max_sweeps` holds for each substep.
     """
     given = {"path": path, "previous_path": previous_path, "previous": previous}
@@ -139,11 +145,12 @@ def keep_apart(
     options = checked_options(solver, margin, locked_axes, response, rotate)
     max_sweeps = checks.as_count("max_sweeps", max_sweeps, 0)
     fixed = checked_colliders(obstacles)
-    groups = grouped(batches[0], bodies, masses, pinned)
+    groups = grouped(batches[0], bodies, masses, pinned, meshes, animated=True)
     if not len(path):
         return Separation(path, 0, 0, 0, 0.0)
     end, start, before = map(groups.sorted, batches)
-    scene = new_scene(groups.sorted(batches[0]), groups)
+    whole = new_scene(groups.sorted(batches[0]), groups)
+    scene, outfit = outfitted(whole, groups, meshes, fixed) if meshes else (whole, None)
     _take_up(scene, options, groups, start, before)
     start.rotations[:] = _aligned(start.rotations, end.rotations)
     drifts = groups.mean(end.centers - start.centers, end.radii)
@@ -151,30 +158,42 @@ def keep_apart(
     drifts[jumped] = 0
     for first, last, was in zip(start, end, before, strict=True):
         first[jumped[groups.body_of]] = was[jumped[groups.body_of]] = last[jumped[groups.body_of]]
+    colliders = new_colliders(fixed, scene, groups, before, outfit) if fixed else None
+    kept = groups
+    if outfit:
+        end, start, before = map(outfit.cores.of, (end, start, before))
+        kept = groups._replace(rows=outfit.cores.slots, body_of=scene.body_of, first=scene.first)
+        _carried(scene, start, end, drifts)
+    off_center = scene.pivots - kept.mean(end.centers, end.radii)
 
     decay = dt / return_time if return_time else math.inf
     moves, swell = end.centers - start.centers, swell_of(start, end)
-    homeward = math.expm1(-decay) * scene.shifts[groups.body_of]
+    homeward = math.expm1(-decay) * scene.shifts[scene.body_of]
     substeps = substeps_for(scene, before, moves + homeward, swell, options.margin, fixed)
     pull = -math.expm1(-decay / substeps)
-    travel = groups.combined(np.maximum, norms(moves) + swell) / substeps
+    travel = kept.combined(np.maximum, norms(moves) + swell) / substeps
     scene.drifts[:] = drifts / substeps
-    colliders = new_colliders(fixed, scene, groups, before) if fixed else None
     entry = scene._replace(shifts=scene.shifts.copy(), turns=scene.turns.copy())
     for substep in range(1, substeps + 1):
-        _place(scene, groups, start, end, substep / substeps)
+        _place(scene, start, end, substep / substeps)
+        scene.pivots[:] = kept.mean(scene.centers, scene.radii) + off_center
         _pull_back(scene, pull, options.turning)
         scene.travelled[:] += travel
         if substep == 1:
             relaxation = Relaxation(scene, options, colliders)
+            relaxation.add_meshes(outfit)
         else:
-            relaxation.neighbours.update()
+            relaxation.update()
         relaxation.run(functools.partial(_effort, pull), max_sweeps)
 
     moving, offsets = (travel > 0) | jumped, square_offsets(entry)
     if offsets[~moving].any():
         islands = stalled_islands(relaxation, moving, offsets, -math.expm1(-decay))
         if islands.max() >= 0:
-            _hold(relaxation, groups, fixed, islands, entry)
+            still = at_rest(scene)
+            sides = new_colliders(fixed, still, groups, Rows(*whole[:3]), outfit) if fixed else None
+            on_paths = Relaxation(still, options, sides)
+            on_paths.add_meshes(outfit)
+            _hold(relaxation, on_paths, islands, entry)
             relaxation.run(lambda sweep: _effort(0.0, sweep + 1), max_sweeps)
-    return outcome(relaxation, scene, groups)
+    return outcome(relaxation, whole, groups)

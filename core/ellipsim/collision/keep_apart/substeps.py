@@ -19,6 +19,7 @@ _MESH_STRIDE = 1.0
 
 # No row counts as thinner than this fraction of its largest radius, or one sheet would slow all.
 _THINNEST = 0.05
+_THINNEST_MESH = 0.25  # of its reach: a mesh finds the short way out of a deep overlap too
 _MOST_SUBSTEPS = 128
 
 
@@ -49,7 +50,10 @@ def substeps_for(
 ) -> int:
     """For slots that stand as in `now`, make the (n, 3) moves, and end with the scene's radii."""
     size = _across(np.maximum, np.maximum(now.radii, scene.radii))
-    thinnest = np.maximum(_across(np.minimum, now.radii), _THINNEST * size) + margin / 2
+    meshed = scene.meshed[scene.body_of]
+    size = np.where(meshed, scene.reach[scene.body_of], size)
+    least = np.where(meshed, _THINNEST_MESH, _THINNEST) * size
+    thinnest = np.maximum(_across(np.minimum, now.radii), least) + margin / 2
     size, needed = size + margin / 2, 1.0
     strides = (norms(moves) + swell) / (_MESH_STRIDE * thinnest)
     fast = np.flatnonzero((strides > 1) & (scene.weights[scene.body_of] > 0))

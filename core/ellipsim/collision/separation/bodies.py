@@ -47,14 +47,16 @@ class Bodies(NamedTuple):
         return base + moments / self.combined(np.add, volumes)
 
 
-def _nearby_first(places: Floats, rows: int) -> Ints:
-    if rows < FEW_ROWS:
-        return np.arange(len(places), dtype=np.int64)
-    return build_bvh(places, places, _RUN).order
+def _nearby_first(places: Floats, sort: bool) -> Ints:
+    return build_bvh(places, places, _RUN).order if sort else np.arange(len(places), dtype=np.int64)
 
 
 def _grouped(
-    rows: Rows, bodies: ArrayLike | None, masses: ArrayLike | None, pinned: ArrayLike | None
+    rows: Rows,
+    bodies: ArrayLike | None,
+    masses: ArrayLike | None,
+    pinned: ArrayLike | None,
+    sort: bool,
 ) -> Bodies:
     """A body is pinned if any of its rows is."""
     count = len(rows.centers)
@@ -65,7 +67,7 @@ def _grouped(
         checks.require("masses", row_masses >= 1e-100, "must be positive", row_masses)
     held = checks.as_flags("pinned", False if pinned is None else pinned, count)
     if bodies is None:
-        order = _nearby_first(rows.centers, count)
+        order = _nearby_first(rows.centers, sort)
         first = np.arange(count + 1, dtype=np.int64)
         return Bodies(order, first[:-1], first, row_masses[order], held[order])
     ids = checks.as_integers("bodies", bodies, count)
@@ -73,7 +75,7 @@ def _grouped(
     # Ranked by place and first row, so that the result does not depend on the ids chosen.
     by_row = np.argsort(leaders)
     ranks = np.empty(len(leaders), np.int64)
-    ranks[by_row[_nearby_first(rows.centers[leaders[by_row]], count)]] = np.arange(
+    ranks[by_row[_nearby_first(rows.centers[leaders[by_row]], sort)]] = np.arange(
         len(leaders), dtype=np.int64
     )
     body_of = ranks[labels]
@@ -89,9 +91,14 @@ def grouped(
     masses: ArrayLike | None,
     pinned: ArrayLike | None,
     meshes: MeshInstances | None = None,
+    *,
+    animated: bool = False,
 ) -> Bodies:
     """Check what is given by row or by copy. By default, a body with a mesh weighs as that does."""
-    groups = _grouped(rows, bodies, masses, pinned)
+    sort = len(rows.centers) >= FEW_ROWS
+    if isinstance(meshes, MeshInstances) and len(meshes):  # few bodies are work enough for threads
+        sort = not animated or (sort and len(meshes) >= FEW_ROWS // 4)
+    groups = _grouped(rows, bodies, masses, pinned, sort)
     if meshes is None:
         return groups
     ids = groups.rows[groups.first[:-1]]

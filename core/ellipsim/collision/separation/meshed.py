@@ -28,13 +28,13 @@ _HAIR = 2e-6
 _FAR_HAIR = 2.4e-7
 _THICKEST_HAIR = 0.01
 
+_NEAR = 0.02  # of the smaller body's reach
 _BODIES_A_REGION = 60  # less work than this does not pay for a thread
 
 
 class Outfit(NamedTuple):
     """What meshes add to a scene."""
 
-    scene: Scene  # the same bodies, on the slots of the cores
     cores: Cores
     meshes: Meshes
     boxes: Floats  # (2, b, 3) the middle of each body's AABB from its pivot, and its half sides
@@ -72,8 +72,8 @@ def _gathered(
 
 def outfitted(
     scene: Scene, bodies: Bodies, instances: MeshInstances, colliders: list[Collider]
-) -> Outfit:
-    """For a scene at rest. Its bodies' reach grows to that of their meshes."""
+) -> tuple[Scene, Outfit]:
+    """A scene at rest, on the slots of its cores. The two share all that is by body."""
     fixed = [item for item in colliders if isinstance(item, TriangleMesh) and has_area(item)]
     rows, count = Rows(*scene[:3]), len(bodies.masses)
     meshes, sources, maps, body = _gathered(instances, rows, bodies, fixed)
@@ -101,10 +101,12 @@ def outfitted(
     body_of = bodies.body_of[cores.slots]
     centers, radii, turns = cores.of(rows)
     slots = np.searchsorted(body_of, np.arange(count + 1, dtype=np.int64))
-    return Outfit(
-        scene._replace(centers=centers, radii=radii, rotations=turns, body_of=body_of, first=slots),
+    scene = scene._replace(
+        centers=centers, radii=radii, rotations=turns, body_of=body_of, first=slots
+    )
+    return scene, Outfit(
         cores,
-        Meshes(atlas_of(meshes), copies, first, hairs, np.full(count, -1.0)),
+        Meshes(atlas_of(meshes), copies, first, hairs, np.empty(0)),
         np.array([(high + low) / 2, (high - low) / 2 + hairs[:count, None]]),
     )
 
@@ -112,8 +114,8 @@ def outfitted(
 class MeshSweeps:
     """The pairs of bodies whose AABBs meet, and sweeps over them."""
 
-    def __init__(self, outfit: Outfit, options: Options) -> None:
-        scene, (middles, halves) = outfit.scene, outfit.boxes
+    def __init__(self, scene: Scene, outfit: Outfit, options: Options) -> None:
+        middles, halves = outfit.boxes
         count = len(middles)
         if options.turning:
             middles, halves = 0 * middles, np.repeat(1.02 * scene.reach[:, None], 3, axis=1)
@@ -126,7 +128,8 @@ class MeshSweeps:
             body_of=numbers[:-1],
             first=numbers,
         )
-        self._outfit, self._middles = outfit, middles
+        self._scene, self._middles = scene, middles
+        self._meshes = outfit.meshes._replace(due=np.full(count, -1.0))
         self.neighbours = Neighbours(
             self._bounds, options._replace(turning=False), _BODIES_A_REGION
         )
@@ -135,10 +138,17 @@ class MeshSweeps:
         self._bounds.centers[:] = self._bounds.pivots + self._middles
         return self.neighbours.update()
 
+    def touching(self) -> Ints:
+        """(m, 2) the bodies that are not known to be well apart."""
+        scene, neighbours = self._scene, self.neighbours
+        gaps = neighbours.due - scene.travelled[neighbours.pairs].sum(axis=1)
+        near = gaps < _NEAR * scene.reach[neighbours.pairs].min(axis=1)
+        return neighbours.pairs[near & scene.meshed[neighbours.pairs].any(axis=1)]
+
     def sweep(self, options: Options, effort: Effort) -> int:
         neighbours, given = (
             self.neighbours,
-            (self._outfit.scene, options, effort, self._outfit.meshes),
+            (self._scene, options, effort, self._meshes),
         )
 
         def pairs(region: int) -> int:
@@ -151,7 +161,7 @@ class MeshSweeps:
     ) -> int:
         neighbours, given = (
             self.neighbours,
-            (self._outfit.scene, options, effort, self._outfit.meshes),
+            (self._scene, options, effort, self._meshes),
         )
 
         def bodies(region: int) -> int:

@@ -63,14 +63,14 @@ class Neighbours:
         self.regions = min(2 ** int(np.log2(max(slots // grain, 1))), _MOST_REGIONS)
         self._region_of = scene.body_of * self.regions // max(bodies, 1)
         self._near = NearPairs(scene.body_of)
-        self.pairs, self._due = np.empty((0, 2), np.int64), np.empty(0)
+        self.pairs, self.due = np.empty((0, 2), np.int64), np.empty(0)
         self._starts = [0] * (self.regions + 2)
         self.update(everything=True)
 
     def part(self, region: int) -> tuple[Ints, Floats]:
         """The pairs of a region, and when each is due."""
         span = slice(self._starts[region], self._starts[region + 1])
-        return self.pairs[span], self._due[span]
+        return self.pairs[span], self.due[span]
 
     def slots(self, region: int) -> tuple[int, int]:
         begin, end = np.searchsorted(self._region_of, (region, region + 1)).tolist()
@@ -90,12 +90,12 @@ class Neighbours:
         """Replace the pairs of the strays."""
         if len(strays) < FEW_ROWS:
             found = sorted_pairs(found)
-        sources = (strays, self.pairs, self._due), (strays[:0], found, self._due[:0])
+        sources = (strays, self.pairs, self.due), (strays[:0], found, self.due[:0])
         sizes = np.zeros(self.regions + 1, np.int64)
         for source in sources:
-            _deal(self._region_of, *source, sizes, found[:0], self._due[:0])
+            _deal(self._region_of, *source, sizes, found[:0], self.due[:0])
         self._starts = [0, *sizes.cumsum().tolist()]
         ends = np.array(self._starts[:-1], np.int64)
-        self.pairs, self._due = np.empty((sizes.sum(), 2), np.int64), np.empty(sizes.sum())
+        self.pairs, self.due = np.empty((sizes.sum(), 2), np.int64), np.empty(sizes.sum())
         for source in sources:
-            _deal(self._region_of, *source, ends, self.pairs, self._due)
+            _deal(self._region_of, *source, ends, self.pairs, self.due)

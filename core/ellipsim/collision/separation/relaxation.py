@@ -11,7 +11,7 @@ from ...geometry.solver import Solver, rule_of
 from ...simd.threads import in_parallel
 from ..spatial.triangle_bvh import TriangleBVH
 from .collider_pushes import Colliders, push_off_colliders
-from .meshed import MeshSweeps
+from .meshed import MeshSweeps, Outfit
 from .neighbours import Neighbours
 from .pair_pushes import push_pairs
 from .scene import Effort, Options, Scene
@@ -50,10 +50,7 @@ def checked_options(
 
 
 class Relaxation:
-    """Pushes the bodies of a scene apart, in place, and keeps count of the work.
-
-    meshes: set it, to sweep over triangles too from then on.
-    """
+    """Pushes the bodies of a scene apart, in place, and keeps count of the work."""
 
     def __init__(
         self, scene: Scene, options: Options, colliders: tuple[Colliders, TriangleBVH] | None
@@ -67,6 +64,11 @@ class Relaxation:
     @property
     def mean_iterations(self) -> float:
         return self._iterations / max(self._solved, 1)
+
+    def add_meshes(self, outfit: Outfit | None) -> None:
+        """Sweep over triangles too, from now on."""
+        self.meshes = MeshSweeps(self.scene, outfit, self.options) if outfit else None
+        self._clear = False
 
     def _sweep(self, options: Options, effort: Effort) -> int:
         scene, neighbours = self.scene, self.neighbours

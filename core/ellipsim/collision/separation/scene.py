@@ -119,6 +119,16 @@ def new_scene(rows: Rows, bodies: Bodies) -> Scene:
     return scene
 
 
+def at_rest(scene: Scene) -> Scene:
+    """The same scene, in which no body has moved."""
+    count = len(scene.weights)
+    travelled, strains = np.zeros((2, count))
+    turns = np.tile([1.0, 0.0, 0.0, 0.0], (count, 1))
+    return scene._replace(
+        shifts=0 * scene.pivots, turns=turns, travelled=travelled, strains=strains
+    )
+
+
 @inline
 def posed(scene: Scene, slot: int, turning: bool) -> tuple[Vec, Shape]:
     """The centre and shape of a slot as it stands. One that has not moved keeps its bits."""

@@ -13,7 +13,7 @@ from ...geometry.solver import Solver
 from ..mesh.colliders import Collider
 from ..mesh.instances import MeshInstances
 from .bodies import Bodies, grouped
-from .meshed import MeshSweeps, outfitted
+from .meshed import outfitted
 from .relaxation import Relaxation, checked_options, ramp
 from .scene import Effort, Options, Scene, new_scene, posed_rows
 from .sides import checked_colliders, new_colliders
@@ -125,11 +125,10 @@ def separate(
     groups = grouped(rows, bodies, masses, pinned, meshes)
     rows = groups.sorted(rows)
     scene = new_scene(rows, groups)
-    outfit = outfitted(scene, groups, meshes, fixed) if meshes else None
-    moving, cores = (outfit.scene, outfit.cores) if outfit else (scene, None)
+    moving, outfit = outfitted(scene, groups, meshes, fixed) if meshes else (scene, None)
     if max_sweeps:
         _fan_out(scene, options, groups)
-    colliders = new_colliders(fixed, moving, groups, rows, cores) if fixed else None
+    colliders = new_colliders(fixed, moving, groups, rows, outfit) if fixed else None
     relaxation = Relaxation(moving, options, colliders)
 
     def schedule(done: int, skipped: int, sweep: int) -> Effort:
@@ -143,7 +142,8 @@ def separate(
     if outfit:
         relaxation.run(functools.partial(schedule, 0, skipped), min(_CORE_SWEEPS, max_sweeps // 2))
         relaxation.update()
-        relaxation.meshes, skipped = MeshSweeps(outfit, options), max(skipped, 1)
+        relaxation.add_meshes(outfit)
+        skipped = max(skipped, 1)
     done = relaxation.sweeps
     relaxation.run(functools.partial(schedule, done, skipped), max_sweeps - done)
     return outcome(relaxation, scene, groups)

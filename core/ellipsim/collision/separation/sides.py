@@ -19,7 +19,7 @@ from ..mesh.winding import inside
 from ..spatial.triangle_bvh import TriangleBVH, first_hit, nearest_triangle, triangle_at
 from .bodies import Bodies
 from .collider_pushes import Colliders, deepest_triangle
-from .cores import Cores
+from .meshed import Outfit
 from .scene import Scene
 
 # A body whose centre is behind a sheet by less than this share of its height is sunk in the front.
@@ -101,13 +101,13 @@ def _anchor(
 
 
 def new_colliders(
-    given: list[Collider], scene: Scene, bodies: Bodies, rows: Rows, cores: Cores | None = None
+    given: list[Collider], scene: Scene, bodies: Bodies, rows: Rows, outfit: Outfit | None = None
 ) -> tuple[Colliders, TriangleBVH]:
     """The colliders as kernels take them, for bodies that start as in `rows`, by slot."""
     planes = [item for item in given if isinstance(item, Plane)]
     meshes = [item for item in given if isinstance(item, TriangleMesh) and has_area(item)]
     bvh, middles = _prepared(tuple(meshes))
-    own = rows if cores is None else cores.of(rows)
+    own = outfit.cores.of(rows) if outfit else rows
     anchors, homes = own.centers.copy(), bodies.mean(rows.centers, rows.radii)
     for mesh in meshes:
         wrong = np.zeros(len(anchors) + len(homes), np.bool_)
