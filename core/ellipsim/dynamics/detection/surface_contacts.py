@@ -1,6 +1,5 @@
 """Where the real surface of a body touches planes, colliders' faces and other bodies' meshes."""
 
-
 from ...collision.spatial.bvh import box_at
 from ...geometry.triangle import area_vector
 from ...geometry.vectors import (

@@ -1,12 +1,16 @@
 """The part of a solid's boundary that is not buried in the solid itself, where parts overlap."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ...checks import Bools, Floats, Ints
-from ...collision.mesh.winding import dipoles_of, winding_numbers
-from ...collision.spatial.triangle_bvh import triangle_bvh
+from ...collision.spatial.bvh import next_leaf
+from ...collision.spatial.triangle_bvh import TriangleBVH, triangle_at, triangle_bvh
+from ...geometry.triangle import area_vector, crossing
+from ...geometry.vectors import vec_at
+from ...jit import kernel
 from .mesh import Mesh, lengths
 
 _PROBES = 400  # a buried share too small for these to find is not worth removing
@@ -14,6 +18,36 @@ _PIECES, _COARSE_PIECES = 20_000, 3000  # about how many pieces large triangles 
 _MOST_CUTS = 16
 _CHUNK = 50_000
 _STEP_OUT = 1e-5  # from a face, as a share of its size
+_NUDGE = np.array([2.3e-9, 6.1e-9, 0.0])  # of the mesh's size: off the edges of modelled faces
+
+
+@kernel
+def _put_enclosed(bvh: TriangleBVH, points: Floats, out: Bools) -> None:
+    for i in range(len(out)):
+        point, winding = vec_at(points, i), 0
+        ray = point, (point[0], point[1], math.inf)
+        leaf = next_leaf(bvh.nodes, bvh.skip, 0, ray)
+        while leaf < len(bvh.skip):
+            for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
+                triangle = triangle_at(bvh, bvh.order[slot])
+                if crossing(point, (0.0, 0.0, 1.0), triangle) < math.inf:
+                    winding += 1 if area_vector(triangle)[2] > 0.0 else -1
+            leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, ray)
+        out[i] = winding > 0
+
+
+def _size(bvh: TriangleBVH) -> float:
+    return float((bvh.nodes[0, 3:] - bvh.nodes[0, :3]).max())
+
+
+def enclosed(bvh: TriangleBVH, points: Floats) -> Bools:
+    """Whether a boundary, closed and wound outwards, winds round the (n, 3) points.
+
+    As it is closed, one ray gives the winding number, far sooner than a sum of solid angles.
+    """
+    out = np.empty(len(points), np.bool_)
+    _put_enclosed(bvh, np.ascontiguousarray(points + _size(bvh) * _NUDGE), out)
+    return out
 
 
 def _cut_small(mesh: Mesh, count: int) -> tuple[Floats, Ints]:
@@ -41,11 +75,11 @@ def exposed(
     coarse: in as few triangles as will do, and not in pieces of an even size.
     """
     bvh = triangle_bvh(*boundary)
-    dipoles = dipoles_of(bvh)
 
     def covered(points: Floats, normals: Floats) -> Bools:
-        steps = normals * (_STEP_OUT / np.sqrt(np.maximum(lengths(normals), 1e-300)))[:, None]
-        return winding_numbers(bvh, points + steps, dipoles) > 0.5
+        areas = np.maximum(lengths(normals), 1e-300)
+        steps = np.maximum(_STEP_OUT * np.sqrt(areas), 4 * _NUDGE.max() * _size(bvh))
+        return enclosed(bvh, points + normals * (steps / areas)[:, None])
 
     points, rows = boundary.samples(_PROBES, rng)
     if not covered(points, boundary.normals[rows]).any():

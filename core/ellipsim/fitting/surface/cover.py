@@ -8,6 +8,7 @@ import numpy as np
 from ...checks import Bools, Floats, Ints
 from ...jit import kernel
 from ..optimise.rules import Rules
+from ..solid.boundary import enclosed
 from .envelope import Envelope
 from .frames import CENTER, REACH, WEIGHT, near_points
 from .growth import grow
@@ -153,7 +154,7 @@ class Cover:
         grow(bvh, self._flats, ratio, points, better, held, steps, stride)
         # Where buried triangles were taken out, there may be a crack.
         leaky = self.envelope.bvh is not self.envelope.closed
-        return frame if leaky and not self.envelope.contains(better[:1])[0] else better
+        return frame if leaky and not enclosed(self.envelope.closed, better[:1])[0] else better
 
     def improve(self, row: int, steps: int) -> None:
         """Move a member to suit the targets that no other reaches."""

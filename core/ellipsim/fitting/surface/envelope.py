@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Bools, Floats, Ints
-from ...collision.mesh.winding import Dipoles, dipoles_of, winding_numbers
+from ...checks import Floats, Ints
 from ...collision.spatial.triangle_bvh import (
     TriangleBVH,
     first_hit,
@@ -17,7 +16,7 @@ from ...geometry.triangle import area_vector
 from ...geometry.vectors import add, add_scaled, dot, scale, unit
 from ...jit import kernel
 from ..solid.affine import principal_box
-from ..solid.boundary import exposed
+from ..solid.boundary import enclosed, exposed
 from ..solid.mesh import Mesh, bounds, lengths
 from .coarse import at_vertices, coarsened, leaders
 from .error import distances_to
@@ -44,7 +43,6 @@ _BOX_FACES = np.array(_BOX_SIDES, np.int64)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3
 
 class Envelope(NamedTuple):
     closed: TriangleBVH  # wound outwards
-    dipoles: Dipoles
     bvh: TriangleBVH  # without what is buried in it
     limits: TriangleBVH  # the same, and any fence
     solid: Mesh  # coarse, and not swollen
@@ -53,12 +51,9 @@ class Envelope(NamedTuple):
     boxes: Floats  # (f, 2, 3) round each
     depths: Floats  # (f,) of the solid under each
 
-    def contains(self, points: Floats) -> Bools:
-        return winding_numbers(self.closed, points, self.dipoles) > 0.5
-
     def clearances(self, points: Floats) -> Floats:
         """How far the (n, 3) points lie within it, or 0."""
-        return distances_to(self.bvh, points) * self.contains(points)
+        return distances_to(self.bvh, points) * enclosed(self.closed, points)
 
 
 @kernel
@@ -122,7 +117,7 @@ def envelope_of(boundary: Mesh, tolerance: float, pulse: Callable[[], None]) -> 
         triangle_bvh(*whole),
     )
     bvh, depths = closed if outer is whole else triangle_bvh(*outer), depths + 2 * lifts
-    return Envelope(closed, dipoles_of(closed), bvh, bvh, solid, flat_of, planes, boxes, depths)
+    return Envelope(closed, bvh, bvh, solid, flat_of, planes, boxes, depths)
 
 
 def fenced(envelope: Envelope, points: Floats, margin: float) -> Envelope:

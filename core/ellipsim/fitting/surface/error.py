@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.mesh.winding import dipoles_of, winding_numbers
 from ...collision.spatial.triangle_bvh import TriangleBVH, nearest_triangle, triangle_bvh
 from ...geometry.triangle import Triangle
 from ...geometry.vectors import (
@@ -27,6 +26,7 @@ from ...geometry.vectors import (
 )
 from ...jit import inline, kernel
 from ..solid.affine import applied
+from ..solid.boundary import enclosed
 from ..solid.levels import directions
 from ..solid.mesh import Mesh, lengths, triangle_of
 from .frames import frames_of, gap_within, unpacked
@@ -144,11 +144,10 @@ def distances_to(bvh: TriangleBVH, points: Floats) -> Floats:
 
 def _farthest_out(maps: Floats, boundary: Mesh) -> float:
     bvh, rng = triangle_bvh(*boundary), np.random.default_rng(0)
-    dipoles = dipoles_of(bvh)
 
     def heights(units: Floats) -> Floats:
         points = applied(maps, units).reshape(-1, 3)
-        outside = winding_numbers(bvh, points, dipoles) < 0.5
+        outside = ~enclosed(bvh, points)
         found = np.zeros(len(points))
         found[outside] = distances_to(bvh, points[outside])
         return found.reshape(len(maps), -1)
