@@ -1,25 +1,42 @@
 """Print every figure in the docs beside its peer. Run it on a quiet machine; it takes a while.
 
-Needs g++ and Eigen's headers for Pairs, and ELLIPSIM_DATA for the fit and the soft pile.
+Needs g++ and Eigen's headers for Pairs, and ELLIPSIM_DATA for the fits, the soft pile and Props.
 """
 
 import argparse
 import subprocess
 import sys
 
-from environments import ROOT, core_environment, core_variables
+from environments import (
+    ROOT,
+    blender_environment,
+    core_environment,
+    core_variables,
+    default_blender,
+)
 from scratch_blender import run_script
 
 _FOLDER = ROOT / "scripts" / "bench"
-_NAMES = ["pairs", "paper", "queries", "scatter", "fill", "fit", "pile", "soft_pile", "in_blender"]
+_NAMES = [
+    "pairs",
+    "paper",
+    "queries",
+    "scatter",
+    "fill",
+    "fit",
+    "pile",
+    "soft_pile",
+    "props",
+    "in_blender",
+]
 
 
 def _run(name: str) -> int:
     if name == "in_blender":
         return run_script(_FOLDER / f"{name}.py")
-    return subprocess.run(
-        [core_environment("bench"), _FOLDER / f"{name}.py"], env=core_variables()
-    ).returncode
+    peers = [blender_environment(default_blender())] if name == "props" else []
+    command = [core_environment("bench"), _FOLDER / f"{name}.py", *peers]
+    return subprocess.run(command, env=core_variables()).returncode
 
 
 def main() -> None:

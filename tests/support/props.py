@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import trimesh
 from scipy.spatial.transform import Rotation
 
 import ellipsim as es
@@ -16,7 +17,7 @@ def box(*sides):
 
 
 def cylinder(radius, height, top=1.0):
-    profile = [(0, -1), (1, -1), (top, 1), (0, 1)]
+    profile = [(0, -1), (1, -1), (top, 1), (0, 1)]  # wound inwards, as users' meshes can be
     return obstacles.revolved(np.multiply(profile, (radius, height / 2)))
 
 
@@ -35,6 +36,12 @@ def mug():
     return meshes.joined(obstacles.revolved(np.array(wall)), handle)
 
 
+def key():
+    teeth = [meshes.moved(box(0.02, 0.04, 0.008), (x, 0.02, 0)) for x in (0.1, 0.14)]
+    bow = meshes.moved(meshes.torus(0.2), (-0.105, 0, 0), 0.038)
+    return meshes.joined(bow, meshes.moved(box(0.22, 0.015, 0.008), (0.04, 0, 0)), *teeth)
+
+
 SHAPES = {
     "cube": lambda: box(0.3),
     "book": lambda: box(0.3, 0.2, 0.04),
@@ -44,6 +51,7 @@ SHAPES = {
     "cone": lambda: cylinder(0.15, 0.3, top=0),
     "chair": chair,
     "mug": mug,
+    "key": key,
     "ring": lambda: meshes.moved(meshes.torus(0.25), 0, 0.12),
     "ball": lambda: obstacles.ball(0.15),
     "card": lambda: meshes.moved(meshes.square(), 0, (0.15, 0.1, 1)),
@@ -108,8 +116,6 @@ class Props:
 
     def deepest(self):
         """How far a point of one prop's edges lies inside another, at most."""
-        import trimesh
-
         poses, points, worst = self.poses, [], 0.0
         for name, each in zip(self.names, poses, strict=True):
             points.append(_edge_points(name) @ each[:3, :3].T + each[:3, 3])

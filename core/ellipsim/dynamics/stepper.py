@@ -154,6 +154,9 @@ class Stepper:
             deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
             self._move(tables, colliders.planes, meshes, dt, 0.0)
             watch.lap("depenetration")
+        if len(tables.children) and found.lift(dt):
+            self._place(tables)
+            watch.lap("depenetration")
         if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
             self._place(tables)
         watch.lap("sleep")

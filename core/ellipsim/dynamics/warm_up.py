@@ -30,7 +30,7 @@ def warm_up() -> None:
     world.step(0.01)
     twin = Ellipsoids([(5, 1, 5), (5.1, 1, 5)], radii)
     copy = MeshInstances([TriangleMesh(corners, faces)], 0, np.eye(4), 0)
-    world.add_rigid(twin, bodies=0, meshes=copy)
+    world.add_rigid(twin, bodies=0, meshes=copy, velocities=(0, 0, -9))
     world.step(0.01)
     slabs.warm_up()
     Skin(corners, soft).deform(world.ellipsoids[:2])

@@ -8,7 +8,7 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 import ellipsim as es
-from support import obstacles
+from support import meshes, obstacles
 from support.worlds import QUAD, balls, block, floored, piled, run
 
 
@@ -24,6 +24,20 @@ def _use_everything():
         for response in "normal", "inter_center":
             solver = es.Solver(method, eps_u=None, eps_x=1)
             run(piled(12, 2, solver=solver, response=response, substeps=np.int32(3)), 0.5)
+    world = floored(solver=es.Solver("brent"), response="inter_center")
+    sheet = world.add_mesh(*QUAD)
+    shapes = obstacles.cube(0.1), obstacles.bowl(0.2), meshes.hammer(), obstacles.ball(0.05)
+    copies = es.MeshInstances(
+        [es.TriangleMesh(*s) for s in shapes], range(4), [np.eye(4)] * 4, range(4)
+    )
+    ids = world.add_rigid(balls([(0, 0, 0)] * 4, 0.05), meshes=copies, upright=[1, 0, 0, 0])
+    world.add_soft(block(at=(0, 0, 0.5)))
+    run(world, 0.2)
+    world.move_mesh(sheet, QUAD[0] + 0.1)
+    world.reshape(ids, world.ellipsoids[:4], meshes=copies)
+    world.remove(ids[2])
+    world.restore(world.snapshot())
+    run(world, 0.2)
     large = floored()
     large.add_rigid(block((80, 60, 3), at=(0, 0, 0.15)))
     run(large, 0.1)

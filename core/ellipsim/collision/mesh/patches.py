@@ -60,7 +60,7 @@ def _pair(faces: Ints, newest: Ints, seen: Ints, older: Ints, mates: Ints) -> No
             edge = older[edge]
 
 
-def _mates(faces: Ints, count: int) -> Ints:
+def mates_of(faces: Ints, count: int) -> Ints:
     mates = np.empty(faces.size, np.int64)
     newest, seen = np.full((2, count), -1, np.int64)
     _pair(faces, newest, seen, np.empty_like(mates), mates)
@@ -72,7 +72,7 @@ def _paired(triangles: Ints, count: int) -> tuple[Ints, Ints, Ints]:
     a, b, c = triangles.T
     rows = np.flatnonzero((a != b) & (b != c) & (c != a))
     faces = triangles.take(rows, axis=0)
-    mates, totals = _mates(faces, count), faces[:, 0] + faces[:, 1] + faces[:, 2]
+    mates, totals = mates_of(faces, count), faces[:, 0] + faces[:, 1] + faces[:, 2]
     # A doubled face crowds its edges, or is its own partner's double.
     across = mates[::3]
     suspects = np.flatnonzero(
@@ -83,7 +83,7 @@ def _paired(triangles: Ints, count: int) -> tuple[Ints, Ints, Ints]:
     if not len(doubles):
         return faces, rows, mates
     faces = np.delete(faces, doubles, axis=0)
-    return faces, np.delete(rows, doubles), _mates(faces, count)
+    return faces, np.delete(rows, doubles), mates_of(faces, count)
 
 
 def _welded(vertices: Floats, loose: Ints) -> Ints:

@@ -16,7 +16,7 @@ from ...simd.indices import unsigned
 AABB = tuple[Vec, Vec]  # lowest and highest corner
 
 # Below this depth nodes are halved by count, which bounds the depth for any input.
-_DEEPEST_CUT = 96
+DEEPEST_CUT = 96
 
 
 class BVH(NamedTuple):
@@ -95,7 +95,7 @@ def _cut(points: Floats, order: Ints, begin: int, end: int) -> int:
 
 
 @kernel
-def _grow(points: Floats, order: Ints, leaf: int, skip: Ints, start: Ints, stack: Ints) -> int:
+def grow_nodes(points: Floats, order: Ints, leaf: int, skip: Ints, start: Ints, stack: Ints) -> int:
     """Sort the slots and fill `start`; `skip` gets 1 for a leaf. Returns the number of nodes."""
     stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(order), 0
     waiting, count = min(1, len(order)), 0
@@ -105,7 +105,7 @@ def _grow(points: Floats, order: Ints, leaf: int, skip: Ints, start: Ints, stack
         while end - begin > leaf:
             start[count], skip[count] = begin, 0
             count, depth = count + 1, depth + 1
-            cut = _cut(points, order, begin, end) if depth < _DEEPEST_CUT else begin
+            cut = _cut(points, order, begin, end) if depth < DEEPEST_CUT else begin
             cut = cut if begin < cut < end else (begin + end) // 2
             stack[waiting, 0], stack[waiting, 1], stack[waiting, 2] = cut, end, depth
             waiting, end = waiting + 1, cut
@@ -141,8 +141,8 @@ def build_bvh(lows: Floats, highs: Floats, leaf: int) -> BVH:
     """A BVH over (n, 3) corners, with at most `leaf` boxes in a leaf."""
     order = np.arange(len(lows), dtype=np.int64)
     skip, start = np.empty((2, 2 * len(lows) + 1), np.int64)
-    stack = np.empty((_DEEPEST_CUT + 64, 3), np.int64)
-    count = _grow(lows + highs, order, leaf, skip, start, stack)
+    stack = np.empty((DEEPEST_CUT + 64, 3), np.int64)
+    count = grow_nodes(lows + highs, order, leaf, skip, start, stack)
     return _fitted(skip[:count].copy(), start[: count + 1].copy(), order, lows, highs)
 
 

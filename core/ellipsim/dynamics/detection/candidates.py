@@ -1,16 +1,14 @@
 """The candidate points of one manifold, and their reduction to a few stable contacts."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats, Ints
-from ...geometry.vectors import Vec, add, add_scaled, cross, dot, length, scale, square, sub
-from ...jit import inline
+from ...geometry.vectors import Vec, add_scaled, dot, length, sub
+from ...jit import routine
 from ..solver.tuning import DEPTH_WORTH, HOOK_REACH, HOOKED, MOST_COLLIDER_POINTS, SPACING
 from ..state.records import Table, set_vec, vec
-from .routine import routine
+from .encounter import Encounter, move_at
 
 _VEC = np.float64, 3
 
@@ -21,57 +19,16 @@ CANDIDATE = np.dtype(
         ("on_b", _VEC),
         ("drift", _VEC),
         ("gap", np.float64),
-        ("rank", np.float64),  # the gap that it would have after the substep
+        ("closing", np.float64),  # by how much the substep would narrow that
+        ("rank", np.float64),  # lower for one that matters more
         ("apart", np.float64),  # from the nearest that has been chosen
         ("collider", np.int64),
+        ("cut", np.int64),  # 1 if the face cuts the body in two, so that its side is certain
     ]
 )
 
 CAPACITY = 512
 _CROWDED = 256  # so many are reduced before the search goes on
-
-
-class Encounter(NamedTuple):
-    """Two sides in one substep. At x the first gains shift + turn × (x − origin) on the second."""
-
-    origin: Vec
-    shift: Vec
-    turn: Vec
-    carried: Vec  # the second's own move, at the origin
-    swing: float  # the most that turning, falling and growing add to the shift
-    lookahead: float  # the longest move that triangles foresee
-    duration: float
-    extent: float
-    size: float
-    margin: float
-    bulges: tuple[float, float]  # how far each side's ellipsoids may stand out of its mesh
-    trap: int  # a collider to pass over
-
-
-class Work(NamedTuple):
-    """Scratch memory for one thread."""
-
-    found: Table  # candidates
-    fronts: Ints
-    scratch: Floats  # a block of pairs
-    touches: Floats
-    buried: Ints  # (LANES, 2) of each pair's children
-    tally: Floats  # pairs solved, their iterations, and the least gap of those about to hit
-    ellipsoid: Table  # one of each
-    child: Table
-    branch: Table
-    sides: Floats  # as in collider_queries.py
-    triangles: Ints
-
-
-@inline
-def move_at(meeting: Encounter, point: Vec) -> Vec:
-    return add(meeting.shift, cross(meeting.turn, sub(point, meeting.origin)))
-
-
-@inline
-def limited(move: Vec, most: float) -> Vec:
-    return scale(move, most / length(move)) if square(move) > most * most else move
 
 
 @routine
@@ -94,7 +51,8 @@ def offer(
     set_vec(new.normal, normal)
     set_vec(new.drift, drift)
     move = add_scaled(move_at(meeting, points[0]), drift, -meeting.duration)
-    new.gap, new.rank, new.collider = gap, gap - dot(move, normal), collider
+    new.gap, new.closing, new.collider, new.cut = gap, dot(move, normal), collider, 0
+    new.rank = gap - new.closing
     return count + 1
 
 
@@ -121,13 +79,12 @@ def reduce(found: Table, count: int, meeting: Encounter, most: int) -> int:
         hooked = new.gap < -HOOKED * meeting.margin
         for k in range(count - 1, chosen - 1, -1):
             other = found[k]
-            way, cosine = (
-                length(sub(vec(other.on_a), vec(new.on_a))),
-                dot(vec(other.normal), vec(new.normal)),
-            )
+            way = length(sub(vec(other.on_a), vec(new.on_a)))
+            cosine = dot(vec(other.normal), vec(new.normal))
             other.apart = min(other.apart, way + meeting.extent * (1.0 - cosine))
-            opposed = cosine < -0.7 and other.collider == new.collider and other.gap > new.gap
-            if other.apart < spacing or (hooked and opposed and way < HOOK_REACH * meeting.extent):
+            near = hooked and other.gap > new.gap and way < HOOK_REACH * meeting.extent
+            overruled = cosine < (0.0 if new.cut else -0.7 if near else -2.0)
+            if other.apart < spacing or (overruled and other.collider == new.collider):
                 count -= 1
                 found[k] = found[count]
     return chosen

@@ -20,7 +20,7 @@ from ..state.records import BATCH, CONTACTS, FORCE, HIT, Table, new_table, stack
 from ..state.tables import Tables, renumbering
 from .collider_contacts import touch_colliders
 from .collider_queries import ROWS, Sheet, touch_mesh, touch_planes
-from .manifold_search import Scene
+from .encounter import Scene
 from .manifolds import Manifolds, touch_points
 from .pair_contacts import touch_pairs
 from .pair_list import PairList
@@ -29,6 +29,8 @@ Batches = tuple[Table, Table]  # and their contacts
 
 # The kinds of contact: of two ellipsoids, of one with a collider, and the points of manifolds.
 _PAIRS, _HITS, _POINTS, _KINDS = range(4)
+
+_INSTANT = 1e-9  # of a step: in so short a time nothing moves
 
 _SPARE_HIT = new_table(1, HIT)
 _SPARE_HIT["normal"] = 0, 0, 1
@@ -67,11 +69,9 @@ class Detector:
     def copy(self) -> "Detector":
         """One that goes on alike. It holds no contacts until its next `fill`."""
         twin = Detector(self._rule, self._inter_center)
-        twin._list, twin._taken, twin._gravity = (
-            self._list.copy(),
-            self._taken.copy(),
-            self._gravity,
-        )
+        twin._list = self._list.copy()
+        twin._taken = self._taken.copy()
+        twin._gravity = self._gravity
         twin._hit_list = *self._hit_list[:2], stacked([self._hit_list[2]])
         twin._manifolds = self._manifolds.copy()
         return twin
@@ -136,9 +136,14 @@ class Detector:
             faces = (*(each.faces for each in meshes), NO_FACES, NO_FACES)[:2]
             held = tables.children, tables.branches, tables.copies, library.faces, library.probes
             around = colliders.planes, colliders.surfaces, faces
-            scene = Scene._make(
-                [*tables[:3], *held, *around, self._rule, self._inter_center, self._gravity, *times]
+            options = (
+                self._rule,
+                self._inter_center,
+                self._gravity,
+                *times,
+                np.zeros(len(ellipsoids)),
             )
+            scene = self._scene = Scene._make([*tables[:3], *held, *around, *options])
             manifolds.update(scene, pairs[compound])
             self._close = self._close[~compound]
             lap("narrow_phase")
@@ -152,6 +157,12 @@ class Detector:
             )
             marks[nodes["body"][ellipsoids["node"][stirred]]] = True
         return marks
+
+    def lift(self, dt: float) -> bool:
+        """After the last substep of a world with compounds: see `Manifolds.lift`."""
+        last = self._scene
+        now = last._replace(time=dt, duration=_INSTANT * dt, blows=np.zeros_like(last.blows))
+        return self._manifolds.lift(now, last.duration)
 
     def _live_points(self, ellipsoids: Table) -> Ints:
         moving, ends = ellipsoids["moving"], self._manifolds.ends

@@ -23,16 +23,16 @@ from ...geometry.vectors import (
     sub,
     unit,
 )
-from ...jit import inline
+from ...jit import inline, routine
 from ...simd.indices import unsigned
 from ..solver.tuning import CONE, FLAT_EDGE, INSET, REST_GAP, SLOP
 from ..state.affine import absolute, mapped
 from ..state.faces import Faces
 from ..state.motion import ZERO
 from ..state.records import Table
-from .candidates import Encounter, limited, move_at, offer
+from .candidates import offer
 from .collider_queries import barycentric
-from .routine import routine
+from .encounter import Encounter, limited, move_at
 from .tandem import NODES, Placed, triangle_of, velocities_of, vertex_at
 
 _PARALLEL = 1e-4  # sin²; nearer to parallel, the ends of two edges stand for them
@@ -54,6 +54,7 @@ class Probe(NamedTuple):
     left: Vec
     right: Vec
     edge: bool
+    tether: bool
     side: float  # 1 if it belongs to the first side of the encounter, −1 if to the second
     collider: int
     velocity: Vec  # if it is a collider's
@@ -129,10 +130,8 @@ def _edge_on_edge(
         normal = scale(normal, -1.0)
     gap, closing = dot(normal, way), max(dot(normal, move), 0.0)
     way = add_scaled(way, move, -min(gap / closing, 1.0) if gap > margin else 0.0)
-    s, t = (
-        dot(cross(way, theirs), across) / square(across),
-        dot(cross(way, mine), across) / square(across),
-    )
+    s = dot(cross(way, theirs), across) / square(across)
+    t = dot(cross(way, mine), across) / square(across)
     # Close to an end, a deep crossing is only a long way round a shallow overlap.
     spare = min(min(s, 1.0 - s) * length(mine), min(t, 1.0 - t) * length(theirs))
     touching = gap <= margin + closing and spare >= (-0.5 * gap if gap < -margin else 0.0)
@@ -162,7 +161,10 @@ def _add(
     there, gap = add_scaled(point, normal, gap), gap - REST_GAP * SLOP * meeting.size
     ends, normal = (point, there) if probe.side > 0.0 else (there, point), scale(normal, probe.side)
     collider, drift = max(probe.collider, collider), add(drift, probe.velocity)
-    return offer(found, count, meeting, ends, normal, gap, collider, drift)
+    total = offer(found, count, meeting, ends, normal, gap, collider, drift)
+    if probe.tether and gap < 0.0:
+        found[count].cut, found[count].rank = 1, gap - meeting.extent
+    return total
 
 
 @routine

@@ -3,13 +3,15 @@
 import numpy as np
 
 from ...checks import Bools, Ints
+from ...geometry.vectors import add_scaled, dot
 from ...jit import kernel
 from ...simd.access import gather, store
 from ...simd.scratch import LANES, new_scratch
 from ...simd.threads import in_parallel
 from ...simd.vector import broadcast
-from ..solver.tuning import MOST_COLLIDER_POINTS
+from ..solver.tuning import MOST_COLLIDER_POINTS, PROJECTION_PASSES, STRUCK, VISIBLE
 from ..solver.warm_start import load_forces
+from ..state.motion import ZERO
 from ..state.records import (
     BRANCH,
     CHILD,
@@ -18,17 +20,20 @@ from ..state.records import (
     MANIFOLD,
     POINT,
     Table,
+    bump,
     new_table,
     stacked,
     taken,
+    vec,
 )
 from ..state.tables import renumbering
-from .candidates import CANDIDATE, CAPACITY, Work
-from .manifold_search import Found, Scene, search
+from .candidates import CANDIDATE, CAPACITY
+from .encounter import Scene, Work
+from .manifold_search import Found, search
 from .tandem import new_fronts
 
-_PAIRS_A_PIECE = 150  # less work than this does not pay for a thread
-_MOST_PIECES = 16
+_PAIRS_A_PIECE = 60  # less work than this does not pay for a thread
+_MOST_PIECES = 12
 _MOST_SIDES = 512  # triangles that one ellipsoid weighs against each other
 
 _SPARE_POINT = new_table(1, POINT)
@@ -56,6 +61,20 @@ def touch_points(
         load_forces(batches[k], each, forces, tick)
 
 
+@kernel
+def _lift(ellipsoids: Table, nodes: Table, manifolds: Table, points: Table) -> None:
+    """Move each body by just enough to end its overlaps with colliders."""
+    start = 0
+    for manifold in manifolds:
+        node, move = nodes[ellipsoids[manifold.first].node], ZERO
+        for _ in range(PROJECTION_PASSES):
+            for point in points[start : start + manifold.count]:
+                lack = dot(move, vec(point.normal)) - point.gap - VISIBLE * point.size
+                move = add_scaled(move, vec(point.normal), -max(lack, 0.0))
+        bump(node.position, move, 1.0)
+        start += manifold.count
+
+
 def _work() -> Work:
     return Work(
         np.empty(CAPACITY, CANDIDATE),
@@ -72,14 +91,30 @@ def _work() -> Work:
     )
 
 
+def _search(scene: Scene, earlier: Ints, old: Found, manifolds: Table) -> list[tuple[Table, Table]]:
+    """Fill in manifolds, and return their points and forces in pieces."""
+    pieces = min(max(len(manifolds) // _PAIRS_A_PIECE, 1), _MOST_PIECES)
+
+    def piece(k: int) -> tuple[Table, Table]:
+        span = slice(k * len(manifolds) // pieces, (k + 1) * len(manifolds) // pieces)
+        most = MOST_COLLIDER_POINTS * (span.stop - span.start)
+        new = Found(manifolds[span], np.empty(most, POINT), np.empty(most, FORCE))
+        count = search(scene, earlier[span], old, new, _work())
+        return new.points[:count], new.forces[:count]
+
+    return in_parallel(piece, pieces)
+
+
 def _keys(first: Ints, second: Ints) -> Ints:
-    return first << 32 | second
+    """Those with colliders come last."""
+    return (first == second).astype(np.int64) << 62 | first << 31 | second
 
 
 class Manifolds:
     """`points` and `forces` end in a spare row. `ends` has the two rows of each point."""
 
     def __init__(self) -> None:
+        self._blows = np.zeros(0)  # the hardest on each ellipsoid in this step
         self._hold(np.zeros(0, MANIFOLD), _SPARE_POINT, new_table(1, FORCE))
 
     def _hold(self, manifolds: Table, points: Table, forces: Table) -> None:
@@ -118,17 +153,38 @@ class Manifolds:
         earlier = np.searchsorted(old_keys, keys).astype(np.int64)
         earlier[np.append(old_keys, -1)[earlier] != keys] = -1
         manifolds = np.empty(len(keys), MANIFOLD)
-        manifolds["first"], manifolds["second"] = keys >> 32, keys & (2**32 - 1)
-        pieces = min(max(len(keys) // _PAIRS_A_PIECE, 1), _MOST_PIECES)
-
-        def piece(k: int) -> tuple[Table, Table]:
-            span = slice(k * len(keys) // pieces, (k + 1) * len(keys) // pieces)
-            most = MOST_COLLIDER_POINTS * (span.stop - span.start)
-            new = Found(manifolds[span], np.empty(most, POINT), np.empty(most, FORCE))
-            count = search(scene, earlier[span], old, new, _work())
-            return new.points[:count], new.forces[:count]
-
-        points, forces = zip(*in_parallel(piece, pieces), strict=True)
+        manifolds["first"], manifolds["second"] = keys >> 31 & 2**31 - 1, keys & 2**31 - 1
+        paired = len(keys) - len(alone)
+        found = _search(scene, earlier[:paired], old, manifolds[:paired])
+        struck = manifolds[:paired][manifolds["blow"][:paired] > 0]
+        for rows in struck["first"], struck["second"]:
+            np.maximum.at(scene.blows, rows, struck["blow"])
+        found += _search(scene, earlier[paired:], old, manifolds[paired:])
+        blows = scene.blows.copy()
+        blows[alone] = np.maximum(blows[alone], manifolds["blow"][paired:])
+        self._blows = np.maximum(blows, self._blows) if scene.time else blows
+        points, forces = zip(*found, strict=True)
         self._hold(
             manifolds, stacked([*points, _SPARE_POINT]), stacked([*forces, new_table(1, FORCE)])
         )
+
+    def lift(self, scene: Scene, duration: float) -> bool:
+        """Take what this step drove into colliders out again. Says if it tried any.
+
+        A blow that is handed on from body to body cannot be foreseen, and this pose is seen.
+        """
+        ellipsoids = scene.ellipsoids
+        rows = np.flatnonzero(ellipsoids["compound"] & ellipsoids["dynamic"])
+        node = ellipsoids["node"][rows]
+        speeds = np.linalg.norm(ellipsoids["velocity"][rows], axis=1)
+        speeds += ellipsoids["spin"][rows] * scene.nodes["reach"][node]
+        sizes = scene.bodies["thickness"][scene.nodes["body"][node]]
+        rows = rows[np.maximum(speeds * duration, self._blows[rows]) > STRUCK * sizes]
+        if not len(rows):
+            return False
+        manifolds = np.empty(len(rows), MANIFOLD)
+        manifolds["first"] = manifolds["second"] = rows
+        old = Found(self.manifolds, self.points, self.forces)
+        found = _search(scene, np.full(len(rows), -1, np.int64), old, manifolds)
+        _lift(ellipsoids, scene.nodes, manifolds, stacked([points for points, _ in found]))
+        return True

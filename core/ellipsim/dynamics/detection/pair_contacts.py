@@ -152,10 +152,8 @@ def _follow_fast(
     move = scale(
         sub(gather(ellipsoids, j, "velocity"), gather(ellipsoids, i, "velocity")), duration
     )
-    closing, gap = (
-        -dot(move, get_vec_lanes(touches, _NORMAL, start)),
-        get_lanes(touches, _GAP, start),
-    )
+    closing = -dot(move, get_vec_lanes(touches, _NORMAL, start))
+    gap = get_lanes(touches, _GAP, start)
     size = GLANCING * min(
         thinnest(gather(ellipsoids, i, "radii")), thinnest(gather(ellipsoids, j, "radii"))
     )

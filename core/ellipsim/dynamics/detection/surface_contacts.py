@@ -15,6 +15,7 @@ from ...geometry.vectors import (
     sub,
     unit,
 )
+from ...jit import routine
 from ...simd.indices import unsigned
 from ..solver.tuning import FLAT_EDGE, MARGIN_BY_EXTENT, REST_GAP, SLOP
 from ..state.affine import (
@@ -24,22 +25,28 @@ from ..state.affine import (
 )
 from ..state.faces import Faces
 from ..state.motion import ZERO
-from ..state.probes import Probes
 from ..state.records import Record, Table, vec
-from .candidates import Encounter, Work, limited, make_room, move_at, offer
+from ..state.tethers import Probes
+from .candidates import make_room, offer
+from .encounter import Encounter, Work, limited, move_at
 from .features import Probe, touch_probe
-from .routine import routine
 from .tandem import Placed, begin_walk, next_near, sweep_of, triangle_of, velocities_of, vertex_at
+
+_VERTEX, _EDGE = (False, False), (True, False)
 
 _TIP_ANCHOR = 0.25  # in longest sides of the body: how far a collider's corner is followed back
 
 
 @routine
 def _probe(
-    points: tuple[Vec, Vec, Vec, Vec], edge: bool, side: float, collider: int, velocity: Vec
+    points: tuple[Vec, Vec, Vec, Vec],
+    kind: tuple[bool, bool],
+    side: float,
+    collider: int,
+    velocity: Vec,
 ) -> Probe:
     a, b, left, right = points
-    return Probe(a, b, left, right, edge, side, collider, velocity)
+    return Probe(a, b, left, right, kind[0], kind[1], side, collider, velocity)
 
 
 @routine
@@ -68,7 +75,7 @@ def touch_faces(
             left, right = a, a
             if each.edge:
                 left, right = mapped(to_world, vec(each.left)), mapped(to_world, vec(each.right))
-            probe = _probe((a, b, left, right), each.edge, side, -1, ZERO)
+            probe = _probe((a, b, left, right), (each.edge, each.tether), side, -1, ZERO)
             count = touch_probe(probe, faces, other, fronts[level + 1], meeting, found, count)
         count, leaf = make_room(found, count, meeting), leaf + 1
 
@@ -90,13 +97,11 @@ def _corner_probes(
     bends = bend + length(sub(normal, unit(cross(sub(c, a), sub(before, a)))))
     anchor = add(a, limited(scale(add(edge, sub(c, a)), 0.5), _TIP_ANCHOR * meeting.extent))
     side = -1.0 if face.tips >> k & 1 and bends > FLAT_EDGE else 0.0
-    tip = _probe((a, anchor, b, c), False, side, face.collider, velocities[k])
+    tip = _probe((a, anchor, b, c), _VERTEX, side, face.collider, velocities[k])
 
     move = length(add_scaled(meeting.shift, velocities[k], -meeting.duration))
-    along, reach = (
-        dot(sub(meeting.origin, a), edge) / square(edge),
-        (2.0 * meeting.extent + move) / length(edge),
-    )
+    along = dot(sub(meeting.origin, a), edge) / square(edge)
+    reach = (2.0 * meeting.extent + move) / length(edge)
     low, high = max(along - reach, 0.0), min(along + reach, 1.0)
     sharp = bend > max(FLAT_EDGE, MARGIN_BY_EXTENT * meeting.extent / length(edge))
     side = -1.0 if face.edges >> k & 1 and sharp and low < high else 0.0
@@ -104,7 +109,7 @@ def _corner_probes(
         velocities[k], sub(velocities[(k + 1) % 3], velocities[k]), 0.5 * (low + high)
     )
     points = add_scaled(a, edge, low), add_scaled(a, edge, high), c, wing
-    return tip, _probe(points, True, side, face.collider, velocity)
+    return tip, _probe(points, _EDGE, side, face.collider, velocity)
 
 
 @routine
@@ -146,10 +151,8 @@ def touch_plane(
     count: int,
 ) -> int:
     normal, node = scale(vec(plane.normal), -1.0), copy.probes[0]
-    down, height = (
-        apply_transposed(to_world[0], normal),
-        dot(sub(vec(plane.point), to_world[1]), normal),
-    )
+    down = apply_transposed(to_world[0], normal)
+    height = dot(sub(vec(plane.point), to_world[1]), normal)
     reach = meeting.margin + meeting.swing + max(dot(meeting.shift, normal), 0.0)
     while node < copy.probes[1]:
         low, high = box_at(probes.nodes, node)

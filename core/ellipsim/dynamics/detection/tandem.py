@@ -12,7 +12,7 @@ from ...checks import Floats, Ints
 from ...collision.spatial.bvh import AABB, box_at, meet
 from ...geometry.triangle import Triangle, area_vector
 from ...geometry.vectors import Vec, add, add_scaled, apply, dot, largest, scale, sub, vec_at
-from ...jit import inline
+from ...jit import inline, routine
 from ...simd.indices import unsigned
 from ..state.affine import (
     IDENTITY,
@@ -30,8 +30,7 @@ from ..state.affine import (
 from ..state.faces import Faces
 from ..state.motion import ZERO
 from ..state.records import Record
-from .candidates import Encounter, limited
-from .routine import routine
+from .encounter import Encounter, limited
 
 # A front is a row: its count, the node of the first BVH at which it ends, and its nodes.
 _COUNT, _UNTIL, NODES = 0, 1, 2

@@ -1,7 +1,7 @@
 """No centre passes through a mesh or a plane.
 
 Contacts foresee a body's own motion, but not where a blow or a squeeze within the substep sends it.
-Of a compound, only the cores are held: its thin children would be caught at every blow.
+Of a compound, only the core is held: its thin children would be caught at every blow.
 """
 
 import numpy as np
@@ -97,12 +97,10 @@ def _way_back(start: Vec, end: Vec, before: Triangle, moves: Triangle, clearance
         return ZERO
     time = first / (first - last)
     there, point = moved(before, moves, time), add_scaled(start, sub(end, start), time)
-    n, a, b, c = (
-        area_vector(there),
-        sub(there[0], point),
-        sub(there[1], point),
-        sub(there[2], point),
-    )
+    n = area_vector(there)
+    a = sub(there[0], point)
+    b = sub(there[1], point)
+    c = sub(there[2], point)
     least = min(dot(cross(a, b), n), dot(cross(b, c), n), dot(cross(c, a), n))
     if not least > -OVERHANG * square(n):
         return ZERO

@@ -43,9 +43,7 @@ def nearest(points: Floats, e: Ellipsoids, count: int) -> tuple[Ints, Floats]:
     frames = np.empty((len(e), 4, 3))
     frames[:, :3] = to_matrices(e.rotations).transpose(0, 2, 1) / radii[:, :, None]
     frames[:, 3] = e.centers
-    rows, squares = (
-        np.zeros((len(points), count), np.int64),
-        np.full((len(points), count), math.inf),
-    )
+    rows = np.zeros((len(points), count), np.int64)
+    squares = np.full((len(points), count), math.inf)
     over_rows(_search, len(points), 1 + 200_000 // len(e), np.array(points), frames, rows, squares)
     return rows, squares

@@ -73,11 +73,9 @@ def _solve(batch: Record, contacts: Record, nodes: Table, rate: float, tolerance
     Says whether a speed changed by more than the tolerance, in smallest radii over that time.
     """
     a, b = velocities_at(nodes, batch.a), velocities_at(nodes, batch.b)
-    normal, mass, before = (
-        load(contacts.normal),
-        load(contacts.normal_mass),
-        load(contacts.normal_impulse),
-    )
+    normal = load(contacts.normal)
+    mass = load(contacts.normal_mass)
+    before = load(contacts.normal_impulse)
     velocity = relative(contacts, a, b, 1.0)
     normal_impulse = max(
         before - mass * (dot(velocity, normal) + load(contacts.separation) * rate), 0.0

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ...checks import Bools, Ints
+from ...collision.spatial.union_find import root, unite
 from ...geometry.vectors import compose, conjugate, length, square, sub
 from ...jit import inline, kernel
 from ...simd.access import load
@@ -22,14 +23,6 @@ def _strayed(node: Record) -> float:
     _, x, y, z = compose(quat(node.rotation), conjugate(quat(node.quiet_rotation)))
     shift = sub(vec(node.position), vec(node.quiet_position))
     return length(shift) + 2.0 * length((x, y, z)) * node.reach
-
-
-@inline
-def _root(parents: Ints, body: int) -> int:
-    while parents[body] != body:
-        parents[body] = parents[parents[body]]
-        body = parents[body]
-    return body
 
 
 @kernel
@@ -57,15 +50,14 @@ def fall_asleep(
             if stirred >> lane & 1 or min(a, b) < 0:
                 bodies[max(a, 0)].quiet = bodies[max(b, 0)].quiet = 0.0
             if min(a, b) > 0:
-                a, b = _root(parents, a), _root(parents, b)
-                parents[max(a, b)] = min(a, b)
+                unite(parents, a, b)
     for k in range(len(bodies)):
         if bodies[k].quiet ** 2 * fall <= QUIET_TIME**2 * bodies[k].size:
-            restless[_root(parents, k)] = True
+            restless[root(parents, k)] = True
     slept = False
     for k in range(1, len(bodies)):
-        if bodies[k].awake and not restless[_root(parents, k)]:
-            bodies[k].awake, bodies[k].island, slept = False, _root(parents, k), True
+        if bodies[k].awake and not restless[root(parents, k)]:
+            bodies[k].awake, bodies[k].island, slept = False, root(parents, k), True
     for node in nodes:
         if bodies[node.body].quiet == 0.0:
             set_vec(node.quiet_position, vec(node.position))

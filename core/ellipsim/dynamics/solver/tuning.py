@@ -86,8 +86,12 @@ INSET = (
 )
 CONE = 0.05  # sine; by this much a face beside an edge may lean into a contact, for flat on flat
 FLAT_EDGE = 0.003  # sine; an edge that bends less is the inside of a face
-FIT_ERROR, BULGE = 0.02, 0.01  # L; how far a default fit lies within its mesh, and stands out of it
+FIT_ERROR = 0.02
+BULGE = 0.005
 LOOKAHEAD = 0.02  # L a substep; further than this, only the ellipsoids of two bodies foresee a blow
+FAR_LOOKAHEAD = 0.05  # L of the larger; in place of that, if its fit is too rough for the thinner
+LONGEST_BLOW = 0.3  # L a substep; how far a body looks for colliders that a blow may send it into
+STRUCK = 0.05  # sizes a substep; a faster body is taken out of colliders at the end of the step
 LATER = (
     0.04  # L; of the pairs of children about to hit, those this far behind the first are dropped
 )

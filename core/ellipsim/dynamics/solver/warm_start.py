@@ -29,11 +29,9 @@ def hand_on(old: Listing, new: Listing, rows: int) -> None:
         links[at], heads[first] = heads[first], at
         clear_force(new_forces[at])
     for k in range(len(pairs)):
-        at, found, best = (
-            heads[np.uint64(pairs[k, 0])] if forces[k].normal_impulse > 0.0 else -1,
-            -1,
-            SAME_SIDE,
-        )
+        at = heads[np.uint64(pairs[k, 0])] if forces[k].normal_impulse > 0.0 else -1
+        found = -1
+        best = SAME_SIDE
         while at >= 0:
             if new_pairs[np.uint64(at), 1] == pairs[k, 1]:
                 cosine = dot(vec_at(normals, k), vec_at(new_normals, at)) if len(normals) else 1.0
@@ -75,10 +73,8 @@ def clear_force(force: Record) -> None:
 @inline
 def load_forces(batch: Record, contacts: Record, forces: Table, tick: float) -> None:
     """Start a batch that has its normals and gaps from its last forces."""
-    normal_impulse, friction_impulse = (
-        gather(forces, batch.source, "normal_impulse"),
-        gather(forces, batch.source, "friction_impulse"),
-    )
+    normal_impulse = gather(forces, batch.source, "normal_impulse")
+    friction_impulse = gather(forces, batch.source, "friction_impulse")
     torque, normal = gather(forces, batch.source, "torque"), load(contacts.normal)
     time = where(load(contacts.gap) < load(contacts.size), broadcast(tick), 0.0)
     store(contacts.normal_impulse, normal_impulse * time)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...collision.spatial.bvh import _DEEPEST_CUT, AABB, _grow, box_around, joined
+from ...collision.spatial.bvh import AABB, DEEPEST_CUT, box_around, grow_nodes, joined
 from ...collision.spatial.triangle_bvh import TriangleBVH, first_hit, triangle_at
 from ...ellipsoids import Rows
 from ...geometry.shape import half_extents
@@ -51,13 +51,15 @@ def grow_branches(bodies: Table, children: Table, branches: Table) -> None:
     """A BVH for each body, with one child to a leaf."""
     points, order = np.empty((len(children), 3)), np.empty(len(children), np.int64)
     skip, start = np.empty(len(branches) + 1, np.int64), np.empty(len(branches) + 1, np.int64)
-    stack = np.empty((_DEEPEST_CUT + 64, 3), np.int64)
+    stack = np.empty((DEEPEST_CUT + 64, 3), np.int64)
     for body in bodies:
         first, count, root = body.children[0], body.children[1] - body.children[0], body.branches[0]
         for k in range(count):
             put_vec(points, k, vec(children[first + k].center))
             order[k] = k
-        for k in range(_grow(points[:count], order[:count], 1, skip, start, stack) - 1, -1, -1):
+        for k in range(
+            grow_nodes(points[:count], order[:count], 1, skip, start, stack) - 1, -1, -1
+        ):
             branch = branches[root + k]
             branch.skip, branch.child = skip[k], order[start[k]]
             if skip[k] == k + 1:
@@ -75,10 +77,8 @@ def enclose_children(children: Table, radii: Floats, out: Floats) -> None:
     """By what factor (bodies, 3) radii about each body's origin must grow to hold its children."""
     for child in children:
         shrink, (x, y, z) = reciprocal(vec_at(radii, child.body)), semi_axes(child)
-        center, axes = (
-            times(vec(child.center), shrink),
-            (times(x, shrink), times(y, shrink), times(z, shrink)),
-        )
+        center = times(vec(child.center), shrink)
+        axes = times(x, shrink), times(y, shrink), times(z, shrink)
         for k in range(6):  # from each tip, climb to where the surface faces straight out
             point = add(center, scale(axes[k // 2], 1.0 - 2.0 * (k % 2)))
             for _ in range(4):
@@ -103,18 +103,14 @@ def measure_copies(
     (bvh, signs, points), (factors, boxes, errors, exits) = mesh, out
     for copy in copies:
         k, to_node, body = copy.body, map_of(copy), bodies[copy.body]
-        lone, shrink, back = (
-            children[body.children[0]],
-            reciprocal(vec_at(radii, k)),
-            inverted(to_node),
-        )
+        lone = children[body.children[0]]
+        shrink = reciprocal(vec_at(radii, k))
+        back = inverted(to_node)
         box, inverse = (vec_at(boxes[k], 0), vec_at(boxes[k], 1)), reciprocal(vec(lone.radii))
         for row in range(len(points)):
             point = mapped(to_node, vec_at(points, row))
-            factors[k], box = (
-                max(factors[k], length(times(point, shrink))),
-                joined(box, (point, point)),
-            )
+            factors[k] = max(factors[k], length(times(point, shrink)))
+            box = joined(box, (point, point))
             local = times(unrotate(quat(lone.rotation), sub(point, vec(lone.center))), inverse)
             errors[k] = max(
                 errors[k], abs(length(local) - 1.0) / length(times(unit(local), inverse))

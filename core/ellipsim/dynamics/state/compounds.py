@@ -12,9 +12,10 @@ from ...ellipsoids import Ellipsoids
 from ...rotations import to_matrices
 from .children import enclose_children, grow_branches, measure_copies, ranges
 from .library import Library
-from .probes import Probes, anchored, probes_of
+from .probes import probes_of
 from .records import BRANCH, CHILD, COPY, Record, Table, taken
 from .tables import Tables, bodies_of, renumbering, rolling_by_shape
+from .tethers import Probes, tethered
 
 _MANY_ROWS = 12  # a body without a mesh becomes a compound if it has more
 
@@ -28,7 +29,7 @@ _PROXY_SPARE = 1.02  # for what the probes leave out
 
 _BURIED = 0.03  # longest sides; a child's side faces the inside if there is this much more of it
 _WELL_WITHIN = 0.8  # of the way to the mesh along a child's axes, which say little of other ways
-_MOST_CORES = 4
+_CORE = 0.4  # a core is at least this share as thick as the thickest child
 
 
 class Copies(NamedTuple):
@@ -77,7 +78,7 @@ def _measure(
     order = np.argsort(copies["mesh"], kind="stable")
     sources, firsts = np.unique(copies["mesh"][order], return_index=True)
     for source, rows in zip(sources.tolist(), np.split(order, firsts)[1:], strict=True):
-        probes = probes_of(mesh := meshes[source]).probes
+        probes = probes_of(mesh := meshes[source])
         shape = bvh_of(mesh), outward_signs(mesh), probes["start"][~probes["edge"]]
         measure_copies(
             bodies, children, copies[rows], shape, radii, (factors, boxes, errors, exits)
@@ -101,16 +102,17 @@ def _probes(mesh: TriangleMesh, copy: Record, children: Table) -> Probes:
     to_node = np.eye(4)
     to_node[:3] = np.stack([copy[field] for field in ("x", "y", "z", "origin")], axis=1)
     fit = Ellipsoids(children["center"], children["radii"], children["rotation"])
-    return anchored(mesh, fit.transformed(np.linalg.inv(to_node)))
+    return tethered(mesh, fit.transformed(np.linalg.inv(to_node)), int(_cores(children)[0]))
 
 
-def _cores(children: Table, bodies: Table) -> Ints:
-    """The few thickest children of each body."""
+def _cores(children: Table) -> Ints:
+    """Of each body's thicker children, the one nearest its centre of mass."""
     thin, body = children["radii"].min(axis=1), children["body"]
-    order = np.lexsort((-thin, body))
-    firsts = bodies["children"][body, 0]
-    ranks = np.arange(len(order), dtype=np.int64) - firsts
-    return order[(ranks < _MOST_CORES) & (thin[order] >= 0.5 * thin[order[firsts]])]
+    thickest = np.zeros(body.max(initial=0) + 1)
+    np.maximum.at(thickest, body, thin)
+    distances = np.linalg.norm(children["center"], axis=1)
+    order = np.lexsort((distances, thin < _CORE * thickest[body], body))
+    return order[np.unique(body[order], return_index=True)[1]]
 
 
 def with_compounds(tables: Tables, given: Copies, library: Library) -> Tables:
@@ -143,7 +145,7 @@ def with_compounds(tables: Tables, given: Copies, library: Library) -> Tables:
     branches["body"] = np.repeat(np.arange(len(bodies), dtype=np.int64), sizes)
     grow_branches(bodies, children, branches)
 
-    inner = _cores(children, bodies)
+    inner = _cores(children)
     cores = taken(ellipsoids, rows[inner[proxy[children["body"][inner]]]])
     ellipsoids["compound"][leaders[compound]] = True
     _make_proxies(tables, leaders[proxy], radii[proxy])

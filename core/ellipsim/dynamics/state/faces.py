@@ -6,11 +6,12 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...collision.mesh.colliders import TriangleMesh, kept_with_mesh, mesh_patches
-from ...collision.mesh.patches import _mates
+from ...collision.mesh.patches import mates_of
 from ...collision.mesh.solid import outward_signs
 from ...collision.spatial.triangle_bvh import TriangleBVH
 from .records import FACE, Table
 
+_SLIVER = 1e-7  # area over the square of the sides: single precision cannot tell that from none
 _BITS = np.array([1, 2, 4], np.int64)
 
 
@@ -63,16 +64,20 @@ def faces_of(mesh: TriangleMesh) -> Table:
     patches, signs = mesh_patches(mesh), outward_signs(mesh)
     own, sign = patches.triangles[: patches.face_count], signs[patches.rows]
     own = np.where(sign[:, None] < 0, own[:, ::-1], own)
-    mates = _mates(own, len(mesh.vertices))
+    mates = mates_of(own, len(mesh.vertices))
     edges = np.arange(len(mates), dtype=np.int64)
-    across = np.where(mates < 0, edges, mates)
+    # A face without area hides how its neighbours bend, so they count as ending there.
+    sides = mesh.vertices[own[:, 1:]] - mesh.vertices[own[:, :1]]
+    areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
+    void = np.repeat(areas <= _SLIVER * (sides**2).sum(axis=(1, 2)), 3)
+    across = np.where((mates < 0) | void[mates], edges, mates)
 
     faces = np.zeros(len(own), FACE)
     faces["corners"], faces["solid"] = own, sign != 0
     faces["wings"] = own[across // 3, (across + 2) % 3].reshape(-1, 3)
-    faces["edges"] = (edges <= across).reshape(-1, 3) @ _BITS
+    faces["edges"] = ((edges <= across) & ~void).reshape(-1, 3) @ _BITS
     # Each vertex goes to the face in which its two edges bend most.
-    bend = np.abs(bends(mesh.vertices, faces))
+    bend = np.abs(bends(mesh.vertices, faces)) * ~void.reshape(-1, 3)
     order = np.argsort(-(bend + np.roll(bend, 1, axis=1)).ravel(), kind="stable")
     tips = np.zeros(len(mates), np.bool_)
     tips[order[np.unique(own.ravel()[order], return_index=True)[1]]] = True

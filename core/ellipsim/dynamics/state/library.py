@@ -8,8 +8,8 @@ import numpy as np
 from ...checks import Ints
 from ...collision.mesh.colliders import TriangleMesh, bvh_of
 from .faces import NO_FACES, Faces, faces_of, under
-from .probes import Probes
 from .records import PROBE, Table
+from .tethers import Probes
 
 _NO_PROBES = Probes(np.empty(0, PROBE), NO_FACES.nodes, NO_FACES.skip, NO_FACES.start)
 

@@ -4,19 +4,15 @@ Their number depends on the mesh's shape, and hardly on how finely it is cut int
 that a probe holds are points, so one set serves every copy of the mesh, at any scale or shear.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...checks import Bools, Floats, Ints
 from ...collision.mesh.colliders import TriangleMesh, bvh_of, kept_with_mesh
-from ...collision.mesh.solid import outward_signs
+from ...collision.mesh.winding import inside
 from ...collision.spatial.bvh import BVH, box_around, build_bvh, next_leaf
 from ...collision.spatial.triangle_bvh import TriangleBVH, first_hit
-from ...ellipsoids import Ellipsoids
 from ...geometry.vectors import add_scaled, dot, length, put_vec, scale, sub, vec_at
 from ...jit import kernel
-from ...rotations import to_matrices
 from .faces import bends, faces_of, units
 from .records import PROBE, Table
 
@@ -26,24 +22,10 @@ _ERROR, _REACH, _NOTCH = 0.004, 0.04, 0.01
 
 # In longest sides: how far inside an anchor lies at most, and how much further for a sharp corner,
 # which has no neighbours to find a deep overlap for it.
-_ANCHOR, _SHARP_ANCHOR = 0.03, 0.15
-
-# A vertex whose anchor is less than this share of that deep may take an ellipsoid's centre instead,
-# if the ellipsoid grown by so many longest sides holds it.
-_SHALLOW, _GROWTH = 0.7, 0.025
+ANCHOR, _SHARP_ANCHOR = 0.03, 0.15
 
 _FLAT = 1e-4  # radians
 _MOST_EDGES = 3000  # the longest and sharpest; a rough scan has very many
-_LEAF = 4
-
-
-class Probes(NamedTuple):
-    """Probes in the order of the slots of a BVH."""
-
-    probes: Table
-    nodes: Floats
-    skip: Ints
-    start: Ints
 
 
 @kernel
@@ -59,11 +41,9 @@ def _thin_out(
         while leaf < len(bvh.skip):
             for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
                 j = bvh.order[slot]
-                way, n, m = (
-                    sub(vec_at(points, j), vec_at(points, k)),
-                    vec_at(normals, j),
-                    vec_at(normals, k),
-                )
+                way = sub(vec_at(points, j), vec_at(points, k))
+                n = vec_at(normals, j)
+                m = vec_at(normals, k)
                 near = length(way) < side * min(_REACH, _NOTCH / sharpness[j])
                 level = max(abs(dot(way, n)), abs(dot(way, m))) < _ERROR * side
                 kept[j] &= not (j > k and near and level and dot(n, m) > 0.5)
@@ -71,7 +51,7 @@ def _thin_out(
 
 
 @kernel
-def _sound(bvh: TriangleBVH, points: Floats, ways: Floats) -> None:
+def sound(bvh: TriangleBVH, points: Floats, ways: Floats) -> None:
     """Shorten each way into the mesh, so that it goes at most halfway through."""
     for k in range(len(points)):
         way = vec_at(ways, k)
@@ -83,6 +63,10 @@ def _summed(corners: Ints, values: Floats, count: int) -> Floats:
     """(count, 3) from (t, 3, 3) values at the corners."""
     flat = values.reshape(-1, 3).T
     return np.stack([np.bincount(corners.ravel(), axis, count) for axis in flat], axis=1)
+
+
+def _limited(ways: Floats, most: Floats | float) -> Floats:
+    return units(ways) * np.minimum(np.linalg.norm(ways, axis=1), most)[:, None]
 
 
 def _vertex_probes(mesh: TriangleMesh, faces: Table, bend: Floats, side: float) -> Table:
@@ -108,12 +92,18 @@ def _vertex_probes(mesh: TriangleMesh, faces: Table, bend: Floats, side: float) 
     _thin_out(build_bvh(points, points, 8), points, normals[rows], sharpness[rows], side, kept)
     rows, points = rows[kept], points[kept]
 
-    inward = -side * (_ANCHOR + _SHARP_ANCHOR * sharpness[rows, None] ** 2) * normals[rows]
-    _sound(bvh_of(mesh), points, inward)
+    depths = side * (ANCHOR + _SHARP_ANCHOR * sharpness[rows] ** 2)
+    inward = -depths[:, None] * normals[rows]
+    sound(bvh_of(mesh), points, inward)
+    # Among slivers a normal can be wrong. Then the anchor lies on the vertex's largest face.
+    areas = np.repeat(np.linalg.norm(np.cross(ahead[:, 0], behind[:, 0]), axis=1), 3)
+    order, along = np.argsort(areas, kind="stable"), np.zeros_like(vertices)
+    along[corners.ravel()[order]] = (ahead + behind).reshape(-1, 3)[order] / 2
+    wrong = ~inside(mesh, points + inward)
+    inward[wrong] = _limited(along[rows], depths)[wrong]
     # A sheet has no inside. Its anchors lie a little way towards the mean of their neighbours.
     around = _summed(corners, ahead + behind, len(vertices))[rows]
-    around /= 2 * np.bincount(corners.ravel())[rows, None]
-    around = units(around) * np.minimum(np.linalg.norm(around, axis=1), _ANCHOR * side)[:, None]
+    around = _limited(around / (2 * np.bincount(corners.ravel())[rows, None]), ANCHOR * side)
     probes = np.zeros(len(rows), PROBE)
     probes["start"] = probes["left"] = probes["right"] = points
     probes["end"] = points + np.where(solid[rows, None], inward, around)
@@ -143,39 +133,11 @@ def _edge_probes(vertices: Floats, faces: Table, bend: Floats, side: float) -> T
 
 
 @kept_with_mesh
-def probes_of(mesh: TriangleMesh) -> Probes:
+def probes_of(mesh: TriangleMesh) -> Table:
     """For a mesh with some area."""
     faces = faces_of(mesh)
     faces = faces[faces["corners"][:, 0] != faces["corners"][:, 1]]
     side = float(np.ptp(mesh.vertices[faces["corners"].ravel()], axis=0).max())
     bend = bends(mesh.vertices, faces)
-    probes = np.concatenate(
-        [_vertex_probes(mesh, faces, bend, side), _edge_probes(mesh.vertices, faces, bend, side)]
-    )
-    ends = probes["start"], probes["end"]
-    bvh = build_bvh(np.minimum(*ends), np.maximum(*ends), _LEAF)
-    return Probes(probes[bvh.order], bvh.nodes, bvh.skip, bvh.start)
-
-
-def anchored(mesh: TriangleMesh, fit: Ellipsoids) -> Probes:
-    """The probes, with those on thin parts tied to the middle of an ellipsoid in the mesh's space.
-
-    A blow can drive a fin through a wall, and its own anchors with it. Seldom its ellipsoid.
-    """
-    whole = probes_of(mesh)
-    probes, side = whole.probes.copy(), np.ptp(whole.probes["start"], axis=0).max()
-    depths = np.linalg.norm(probes["end"] - probes["start"], axis=1)
-    rows = np.flatnonzero(~probes["edge"] & (depths < _SHALLOW * _ANCHOR * side))
-    points, axes = (
-        probes["start"][rows],
-        to_matrices(fit.rotations) / (fit.radii + _GROWTH * side)[:, None],
-    )
-    local = np.einsum("cij,pi->pcj", axes, points) - np.einsum("cij,ci->cj", axes, fit.centers)
-    levels = np.linalg.norm(local, axis=2)
-    ways = fit.centers[levels.argmin(axis=1)] - points
-    starts = points + 0.1 * (probes["end"][rows] - points)
-    if outward_signs(mesh).any():
-        _sound(bvh_of(mesh), starts, ways)
-    better = (levels.min(axis=1) < 1) & (np.linalg.norm(ways, axis=1) > depths[rows])
-    probes["end"][rows[better]] = (starts + ways)[better]
-    return whole._replace(probes=probes)
+    edges = _edge_probes(mesh.vertices, faces, bend, side)
+    return np.concatenate([_vertex_probes(mesh, faces, bend, side), edges])

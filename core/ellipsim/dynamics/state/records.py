@@ -187,6 +187,7 @@ PROBE = _record(
     left=_VEC,  # a point of the surface on each side
     right=_VEC,
     edge=bool,
+    tether=bool,  # no vertex, but a point inside, anchored at one nearer the body's core
 )
 
 # The contacts of a compound with another row, or with all colliders if both rows are the same.
@@ -197,6 +198,7 @@ MANIFOLD = _record(
     count=np.int64,
     position=_VEC,  # of the first in the frame of the second, when the points were found
     rotation=_QUAT,
+    blow=float,  # the fastest that one of them closes, in lengths a substep
     stale=bool,
     solved=np.int32,  # pairs of ellipsoids that this took
     iterations=np.int32,

@@ -23,7 +23,7 @@ class Tables(NamedTuple):
     groups: Table = np.zeros(0, GROUP)
     members: Ints = np.zeros(0, np.int64)
     ignored: Ints = np.zeros(0, np.int64)
-    cores: Table = np.zeros(0, ELLIPSOID)  # the thickest children, which must not tunnel
+    cores: Table = np.zeros(0, ELLIPSOID)  # a child of each proxy, which must not tunnel
     copies: Table = np.zeros(0, COPY)
     # These are replaced, and never written to.
     rows: Table = np.zeros(0, ROW)
@@ -80,11 +80,9 @@ def new_ellipsoids(
     """Rows that are their own nodes. Each takes its options from the row that `leaders` names."""
     count = len(e)
     ellipsoids = np.zeros(count, ELLIPSOID)
-    ellipsoids["center"], ellipsoids["radii"], ellipsoids["rotation"] = (
-        e.centers,
-        e.radii,
-        e.rotations,
-    )
+    ellipsoids["center"] = e.centers
+    ellipsoids["radii"] = e.radii
+    ellipsoids["rotation"] = e.rotations
     ellipsoids["node"], ellipsoids["local_rotation"][:, 0] = np.arange(count, dtype=np.int64), 1
     ellipsoids["friction"] = bounded("friction", friction, count)[leaders]
     ellipsoids["restitution"] = bounded("restitution", restitution, count, 1)[leaders]
