@@ -17,6 +17,7 @@ _COPLANAR = math.cos(math.radians(1))
 _SLAB = 2e-4  # of the mesh's length: how far a flat face's vertices may be off its plane
 _SMOOTH = math.cos(math.radians(25))  # faces that meet at less than this angle form a curve
 _LEAST_WIDTH = 0.04  # of the mesh's length: the side of the smallest square that counts
+_BEVELLED = 0.015  # of the whole area: a smaller face counts only if its edges are mostly sharp
 _ALWAYS_FLAT = 0.04  # of the whole area, which is more than a facet of a cylinder has
 
 
@@ -76,15 +77,18 @@ def _sum_curving(
     entries: Ints,
     out: Floats,
 ) -> None:
-    """The area that touches each plane and bends gently away from it."""
+    """(2, f) of the triangles that touch each plane: the area of those that bend gently away from
+    it, and how many more do that than not."""
     for row in range(len(triangles)):
         normal = vec_at(normals, row)
         for corner in range(3):
             entry, area = newest[triangles[row, corner]], length(normal)
             while entry >= 0:
                 plane, entry = entries[entry, 1], entries[entry, 2]
-                if plane != labels[row] and dot(normal, vec_at(planes, plane)) > _SMOOTH * area:
-                    out[plane] += area / 2  # a neighbour shares two corners
+                if plane != labels[row]:
+                    gentle = dot(normal, vec_at(planes, plane)) > _SMOOTH * area
+                    out[0, plane] += gentle * area / 2  # a neighbour shares two corners
+                    out[1, plane] += 1.0 if gentle else -1.0
 
 
 def flats_of(boundary: Mesh) -> Flats:
@@ -101,14 +105,16 @@ def flats_of(boundary: Mesh) -> Flats:
     order = np.argsort(-votes, kind="stable")[:_MOST_FLATS]
     planes = planes[order[votes[order] > _LEAST_WIDTH**2 / 2]]
 
-    labels, curving = np.empty(len(triangles), np.int64), np.zeros(len(planes))
+    labels, curving = np.empty(len(triangles), np.int64), np.zeros((2, len(planes)))
     _label(vertices, triangles, units, planes, len(planes), labels)
     newest = np.full(len(vertices), -1, np.int64)
     entries = np.empty((3 * np.count_nonzero(labels >= 0), 3), np.int64)
     entries = entries[: _list_planes(triangles, labels, newest, entries)]
     _sum_curving(triangles, normals, labels, planes, newest, entries, curving)
     held = lengths(sums(labels + 1, normals, len(planes) + 1)[1:])
-    flat = (held > np.minimum(curving, _ALWAYS_FLAT * areas.sum())) & (held > _LEAST_WIDTH**2)
+    shares = held / areas.sum()
+    distinct = (held > curving[0]) & ((curving[1] < 0) | (shares > _BEVELLED))
+    flat = (distinct | (shares > _ALWAYS_FLAT)) & (held > _LEAST_WIDTH**2)
     renumbered = np.append(np.where(flat, np.cumsum(flat, dtype=np.int64) - 1, -1), -1)
     marks = flat * rng.integers(2**40, size=len(flat), dtype=np.int64)
     of_vertex = np.bincount(entries[:, 0], marks[entries[:, 1]], len(vertices)).astype(np.int64)

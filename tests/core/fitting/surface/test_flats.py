@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import ellipsim as es
 from support.meshes import moved, square
-from support.obstacles import cube, revolved
+from support.obstacles import bowl, cube, revolved
 from support.surface_error import heights
 
 
@@ -58,6 +58,17 @@ def test_nothing_bulges_through_a_box():
 def test_cylinders_take_few():
     counts = [len(es.fit(*PROPS[name], mode="surface").ellipsoids) for name in ("coin", "can")]
     assert counts[0] <= 4 and counts[1] <= 11
+
+
+def test_subdivided_facets_are_still_a_curve():
+    corners = bowl()[0][bowl()[1]]
+    for _ in range(3):
+        middles = (corners + np.roll(corners, -1, axis=1)) / 2
+        tips = np.stack([corners, middles, np.roll(middles, 1, axis=1)], axis=2)
+        corners = np.concatenate([middles, tips.reshape(-1, 3, 3)])
+    dense = corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(-1, 3)
+    few, many = (es.fit(*mesh, mode="surface", quality="draft") for mesh in (bowl(), dense))
+    assert len(many.ellipsoids) < 1.6 * len(few.ellipsoids)
 
 
 def test_a_sheet_has_a_slight_thickness_about_itself():
