@@ -1,4 +1,4 @@
-"""Blender's side of props.py: its rigid bodies at their defaults, with a convex hull each.
+"""Blender's side of props.py: its rigid bodies, with a convex hull each and a margin of 2 mm.
 
 Takes a .npz file of the scene, and adds the seconds a frame and the last poses to it.
 """
@@ -34,6 +34,8 @@ def main(path: str) -> None:
     meshes = [_mesh(given[f"v{k}"], given[f"t{k}"]) for k in range(sources.max() + 1)]
     things = [_linked(meshes[k], pose) for k, pose in zip(sources, given["poses"], strict=True)]
     bpy.ops.rigidbody.objects_add()
+    for thing in things:
+        thing.rigid_body.use_margin, thing.rigid_body.collision_margin = True, 0.002
     for center in given["boxes"]:  # Bullet is quicker and safer on boxes than on a mesh
         bpy.ops.mesh.primitive_cube_add(size=float(given["box_size"]), location=center)
         bpy.ops.rigidbody.object_add(type="PASSIVE")
