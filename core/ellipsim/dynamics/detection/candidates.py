@@ -7,24 +7,20 @@ import numpy as np
 from ...geometry.vectors import Vec, add_scaled, dot, length, sub
 from ...jit import routine
 from ..solver.tuning import DEPTH_WORTH, HOOK_REACH, HOOKED, MOST_COLLIDER_POINTS, SPACING
-from ..state.records import Table, set_vec, vec
+from ..state.records import VEC, Table, record, set_vec, vec
 from .encounter import Encounter, move_at
 
-_VEC = np.float64, 3
-
-CANDIDATE = np.dtype(
-    [
-        ("normal", _VEC),  # from the first side to the second
-        ("on_a", _VEC),
-        ("on_b", _VEC),
-        ("drift", _VEC),
-        ("gap", np.float64),
-        ("closing", np.float64),  # by how much the substep would narrow that
-        ("rank", np.float64),  # lower for one that matters more
-        ("apart", np.float64),  # from the nearest that has been chosen
-        ("collider", np.int64),
-        ("cut", np.int64),  # 1 if the face cuts the body in two, so that its side is certain
-    ]
+CANDIDATE = record(
+    normal=VEC,  # from the first side to the second
+    on_a=VEC,
+    on_b=VEC,
+    drift=VEC,
+    gap=float,
+    closing=float,  # by how much the substep would narrow that
+    rank=float,  # lower for one that matters more
+    apart=float,  # from the nearest that has been chosen
+    collider=np.int64,
+    cut=np.int64,  # 1 if the face cuts the body in two, so that its side is certain
 )
 
 CAPACITY = 512

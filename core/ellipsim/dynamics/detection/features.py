@@ -81,7 +81,7 @@ def _wing(start: Vec, edge: Vec, point: Vec) -> Vec:
     return unit(cross(edge, cross(sub(point, start), edge)))
 
 
-@routine
+@inline
 def _vertex_on_face(
     probe: Probe, triangle: Triangle, outward: float, move: Vec, margin: float
 ) -> Touch:
@@ -138,7 +138,7 @@ def _edge_on_edge(
     return touching, normal, gap, add_scaled(probe.start, mine, s)
 
 
-@routine
+@inline
 def _reach(probe: Probe, mesh: Placed, move: Vec, spare: float) -> tuple[Vec, Vec, Vec]:
     """In a mesh's space: the probe's middle and its half, halfway through a move, and its pad."""
     sweep = scale(apply(mesh.from_world[0], move), 0.5)
@@ -167,7 +167,7 @@ def _add(
     return total
 
 
-@routine
+@inline
 def touch_probe(
     probe: Probe,
     faces: Faces,

@@ -11,21 +11,9 @@ from ...simd.threads import in_parallel
 from ...simd.vector import broadcast
 from ..solver.tuning import MOST_COLLIDER_POINTS, PROJECTION_PASSES, STRUCK, VISIBLE
 from ..solver.warm_start import load_forces
+from ..state.compound_records import BRANCH, CHILD, MANIFOLD, POINT
 from ..state.motion import ZERO
-from ..state.records import (
-    BRANCH,
-    CHILD,
-    ELLIPSOID,
-    FORCE,
-    MANIFOLD,
-    POINT,
-    Table,
-    bump,
-    new_table,
-    stacked,
-    taken,
-    vec,
-)
+from ..state.records import ELLIPSOID, FORCE, Table, bump, new_table, stacked, taken, vec
 from ..state.tables import renumbering
 from .candidates import CANDIDATE, CAPACITY
 from .encounter import Scene, Work

@@ -1,6 +1,6 @@
 """Where the real surface of a body touches planes, colliders' faces and other bodies' meshes."""
 
-from ...collision.spatial.bvh import box_at
+from ...collision.spatial.bvh import box_at, meet
 from ...geometry.triangle import area_vector
 from ...geometry.vectors import (
     Vec,
@@ -22,6 +22,7 @@ from ..state.affine import (
     Affine,
     absolute,
     mapped,
+    mapped_box,
 )
 from ..state.faces import Faces
 from ..state.motion import ZERO
@@ -131,8 +132,12 @@ def touched_by_colliders(
         if leaf < 0:
             return count
         for slot in range(colliders.start[leaf], colliders.start[leaf + 1]):
-            face = colliders.faces[slot]
-            for k in range(3 if face.collider != meeting.trap else 0):
+            face, box = (
+                colliders.faces[slot],
+                mapped_box(sweep[0], box_at(colliders.boxes, slot), sweep[1]),
+            )
+            near = face.collider != meeting.trap and meet(box, box_at(faces.nodes, other.root))
+            for k in range(3 if near else 0):
                 for probe in _corner_probes(colliders, mesh, face, k, meeting):
                     if probe.side:
                         front = fronts[level + 1]

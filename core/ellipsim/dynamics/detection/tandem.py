@@ -11,7 +11,18 @@ import numpy as np
 from ...checks import Floats, Ints
 from ...collision.spatial.bvh import AABB, box_at, meet
 from ...geometry.triangle import Triangle, area_vector
-from ...geometry.vectors import Vec, add, add_scaled, apply, dot, largest, scale, sub, vec_at
+from ...geometry.vectors import (
+    Vec,
+    add,
+    add_scaled,
+    apply,
+    dot,
+    largest,
+    length,
+    scale,
+    sub,
+    vec_at,
+)
 from ...jit import inline, routine
 from ...simd.indices import unsigned
 from ..state.affine import (
@@ -30,7 +41,7 @@ from ..state.affine import (
 from ..state.faces import Faces
 from ..state.motion import ZERO
 from ..state.records import Record
-from .encounter import Encounter, limited
+from .encounter import Encounter
 
 # A front is a row: its count, the node of the first BVH at which it ends, and its nodes.
 _COUNT, _UNTIL, NODES = 0, 1, 2
@@ -98,8 +109,11 @@ def velocities_of(faces: Faces, face: Record) -> Triangle:
 @routine
 def sweep_of(to_world: Affine, other: Placed, meeting: Encounter, side: float) -> Sweep:
     linear, shift = chained(other.from_world, to_world)
-    half = scale(apply(other.from_world[0], limited(meeting.shift, meeting.lookahead)), 0.5 * side)
-    spare = meeting.margin + min(meeting.swing, meeting.lookahead)
+    move, spare = meeting.shift, meeting.swing
+    if length(move) + spare > meeting.lookahead:
+        share = meeting.lookahead / (length(move) + spare)
+        move, spare = scale(move, share), spare * share
+    half, spare = scale(apply(other.from_world[0], move), 0.5 * side), spare + meeting.margin
     return (linear, add(shift, half)), add_scaled(absolute(half), other.reach, spare)
 
 

@@ -11,9 +11,10 @@ from ...collision.mesh.solid import outward_signs
 from ...ellipsoids import Ellipsoids
 from ...rotations import to_matrices
 from .children import enclose_children, grow_branches, measure_copies, ranges
+from .compound_records import BRANCH, CHILD, COPY
 from .library import Library
 from .probes import probes_of
-from .records import BRANCH, CHILD, COPY, Record, Table, taken
+from .records import Record, Table, taken
 from .tables import Tables, bodies_of, renumbering, rolling_by_shape
 from .tethers import Probes, tethered
 

@@ -9,7 +9,8 @@ from ...collision.mesh.colliders import TriangleMesh, kept_with_mesh, mesh_patch
 from ...collision.mesh.patches import mates_of
 from ...collision.mesh.solid import outward_signs
 from ...collision.spatial.triangle_bvh import TriangleBVH
-from .records import FACE, Table
+from .compound_records import FACE
+from .records import Table
 
 _SLIVER = 1e-7  # area over the square of the sides: single precision cannot tell that from none
 _BITS = np.array([1, 2, 4], np.int64)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...checks import Ints
 from ...collision.mesh.colliders import TriangleMesh, bvh_of
+from .compound_records import PROBE
 from .faces import NO_FACES, Faces, faces_of, under
-from .records import PROBE, Table
+from .records import Table
 from .tethers import Probes
 
 _NO_PROBES = Probes(np.empty(0, PROBE), NO_FACES.nodes, NO_FACES.skip, NO_FACES.start)

@@ -13,8 +13,9 @@ from ...collision.spatial.bvh import BVH, box_around, build_bvh, next_leaf
 from ...collision.spatial.triangle_bvh import TriangleBVH, first_hit
 from ...geometry.vectors import add_scaled, dot, length, put_vec, scale, sub, vec_at
 from ...jit import kernel
+from .compound_records import PROBE
 from .faces import bends, faces_of, units
-from .records import PROBE, Table
+from .records import Table
 
 # In longest sides. A vertex is left out if another within _REACH stands for it: it rises less than
 # _ERROR above that one, and a face across a ridge between them goes in by less than _NOTCH.

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Ellipsoids
+from .compound_records import BRANCH, CHILD, COPY, ROW
 from .options import bounded
-from .records import BODY, BRANCH, CHILD, COPY, ELLIPSOID, GROUP, NODE, ROW, Table, stacked, taken
+from .records import BODY, ELLIPSOID, GROUP, NODE, Table, stacked, taken
 
 # Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
 _BALL_ROLLING, _UNEVEN_ROLLING = 0.01, 0.045

@@ -15,8 +15,9 @@ from ...collision.mesh.solid import outward_signs
 from ...collision.spatial.bvh import build_bvh
 from ...ellipsoids import Ellipsoids
 from ...rotations import to_matrices
+from .compound_records import PROBE
 from .probes import ANCHOR, probes_of, sound
-from .records import PROBE, Table
+from .records import Table
 
 _SHALLOW = 0.7  # of the usual depth; a shallower anchor moves towards an ellipsoid's centre
 _GROWTH = 0.025  # longest sides; an ellipsoid counts as this much larger, as a fit is not exact
