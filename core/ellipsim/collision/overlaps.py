@@ -1,4 +1,4 @@
-"""Which ellipsoids overlap each other, or the triangles of a mesh."""
+"""Which ellipsoids and meshes overlap."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,11 @@ from ..geometry.vectors import put_vec, sub
 from ..jit import kernel
 from ..simd.threads import over_rows
 from .mesh.colliders import TriangleMesh, bvh_of
+from .mesh.instances import MeshInstances
+from .separation.bodies import grouped
+from .separation.meshed import MeshSweeps, measured
+from .separation.relaxation import checked_options
+from .separation.scene import Effort, new_scene
 from .spatial.broad_phase import MOST_PAIRS, MOST_PAIRS_A_BOX, box_pairs, sorted_pairs
 from .spatial.bvh import box_around, next_leaf
 from .spatial.triangle_bvh import TriangleBVH, triangle_at
@@ -82,3 +87,26 @@ def overlapping_pairs(ellipsoids: Ellipsoids, *, bodies: ArrayLike | None = None
     found = np.empty(len(pairs), np.bool_)
     over_rows(_test, len(pairs), 10_000, rows, pairs, found)
     return sorted_pairs(pairs.compress(found, axis=0))
+
+
+def overlapping_meshes(meshes: MeshInstances) -> Ints:
+    """(m, 2) the ids i < j of bodies whose triangles cross, or of which one is inside the other.
+
+    They are sorted. Bodies that only touch do not overlap.
+    """
+    checks.check_type("meshes", meshes, MeshInstances)
+    if not len(meshes):
+        return np.empty((0, 2), np.int64)
+    ids, leaders = np.unique(meshes.bodies, return_index=True)
+    boxes = np.array([bvh_of(mesh).nodes[:1].sum(axis=0) for mesh in meshes.meshes])
+    middles, matrices = (boxes[:, :3] + boxes[:, 3:]) / 2, meshes.matrices[leaders, :3]
+    centers = np.einsum("nij,nj->ni", matrices[:, :, :3], middles[meshes.sources[leaders]])
+    # A separation's count, with every body pinned on one stand-in row.
+    rows = rows_of("meshes", Ellipsoids(centers + matrices[:, :, 3], (1, 1, 1)))
+    bodies = grouped(rows, ids, 1.0, True, meshes)
+    scene = new_scene(bodies.sorted(rows), bodies)
+    options = checked_options(None, 0.0, (False, False, False), "normal", False)
+    sweeps = MeshSweeps(scene, *measured(scene, bodies, meshes, [])[1:], options)
+    sweeps.sweep(options, Effort(counting=True))
+    pairs = bodies.rows[sweeps.neighbours.pairs[sweeps.neighbours.due < 0]]
+    return ids[sorted_pairs(np.sort(pairs, axis=1))]

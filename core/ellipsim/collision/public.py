@@ -4,7 +4,7 @@ from .fill.filling import Filling, fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import Plane, TriangleMesh
 from .mesh.instances import MeshInstances
-from .overlaps import overlapping_pairs, overlapping_triangles
+from .overlaps import overlapping_meshes, overlapping_pairs, overlapping_triangles
 from .separation.separate import Separation, separate
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "TriangleMesh",
     "fill",
     "keep_apart",
+    "overlapping_meshes",
     "overlapping_pairs",
     "overlapping_triangles",
     "separate",

@@ -19,6 +19,7 @@ def use_everything():
         for count in 1, 9:
             heap = Props(list(props().values())[:count], heaped(count, 0.5, 0))
             es.separate(heap.ellipsoids, **heap.keywords, **options)
+            es.overlapping_meshes(heap.keywords["meshes"])
             es.keep_apart(*[heap.ellipsoids] * 3, dt=1, **heap.keywords, **options)
     es.fill(es.TriangleMesh(*jar(6, 9)), [animal()], meshes=[es.TriangleMesh(*jar())], count=5)
     es.fill(es.TriangleMesh(*obstacles.ball(6)), [animal()], count=5)

@@ -24,9 +24,6 @@ _GROWING_SWEEPS = 10
 
 _MOST_ROUNDS = 200
 
-# No copy is taken out while a round takes the overlap below this fraction of what it was.
-_PROGRESS = 0.65
-
 # Meshes in a jam are slow to part. So once their mean overlap is this share of their size, enough
 # are taken out that the rest grow no denser.
 _JAMMED = 0.45
@@ -34,11 +31,13 @@ _JAMMED = 0.45
 
 class _Pace(NamedTuple):
     sweeps: int  # in a round
+    progress: float  # none is taken out while a round takes the overlap below this share
     thinning: float  # the share taken out in a round, for each unit of mean overlap over size
     least_thinning: float  # for each round so far
+    patience: int  # rounds in a row that may gain nothing, while most copies are clear
 
 
-_ELLIPSOIDS, _MESHES = _Pace(40, 0.08, 0.0002), _Pace(16, 0.16, 0.002)
+_ELLIPSOIDS, _MESHES = _Pace(40, 0.65, 0.08, 0.0002, 0), _Pace(20, 0.75, 0.1, 0.001, 4)
 
 _OPTIONS = checked_options(None, 0.0, (False, False, False), "normal", True)
 _EFFORT = Effort(overshoot=0.8, most_overshoot=0.02, clearance=0.003)
@@ -143,16 +142,17 @@ def packed(
         if shapes.meshes and strains.mean() > _JAMMED:
             kept = (scale / (*_SCALES, 1.0)[step + 1]) ** 3 * min(1.5 / (1 + strains.mean()), 1.0)
             copies = _thinned(copies, strains, int((1 - kept) * len(strains)))
-    before, pace = math.inf, _MESHES if shapes.meshes else _ELLIPSOIDS
+    before, stalls, pace = math.inf, 0, _MESHES if shapes.meshes else _ELLIPSOIDS
     for number in range(1, _MOST_ROUNDS + 1):
         progress(1 - 0.8 * 0.93 ** (number - 1))
         copies, strains = _relaxed(fixed, shapes, copies, 1.0, pace.sweeps)
         strain, strained = strains.mean(), int(np.count_nonzero(strains))
         if not strained:
             break
+        stalls = stalls + 1 if strain > pace.progress * before else 0
         if number == _MOST_ROUNDS:
             copies = copies.chosen(strains == 0)
-        elif strain > _PROGRESS * before:
+        elif stalls > pace.patience * (2 * strained < len(strains)):
             share = min(max(pace.thinning * strain, pace.least_thinning * number), 0.5)
             copies = _thinned(copies, strains, min(math.ceil(share * len(strains)), strained))
         if not len(copies.sources):

@@ -10,6 +10,7 @@ from ...geometry.vectors import Mat, Quat, Vec, add, apply, cross, dot, rotate, 
 from ...jit import inline
 from ..spatial.triangle_bvh import TriangleBVH
 from .colliders import TriangleMesh, bvh_of, kept_with_mesh, mesh_patches
+from .slabs import slabs_of
 from .solid import outward_signs
 from .winding import Dipoles, dipoles_of
 
@@ -24,6 +25,7 @@ class Atlas(NamedTuple):
 
     bvh: TriangleBVH
     dipoles: Dipoles  # of the sealed patches, wound outwards
+    slabs: Floats
     marks: Floats
     first: Ints  # (m + 1, 4) each mesh's first vertex, triangle, node and mark
 
@@ -71,6 +73,7 @@ def atlas_of(meshes: tuple[TriangleMesh, ...]) -> Atlas:
     return Atlas(
         TriangleBVH(*map(np.concatenate, zip(*bvhs, strict=True))),
         Dipoles(*map(np.concatenate, zip(*map(material_dipoles, meshes), strict=True))),
+        np.concatenate([slabs_of(mesh) for mesh in meshes]),
         np.concatenate(marks),
         np.cumsum([(0, 0, 0, 0), *sizes], axis=0, dtype=np.int64),
     )

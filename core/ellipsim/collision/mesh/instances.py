@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import Floats, InputError, Ints
 from .colliders import TriangleMesh, kept_with_mesh, mesh_patches
+from .mass import mass_of
 from .patches import area_vectors
 
 # A matrix is flat if its determinant is below this share of the product of its columns' lengths.
@@ -86,6 +87,14 @@ class MeshInstances:
     @property
     def bodies(self) -> Ints:
         return self._bodies
+
+    @property
+    def volumes(self) -> Floats:
+        """(p,) of each copy's material. A sheet counts as a thin shell."""
+        each = np.zeros(len(self._meshes))
+        for source in np.unique(self._sources).tolist():
+            each[source] = mass_of(self._meshes[source]).volume
+        return each[self._sources] * np.abs(np.linalg.det(self._matrices[:, :3, :3]))
 
     def __len__(self) -> int:
         return len(self._sources)

@@ -4,7 +4,7 @@ All rest on the moments ∫qqᵀ with q = (p, 1). Over a simplex of k corners an
 m (Σqqᵀ + ssᵀ) / (k (k + 1)), where s = Σq. A closed surface is a sum of cones to the origin.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from ...checks import Floats, Ints
 from ..spatial.broad_phase import box_pairs
 from ..spatial.triangle_bvh import triangle_bvh
 from .colliders import TriangleMesh, kept_with_mesh, mesh_patches
-from .instances import MeshInstances
 from .patches import area_vectors
 from .solid import boundary_of, solid_of
 from .winding import winding_numbers
+
+if TYPE_CHECKING:
+    from .instances import MeshInstances
 
 _SHELL = 0.01  # the thickness of sheets, over the square root of their area
 
@@ -96,16 +98,13 @@ def mass_of(mesh: TriangleMesh) -> Mass:
     return Mass(float(moments[3, 3]), origin + center, mean[:3, :3] - np.outer(center, center))
 
 
-def body_masses(instances: MeshInstances) -> BodyMasses:
+def body_masses(instances: "MeshInstances") -> BodyMasses:
     """What two copies in one body share counts twice."""
     used, sources = np.unique(instances.sources, return_inverse=True)
     masses = [mass_of(instances.meshes[source]) for source in used.tolist()]
-    volumes, centers, spreads = (
-        np.array([mass[k] for mass in masses], float).reshape(-1, *shape)[sources]
-        for k, shape in enumerate([(), (3,), (3, 3)])
-    )
-    linear = instances.matrices[:, :3, :3]
-    volumes *= np.abs(np.linalg.det(linear))
+    centers = np.array([mass.center for mass in masses], float).reshape(-1, 3)[sources]
+    spreads = np.array([mass.spread for mass in masses], float).reshape(-1, 3, 3)[sources]
+    linear, volumes = instances.matrices[:, :3, :3], instances.volumes
     centers = np.einsum("nij,nj->ni", linear, centers) + instances.matrices[:, :3, 3]
     ids, leaders, body = np.unique(instances.bodies, return_index=True, return_inverse=True)
     totals = np.bincount(body, volumes).astype(np.float64)

@@ -35,13 +35,14 @@ NO_DIRECTION = 1e-18
 
 _SHALLOW = 0.15  # of the second body's reach: a longer move is worth a wider search
 _AGREE = 0.5  # the cosine at which two normals tell of the same contact
-_PARALLEL = 0.97  # the cosine from which a slide along the normal would gain too little
+_PARALLEL = 0.9  # the cosine from which the normal is taken without a slide along it
 _PROJECTIONS = 3
 _FACES = 4  # that a body backs away from in turn: a corner has three
+_DETOUR = 4.0  # a move this many times longer than backing away leads round something else
 _WORTHWHILE = 0.85  # a further line is followed only if it is clear at this share of the best move
 
 # The lines, in the order tried. From the last one on come both ways along the bodies' own axes.
-_CENTERS, _FACE_BY_FACE, _OTHER_FACE, _AXES = 0, 1, 2, 4
+_NORMAL, _CENTERS, _FACE_BY_FACE, _OTHER_FACE, _AXES = -1, 0, 1, 2, 4
 
 
 class Search(NamedTuple):
@@ -49,6 +50,7 @@ class Search(NamedTuple):
     free: Vec  # 1 along an axis that is not locked, otherwise 0
     reach: float  # of the second body
     enough: float  # a move along the line that is no longer than this is taken as it is
+    longest: float  # no longer move is sought
 
 
 class Move(NamedTuple):
@@ -87,6 +89,56 @@ def _move(hit: Floats, distance: float, direction: Vec) -> Move:
     return Move(distance, direction, vec_at(hit, NORMAL), point)
 
 
+@inline
+def _probed(
+    slide: Slide, colliders: TriangleBVH, start: Vec, direction: Vec, limit: float
+) -> float:
+    """The limit of a slide, lowered so that it takes the probe through no collider."""
+    return (
+        first_hit(colliders, add(start, slide.probe), direction, limit)[1]
+        if slide.walled
+        else limit
+    )
+
+
+@inline
+def _backed_away(
+    atlas: Atlas,
+    copies: Copies,
+    poses: tuple[Pose, Pose],
+    slide: Slide,
+    search: Search,
+    colliders: TriangleBVH,
+    scratch: Scratch,
+    longest: float,
+) -> Move:
+    """Back away from one face after another, since no one normal leads out of a corner.
+
+    Each step heeds only the triangles that face it. The move may end short of a clear place.
+    """
+    (first, (begin, end, start, turn)), offset = poses, (0.0, 0.0, 0.0)
+    move, way = Move(math.inf, search.line, search.line, start), search.line
+    for _ in range(_FACES):
+        at = add(start, offset)
+        backed = first, (begin, end, at, turn)
+        if slid(atlas, copies, backed, slide, way, (0.0, 0.0), scratch)[0] == 0.0:
+            break
+        (face, sure), buried, step = _face(scratch.hit, 0), scratch.hit[SIDES, 2] > 0.0, longest
+        cosine = 0.0 if buried else _AGREE
+        facing = Slide(slide.gap, slide.hair, slide.free, cosine, slide.walled, slide.probe)
+        for side in range(1 if buried or (sure and not slide.walled) else 2):
+            direction = within(search.free, scale(face, 1.0 - 2.0 * side))
+            span = 0.0, _probed(slide, colliders, at, direction, step)
+            t = slid(atlas, copies, backed, facing, direction, span, scratch)[0]
+            if 0.0 < t < step:
+                step, way, whole = t, direction, add_scaled(offset, direction, t)
+                move = _move(scratch.hit, length(whole), unit(whole))
+        if step == longest:
+            break
+        offset = add_scaled(offset, way, step)
+    return move
+
+
 @kernel
 def penetration(
     atlas: Atlas,
@@ -98,52 +150,29 @@ def penetration(
     scratch: Scratch,
 ) -> Move:
     """The move of the second body. One off a collider never takes the probe through `colliders`."""
-    (first, second), hit, (line, free, reach, enough) = poses, scratch.hit, search
+    hit, (line, free, reach, enough, longest) = scratch.hit, search
     t, distance = slid(atlas, copies, poses, slide, line, (0.0, 0.0), scratch)
     if t == 0.0:
         return Move(min(slide.gap - distance, 0.0), line, line, line)
     best = part = Move(math.inf, line, line, line)
-    (face, sure), other = _face(hit, 0), _face(hit, 1)[0]
-    buried, probe = hit[SIDES, 2] > 0.0, add(second[2], slide.probe)
-    for k in range(_FACE_BY_FACE if slide.walled else _CENTERS, _AXES + 12):
-        direction = line
-        if k == _FACE_BY_FACE:
-            # In a corner no one normal leads out. Each step heeds only the triangles that face it.
-            offset, backed = (0.0, 0.0, 0.0), poses
-            for _ in range(_FACES):
-                facing = Slide(
-                    slide.gap,
-                    slide.hair,
-                    slide.free,
-                    0.0 if buried else _AGREE,
-                    slide.walled,
-                    slide.probe,
-                )
-                step, way = best.distance, face
-                for turn in range(1 if sure and (buried or not slide.walled) else 2):
-                    direction, limit = within(free, scale(face, 1.0 - 2.0 * turn)), step
-                    if slide.walled:
-                        limit = first_hit(colliders, add(probe, offset), direction, limit)[1]
-                    t = slid(atlas, copies, backed, facing, direction, (0.0, limit), scratch)[0]
-                    if 0.0 < t < step:
-                        step, way = t, direction
-                if step == best.distance:
-                    break
-                offset = add_scaled(offset, way, step)
-                part = _move(hit, length(offset), unit(offset))
-                backed = first, (second[0], second[1], add(second[2], offset), second[3])
-                if slid(atlas, copies, backed, slide, way, (0.0, 0.0), scratch)[0] == 0.0:
-                    break
-                (face, sure), buried = _face(hit, 0), hit[SIDES, 2] > 0.0
-            direction = part.direction
+    (face, sure), other, shallow = _face(hit, 0), _face(hit, 1)[0], _SHALLOW * reach + slide.gap
+    for k in range(_NORMAL if sure and enough == 0.0 else _CENTERS, _AXES + 12):
+        direction, most = line, min(best.distance, longest)
+        if k == _NORMAL:
+            alike = dot(face, other) > 0.0 and not slide.walled
+            direction, most = within(free, add(face, other) if alike else face), min(most, shallow)
+        elif k == _FACE_BY_FACE:
+            part = _backed_away(atlas, copies, poses, slide, search, colliders, scratch, most)
+            direction, most = part.direction, min(most, _DETOUR * part.distance)
         elif k >= _OTHER_FACE:
             pose = poses[1 - max(k - _AXES, 0) // 6]
             axis = other if k < _AXES else frame_of(copies, pose[0], pose)[0][k // 2 % 3]
             direction = within(free, scale(axis, 1.0 - 2.0 * (k % 2)))
-        for _ in range(_PROJECTIONS + 1 if k != _FACE_BY_FACE or part.distance < math.inf else 0):
-            limit = best.distance
-            if slide.walled:
-                limit = first_hit(colliders, probe, direction, limit)[1]
+        idle = (k == _CENTERS and slide.walled) or (
+            k == _FACE_BY_FACE and part.distance == math.inf
+        )
+        for _ in range(0 if idle else _PROJECTIONS + 1):
+            limit = _probed(slide, colliders, poses[1][2], direction, min(most, best.distance))
             if k >= _OTHER_FACE and limit == best.distance < math.inf:
                 limit *= _WORTHWHILE
                 if slid(atlas, copies, poses, slide, direction, (limit, limit), scratch)[0] > limit:
@@ -155,14 +184,17 @@ def penetration(
             direction = within(free, best.normal)
             if t <= enough or dot(direction, best.direction) > _PARALLEL:
                 break
-        if best.distance <= enough:
+        agreed = sure and max(dot(best.normal, face), dot(best.normal, other)) > _AGREE
+        settled = agreed or slide.walled or k == _NORMAL or k >= _AXES - 1
+        if best.distance <= enough or (best.distance < shallow and settled):
             break
-        if best.distance < _SHALLOW * reach + slide.gap:
-            agreed = sure and max(dot(best.normal, face), dot(best.normal, other)) > _AGREE
-            if agreed or slide.walled or k == _AXES - 1:
-                break
+    direction = within(free, best.normal)
+    if enough < best.distance < math.inf and dot(direction, best.direction) > _PARALLEL:
+        # Untried, but clear if the two are convex there. Pushes askew would make stacks drift.
+        distance = best.distance * dot(best.direction, best.normal) / dot(direction, best.normal)
+        best = Move(distance, direction, best.normal, best.point)
     # Part of the way out of a tight place is better than all the way out of the room.
-    return part if slide.walled and 4.0 * part.distance < best.distance - enough else best
+    return part if slide.walled and _DETOUR * part.distance < best.distance else best
 
 
 @inline

@@ -23,6 +23,7 @@ from ...geometry.vectors import (
     largest,
     length,
     put_vec,
+    reciprocal,
     scale,
     square,
     sub,
@@ -47,6 +48,7 @@ from .atlas import (
     mapped,
     middle_of,
 )
+from .slabs import slab_at, slab_gap
 from .triangle_pair import slide_apart
 from .winding import winding_at
 
@@ -135,8 +137,12 @@ def _walk(
     rows = dual(axes1)
     into1, spread1, widths1 = _seen_from(rows, axes2)
     into2, spread2, widths2 = _seen_from(dual(axes2), axes1)
+    node1, node2 = atlas.first[meshes[0], 2], atlas.first[meshes[1], 2]
+    # No unit of either space is shorter than this in the world.
+    least1, least2 = 1.0 / length(reciprocal(widths1)), 1.0 / length(reciprocal(widths2))
     sizes1, sizes2 = _lengths(axes1), _lengths(axes2)
     start, step = apply_transposed(rows, sub(origin2, origin1)), apply_transposed(rows, direction)
+    against = scale(apply(into2, step), -1.0)
     stack[0, 0], stack[0, 1], waiting, distance = 0, 0, 1, math.inf
     while waiting:
         waiting -= 1
@@ -145,17 +151,28 @@ def _walk(
         middle2, half2 = _halves(box_at(two.nodes, j))
         line = sub(mapped((into1, add_scaled(start, step, t)), middle2), middle1)
         gaps1 = sub(_absolute(line), add(half1, apply(spread1, half2)))
-        gaps2 = sub(_absolute(apply(into2, line)), add(half2, apply(spread2, half1)))
+        back = scale(apply(into2, line), -1.0)
+        gaps2 = sub(_absolute(back), add(half2, apply(spread2, half1)))
         apart = max(largest(times(gaps1, widths1)), largest(times(gaps2, widths2)))
+        if apart < slide.gap:
+            slab1, slab2 = slab_at(atlas.slabs, node1 + i), slab_at(atlas.slabs, node2 + j)
+            apart = max(
+                slab_gap(slab1, line, apply_transposed(into1, slab1[0]), slab2, half2) * least1,
+                slab_gap(slab2, back, apply_transposed(into2, slab2[0]), slab1, half1) * least2,
+            )
         if apart >= slide.gap:
             distance = min(distance, apart)
             continue
         leaf1, leaf2 = one.skip[i] == i + 1, two.skip[j] == j + 1
         if not (leaf1 and leaf2):
             first = leaf2 or (not leaf1 and dot(half1, sizes1) > dot(half2, sizes2))
-            stack[waiting, 0] = one.skip[i + 1] if first else i
-            stack[waiting, 1] = j if first else two.skip[j + 1]
-            stack[waiting + 1, 0], stack[waiting + 1, 1] = i + first, j + 1 - first
+            # The child that leads along the slide comes first: its triangles part last.
+            bvh, node, way = (one, i, step) if first else (two, j, against)
+            near, far = node + 1, bvh.skip[node + 1]
+            lead = sub(_halves(box_at(bvh.nodes, far))[0], _halves(box_at(bvh.nodes, near))[0])
+            near, far = (far, near) if dot(lead, way) > 0.0 else (near, far)
+            stack[waiting, 0], stack[waiting, 1] = (far, j) if first else (i, far)
+            stack[waiting + 1, 0], stack[waiting + 1, 1] = (near, j) if first else (i, near)
             waiting += 2
             continue
         for slot2 in range(two.start[j], two.start[j + 1]):
@@ -172,6 +189,7 @@ def _walk(
                 a = _moved(frames[0], triangle_at(one, one.order[slot1]))
                 face = area_vector(a)
                 grazing = dot(face, direction) ** 2 < slide.facing**2 * square(face)
+                grazing |= square(face) == 0.0  # it only repeats its neighbours' edges
                 if grazing or not can_leave(slide.free, face):
                     continue
                 b = _moved((axes2, add_scaled(origin2, direction, t)), corners)

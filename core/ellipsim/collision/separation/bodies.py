@@ -9,7 +9,6 @@ from ... import checks
 from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Rows
 from ..mesh.instances import MeshInstances, bodies_among
-from ..mesh.mass import body_masses
 from ..spatial.bvh import build_bvh
 
 _RUN = 32  # bodies that may lie in any order: together they fill a few kilobytes
@@ -106,6 +105,6 @@ def grouped(
         ids = checks.as_integers("bodies", bodies, len(groups.rows))[ids]
     of_copies = bodies_among(meshes, ids)
     if masses is None:
-        _, leaders = np.unique(meshes.bodies, return_index=True)
-        groups.masses[of_copies[leaders]] = body_masses(meshes).volumes
+        volumes = np.bincount(of_copies, meshes.volumes, len(ids))
+        groups.masses[of_copies] = volumes[of_copies]
     return groups._replace(of_copies=of_copies)

@@ -1,7 +1,7 @@
 """The ellipsoids that do the bulk of a separation for a body that has a mesh.
 
-They are its few largest, trimmed to lie within the mesh. So they overlap only where the meshes do,
-and the discs and needles of a surface fit, which would hook into each other, stay out of it.
+They are its largest few, trimmed to lie within the mesh. So they overlap only where the meshes do,
+and the finest discs and needles of a surface fit, which would hook into each other, stay out.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,8 @@ from ..spatial.bvh import box_around, next_leaf
 from ..spatial.triangle_bvh import TriangleBVH, triangle_at
 from .bodies import Bodies
 
-_MOST_CORES = 4
-_LEAST_SHARE = 0.2  # of the volume of the body's largest ellipsoid
+_MOST_CORES = 6
+_LEAST_SHARE = 0.1  # of the volume of the body's largest ellipsoid
 _LEAST_SCALE = 0.3  # one that must be trimmed further is left out
 
 # Copies of one fit are trimmed once. They count as the same to this share of their size, and are

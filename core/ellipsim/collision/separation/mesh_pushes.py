@@ -10,6 +10,7 @@ from ...geometry.vectors import (
     add_scaled,
     dot,
     length,
+    put_vec,
     quat_at,
     scale,
     sub,
@@ -28,6 +29,7 @@ from .steering import dodge, is_hooked, lag, scattered
 _GIRTH = 0.3  # of a body's reach: the size by which pushes overshoot
 _TOUCHING = 4.0  # hairs: bodies that a move of this length parts do not cross
 _SLIGHT = 0.003  # of a body's reach: a shorter push turns nothing
+_SQUARELY = 0.99  # the cosine at which a push goes straight through a stack
 
 # A push leaves no more clearance than this share of the way that its bodies have come from each
 # other. So a tower that only touches moves by hairs.
@@ -48,6 +50,7 @@ class Meshes(NamedTuple):
     first: Ints  # (b + 1,) each body's first copy
     hairs: Floats  # (b + colliders,) what float32 may cost its vertices
     due: Floats  # by body: it is clear of colliders until it has travelled further than this
+    braces: Floats  # by body: the way that something fixed has pushed it, directly or through others
 
 
 @inline
@@ -71,7 +74,22 @@ def _overshot(effort: Effort, move: Move, reach: float, come: float) -> float:
     return depth + extra + min(effort.clearance * _GIRTH * reach, _EARNED * come)
 
 
-@kernel
+@inline
+def _braced(scene: Scene, braces: Floats, a: int, b: int, normal: Vec) -> float:
+    """A body that something fixed holds up passes a slight push on whole, and holds up the other.
+
+    Shared pushes would take the square of a stack's height to get from its foot to its top.
+    Returns the part of the push that b takes; or -1 if neither or both are held up.
+    """
+    first = scene.weights[a] == 0.0 or dot(vec_at(braces, a), normal) > _SQUARELY
+    second = scene.weights[b] == 0.0 or dot(vec_at(braces, b), normal) < -_SQUARELY
+    if first == second:
+        return -1.0
+    put_vec(braces, b if first else a, scale(normal, 1.0 if first else -1.0))
+    return 1.0 if first else 0.0
+
+
+@inline
 def _way_out(
     meshes: Meshes,
     poses: tuple[Pose, Pose],
@@ -82,14 +100,15 @@ def _way_out(
     scratch: Scratch,
 ) -> Move:
     """As `penetration`. But bodies that are held, and merely touch, count as clear."""
-    move = penetration(meshes.atlas, meshes.copies, poses, slide, search, bvh, scratch)
-    least = move.distance
-    if least > _SLIGHT * search.reach + _TOUCHING * slide.hair and search.free != ALL_FREE:
-        search = Search(search.line, ALL_FREE, search.reach, 0.0)
-        least = penetration(meshes.atlas, meshes.copies, poses, slide, search, bvh, scratch)[0]
-        held = True
-    touching = held and 0.0 < least <= _TOUCHING * slide.hair
-    return Move(0.0, move.direction, move.normal, move.point) if touching else move
+    hairs = _TOUCHING * slide.hair
+    move = Move(math.inf, search.line, search.line, search.line)
+    if not held:
+        move = penetration(meshes.atlas, meshes.copies, poses, slide, search, bvh, scratch)
+        if search.free == ALL_FREE or move.distance < _SLIGHT * search.reach + hairs:
+            return move
+    search = Search(search.line, ALL_FREE, search.reach, 0.0, hairs)
+    least = penetration(meshes.atlas, meshes.copies, poses, slide, search, bvh, scratch).distance
+    return move if least > hairs else Move(min(least, 0.0), move.direction, move.normal, move.point)
 
 
 @kernel
@@ -107,7 +126,8 @@ def push_meshes(
     overlaps, free = 0, ALL_FREE if effort.counting else options.free
     for k in range(len(pairs)):
         a, b = pairs[k, 0], pairs[k, 1]
-        travelled, stuck = scene.travelled[a] + scene.travelled[b], _is_stuck(scene, a, b)
+        travelled = scene.travelled[a] + scene.travelled[b]
+        stuck = scene.weights[a] + scene.weights[b] == 0.0
         if travelled <= due[k] or not (scene.meshed[a] or scene.meshed[b]):
             continue
         if stuck and not effort.counting:
@@ -124,7 +144,7 @@ def push_meshes(
             meshes,
             (_pose(scene, meshes, a, _ORIGIN), _pose(scene, meshes, b, offset)),
             Slide(options.margin + hair, hair, ALL_FREE, 0.0, False, _ORIGIN),
-            Search(within(free, line), free, reach, enough),
+            Search(within(free, line), free, reach, enough, math.inf),
             effort.counting and (stuck or options.locked),
             bvh,
             scratch,
@@ -135,12 +155,15 @@ def push_meshes(
             continue
         overlaps += 1
         if effort.counting:
-            scene.strains[a] += depth
-            scene.strains[b] += depth
+            scene.strains[a] += min(depth, 2.0 * reach)
+            scene.strains[b] += min(depth, 2.0 * reach)
             continue
-        come = length(lag(scene, a, b))
-        share = share_of(scene, effort, a, b)
-        push = normal, add(origin, point), direction, _overshot(effort, move, reach, come)
+        come = abs(dot(lag(scene, a, b), normal))
+        share, distance = share_of(scene, effort, a, b), _overshot(effort, move, reach, come)
+        whole = _braced(scene, meshes.braces, a, b, normal) if depth < _SLIGHT * reach else -1.0
+        if whole >= 0.0 and not (scene.weights[a] == 0.0 or scene.weights[b] == 0.0):
+            share, distance = whole, depth
+        push = normal, add(origin, point), direction, distance
         side, aside = direction, 0.0
         if effort.steering > 0.0:
             span = scale(
@@ -158,11 +181,6 @@ def push_meshes(
         shift_by(scene, a, side, (share - 1.0) * aside)
         shift_by(scene, b, side, share * aside)
     return overlaps
-
-
-@inline
-def _is_stuck(scene: Scene, a: int, b: int) -> bool:
-    return scene.weights[a] + scene.weights[b] == 0.0
 
 
 @inline
@@ -223,7 +241,7 @@ def push_meshes_off_colliders(
                     meshes,
                     ((copy, copy + 1, _ORIGIN, _NO_TURN), _pose(scene, meshes, body, at)),
                     Slide(options.margin + hair, hair, free, 0.0, True, probe),
-                    Search(within(free, probe), free, reach, 0.0),
+                    Search(within(free, probe), free, reach, 0.0, math.inf),
                     effort.counting and options.locked,
                     bvh,
                     scratch,
@@ -233,7 +251,8 @@ def push_meshes_off_colliders(
             if depth > 0.0 and effort.counting:
                 scene.strains[body] += min(depth, reach)
             elif 0.0 < depth < math.inf:
-                distance = _overshot(effort, move, reach, length(vec_at(scene.shifts, body)))
+                distance = _overshot(effort, move, reach, abs(dot(vec_at(scene.shifts, body), normal)))
+                put_vec(meshes.braces, body, normal)
                 turning = options.turning and _SLIGHT * reach < depth < reach
                 push_off(scene, options, body, (normal, point, direction, distance), turning)
                 if (

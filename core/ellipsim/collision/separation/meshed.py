@@ -70,10 +70,10 @@ def _gathered(
     return (*meshes, *fixed, *balls), sources[order], maps[order], body[order]
 
 
-def outfitted(
+def measured(
     scene: Scene, bodies: Bodies, instances: MeshInstances, colliders: list[Collider]
-) -> tuple[Scene, Outfit]:
-    """A scene at rest, on the slots of its cores. The two share all that is by body."""
+) -> tuple[tuple[TriangleMesh, ...], Meshes, Floats]:
+    """The meshes in use, the same for kernels, and `Outfit.boxes`. Sets the bodies' reach."""
     fixed = [item for item in colliders if isinstance(item, TriangleMesh) and has_area(item)]
     rows, count = Rows(*scene[:3]), len(bodies.masses)
     meshes, sources, maps, body = _gathered(instances, rows, bodies, fixed)
@@ -85,8 +85,7 @@ def outfitted(
     copies.solid[own.stop :] &= np.array([is_solid(mesh) for mesh in fixed], np.bool_)
     middles = copies.frames[:, 4]
     spans = np.linalg.norm(middles, axis=1) + copies.radii
-    meshed = np.unique(bodies.of_copies)
-    scene.meshed[meshed], scene.reach[:] = True, np.maximum.reduceat(spans[own], starts)
+    scene.meshed[bodies.of_copies], scene.reach[:] = True, np.maximum.reduceat(spans[own], starts)
     low = np.minimum.reduceat((middles - halves)[own], starts)
     high = np.maximum.reduceat((middles + halves)[own], starts)
 
@@ -95,27 +94,36 @@ def outfitted(
     hairs = _HAIR * scene.reach + np.minimum(far, _THICKEST_HAIR * scene.reach)
     thickest = _THICKEST_HAIR * scene.reach.min()
     hairs = np.concatenate([hairs, np.minimum(_FAR_HAIR * spans[own.stop :], thickest)])
+    boxes = np.array([(high + low) / 2, (high - low) / 2 + hairs[:count, None]])
+    return meshes, Meshes(atlas_of(meshes), copies, first, hairs, np.empty(0), np.empty((0, 3))), boxes
 
-    largest = np.lexsort((-copies.radii[own], body[own]))[starts[meshed]]
-    cores = cores_of(rows, bodies, meshed, meshes, sources[largest], maps[largest], hairs[meshed])
+
+def outfitted(
+    scene: Scene, bodies: Bodies, instances: MeshInstances, colliders: list[Collider]
+) -> tuple[Scene, Outfit]:
+    """A scene at rest, on the slots of its cores. The two share all that is by body."""
+    used, meshes, boxes = measured(scene, bodies, instances, colliders)
+    rows, count, meshed = Rows(*scene[:3]), len(scene.weights), np.flatnonzero(scene.meshed)
+    copies, body = meshes.copies, np.repeat(np.arange(count, dtype=np.int64), np.diff(meshes.first))
+    largest = np.lexsort((-copies.radii[: len(body)], body))[meshes.first[meshed]]
+    maps = copies.frames[largest, :4].transpose(0, 2, 1).copy()
+    maps[:, :, 3] += scene.pivots[meshed]
+    sources, hairs = copies.sources[largest], meshes.hairs[meshed]
+    cores = cores_of(rows, bodies, meshed, used, sources, maps, hairs)
     body_of = bodies.body_of[cores.slots]
     centers, radii, turns = cores.of(rows)
     slots = np.searchsorted(body_of, np.arange(count + 1, dtype=np.int64))
     scene = scene._replace(
         centers=centers, radii=radii, rotations=turns, body_of=body_of, first=slots
     )
-    return scene, Outfit(
-        cores,
-        Meshes(atlas_of(meshes), copies, first, hairs, np.empty(0)),
-        np.array([(high + low) / 2, (high - low) / 2 + hairs[:count, None]]),
-    )
+    return scene, Outfit(cores, meshes, boxes)
 
 
 class MeshSweeps:
     """The pairs of bodies whose AABBs meet, and sweeps over them."""
 
-    def __init__(self, scene: Scene, outfit: Outfit, options: Options) -> None:
-        middles, halves = outfit.boxes
+    def __init__(self, scene: Scene, meshes: Meshes, boxes: Floats, options: Options) -> None:
+        middles, halves = boxes
         count = len(middles)
         if options.turning:
             middles, halves = 0 * middles, np.repeat(1.02 * scene.reach[:, None], 3, axis=1)
@@ -129,7 +137,7 @@ class MeshSweeps:
             first=numbers,
         )
         self._scene, self._middles = scene, middles
-        self._meshes = outfit.meshes._replace(due=np.full(count, -1.0))
+        self._meshes = meshes._replace(due=np.full(count, -1.0), braces=np.zeros((count, 3)))
         self.neighbours = Neighbours(
             self._bounds, options._replace(turning=False), _BODIES_A_REGION
         )

@@ -67,8 +67,9 @@ class Relaxation:
 
     def add_meshes(self, outfit: Outfit | None) -> None:
         """Sweep over triangles too, from now on."""
-        self.meshes = MeshSweeps(self.scene, outfit, self.options) if outfit else None
-        self._clear = False
+        if outfit:
+            self.meshes = MeshSweeps(self.scene, outfit.meshes, outfit.boxes, self.options)
+            self._clear = False
 
     def _sweep(self, options: Options, effort: Effort) -> int:
         scene, neighbours = self.scene, self.neighbours

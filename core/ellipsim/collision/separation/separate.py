@@ -26,7 +26,7 @@ CLEARANCE = 1e-6
 # Bodies at one place are first set this fraction of their size apart.
 _NUDGE = 1e-6
 
-_CORE_SWEEPS = 8  # at most, before the triangles join in
+_CORE_SWEEPS = 10  # at most, before the triangles join in
 _PARTIAL_SWEEPS = 2
 _FEW_SWEEPS = 10  # with a limit below this, none is spent on partial pushes
 
