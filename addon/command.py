@@ -32,7 +32,12 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument(
         "--count", type=int, default=1, help="ellipsoids for each mesh or bone (default: 1)"
     )
-    convert.add_argument("--mode", choices=("volume", "enclose", "inside"), default="volume")
+    convert.add_argument(
+        "--mode", choices=("volume", "enclose", "inside", "surface"), default="volume"
+    )
+    convert.add_argument(
+        "--tolerance", type=float, default=0.02, help="of a surface fit, as a share of the size"
+    )
     convert.add_argument("--quality", choices=("draft", "normal", "best"), default="normal")
     convert.add_argument(
         "--collection",
@@ -69,7 +74,12 @@ def _convert(context: Context, arguments: argparse.Namespace) -> Outcome:
     chosen = [obj for obj in free if not stored.fit_of(context.scene, obj).is_edited]
     if not chosen:
         raise Refusal("There is no mesh to convert.")
-    options = fits.Options(arguments.count, arguments.mode.upper(), arguments.quality.upper())
+    options = fits.Options(
+        arguments.count,
+        arguments.mode.upper(),
+        arguments.quality.upper(),
+        tolerance=arguments.tolerance,
+    )
     return jobs.finish(conversion.convert(context, chosen, options))
 
 

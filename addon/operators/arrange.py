@@ -9,7 +9,7 @@ from ..blender.jobs import Job, Outcome
 from ..properties.shared import having, separation_settings
 from ..protocols import Context
 from ..solve import separation
-from ..tools import arranging
+from ..tools import arranging, settling
 from .running import Interruptible
 
 _UNSAVED = {"options": {"SKIP_SAVE"}}
@@ -26,7 +26,7 @@ class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operato
         name="Only Selected", description="The other bodies stay where they are"
     )
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         for name in separation.Options._fields:
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(context.scene.ellipsim, name))
@@ -34,11 +34,14 @@ class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operato
 
 
 class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):
-    """Drop the selected bodies, and keep the pose in which they come to rest"""
+    """Drop the selection onto whatever is below it, and keep the pose in which it comes to rest"""
 
     bl_idname = "ellipsim.settle"
     bl_label = "Settle"
 
+    keep_upright: BoolProperty(
+        name="Keep Upright", description="Objects keep their tilt, and only slide and turn"
+    )
     seconds: FloatProperty(
         name="Time Limit",
         description="The most simulated seconds to wait for rest",
@@ -47,8 +50,8 @@ class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):
         max=3600,
     )
 
-    def job(self, context: Context) -> Job[Outcome]:
-        return arranging.settle(context, self.seconds)
+    def work(self, context: Context) -> Job[Outcome]:
+        return settling.settle(context, self.seconds, self.keep_upright)
 
 
 CLASSES = (ELLIPSIM_OT_separate, ELLIPSIM_OT_settle)

@@ -17,7 +17,7 @@ class ELLIPSIM_OT_bake(Interruptible, bpy.types.Operator):
     bl_label = "Bake"
     bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         return baking.bake(context.scene)
 
 
@@ -28,7 +28,7 @@ class ELLIPSIM_OT_clear_bake(Running, bpy.types.Operator):
     bl_label = "Clear Bake"
     bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         return baking.clear(context.scene)
 
 

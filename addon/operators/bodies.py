@@ -1,4 +1,4 @@
-"""Convert, Refit, Remove and Fill."""
+"""Quick set-ups, Convert, Refit, Remove and Fill."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..blender.jobs import Job, Outcome
 from ..properties.shared import fit_settings, having, numbered
 from ..protocols import Context, Object
 from ..read import fits
-from ..tools import conversion, filling, warnings
+from ..tools import conversion, filling, quick, warnings
 from .running import Interruptible, Running
 
 
@@ -23,6 +23,22 @@ def _chosen(context: Context) -> list[Object]:
             ]
         )
     )
+
+
+class ELLIPSIM_OT_quick(Interruptible, bpy.types.Operator):
+    """Set the selection up for a job, with the ground and containers round it as colliders"""
+
+    bl_idname = "ellipsim.quick"
+    bl_label = "Quick Set-up"
+
+    job: EnumProperty(
+        name="Job",
+        description="What the selection is to do",
+        items=numbered(("PROPS", "Props", "Rigid things that fall, stack and pile up")),
+    )
+
+    def work(self, context: Context) -> Job[Outcome]:
+        return quick.props(context, _chosen(context))
 
 
 _FitSettings: Any = having(fit_settings())
@@ -45,7 +61,14 @@ class ELLIPSIM_OT_convert(Interruptible, _FitSettings, bpy.types.Operator):
         default=True,
     )
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def draw(self, _context: Context) -> None:
+        self.layout.use_property_split = True
+        goal = ("tolerance", "count") if self.mode == "SURFACE" else ("count", "target_iou")
+        rest = "quality", "max_ratio", "symmetry", "seed", "use_bones", "use_instances"
+        for name in ("mode", *goal, *rest):
+            self.layout.prop(self, name)
+
+    def work(self, context: Context) -> Job[Outcome]:
         options = fits.Options.of(self)
         return conversion.convert(
             context, _chosen(context), options, self.use_bones, self.use_instances
@@ -64,7 +87,7 @@ class ELLIPSIM_OT_refit(Interruptible, bpy.types.Operator):
         options={"SKIP_SAVE"},
     )
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         context.view_layer.update()
         stale = set(warnings.stale(context))
         objects = [obj for obj in context.scene.objects if obj.name in stale]
@@ -77,7 +100,7 @@ class ELLIPSIM_OT_remove(Running, bpy.types.Operator):
     bl_idname = "ellipsim.remove"
     bl_label = "Remove"
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         return conversion.remove(context.scene, _chosen(context))
 
 
@@ -113,21 +136,37 @@ class ELLIPSIM_OT_fill(Interruptible, bpy.types.Operator):
         max=0.9,
         subtype="FACTOR",
     )
+    region: EnumProperty(
+        name="Region",
+        description="What to fill of a mesh with thick walls",
+        items=numbered(
+            ("AUTO", "Automatic", "Its hollow if it has a large one, and else its solid"),
+            ("HOLLOW", "Hollow", "What it holds, as a jar does"),
+            ("SOLID", "Solid", "What it is made of"),
+        ),
+    )
     seed: IntProperty(name="Seed", description="Another seed gives another packing", min=0)
 
     def draw(self, _context: Context) -> None:
         self.layout.use_property_split = True
         self.layout.row().prop(self, "goal", expand=True)
-        for name in (self.goal.lower(), "size_variation", "seed"):
+        for name in (self.goal.lower(), "size_variation", "region", "seed"):
             self.layout.prop(self, name)
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         if self.properties.is_property_set("density") and not self.properties.is_property_set(
             "goal"
         ):
             self.goal = "DENSITY"
         goal = {name: getattr(self, name) for name in (self.goal.lower(), "size_variation", "seed")}
+        goal["hollow"] = None if self.region == "AUTO" else self.region == "HOLLOW"
         return filling.fill(context, goal, fits.Options(mode="ENCLOSE"))
 
 
-CLASSES = (ELLIPSIM_OT_convert, ELLIPSIM_OT_refit, ELLIPSIM_OT_remove, ELLIPSIM_OT_fill)
+CLASSES = (
+    ELLIPSIM_OT_quick,
+    ELLIPSIM_OT_convert,
+    ELLIPSIM_OT_refit,
+    ELLIPSIM_OT_remove,
+    ELLIPSIM_OT_fill,
+)

@@ -24,7 +24,7 @@ class ELLIPSIM_OT_edit_begin(Running, bpy.types.Operator):
     def poll(cls, context: Context) -> bool:
         return not editing.is_editing(context.scene)
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         return editing.begin(context)
 
 
@@ -34,7 +34,7 @@ class ELLIPSIM_OT_edit_finish(_WhileEditing, bpy.types.Operator):
     bl_idname = "ellipsim.edit_finish"
     bl_label = "Done"
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         return editing.finish(context)
 
 
@@ -44,7 +44,7 @@ class ELLIPSIM_OT_edit_cancel(_WhileEditing, bpy.types.Operator):
     bl_idname = "ellipsim.edit_cancel"
     bl_label = "Cancel"
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         return editing.cancel(context)
 
 
@@ -58,7 +58,7 @@ class ELLIPSIM_OT_edit_add(Running, bpy.types.Operator):
     def poll(cls, context: Context) -> bool:
         return bool(context.scene.ellipsim.edited and context.scene.ellipsim.edit_collection)
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         return editing.add_at_cursor(context)
 
 
@@ -68,7 +68,7 @@ class ELLIPSIM_OT_add_from_vertices(Running, bpy.types.Operator):
     bl_idname = "ellipsim.add_from_vertices"
     bl_label = "Add from Selected Vertices"
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         return editing.add_round_vertices(context)
 
 
@@ -78,7 +78,7 @@ class ELLIPSIM_OT_refine(Interruptible, bpy.types.Operator):
     bl_idname = "ellipsim.refine"
     bl_label = "Refine from Here"
 
-    def job(self, context: Context) -> Job[Outcome]:
+    def work(self, context: Context) -> Job[Outcome]:
         return editing.refine(context)
 
 

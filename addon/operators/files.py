@@ -70,7 +70,7 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
         self._format = self.format
         return before != (self.filepath, self.format)
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         path = bpy.path.abspath(self.filepath)
         return exchange.export(
             context, path if Path(path).suffix else path + self.filename_ext, self.only_selected
@@ -101,7 +101,7 @@ class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
         description="The code page of a text file that is not Unicode, such as cp1251",
     )
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         path = bpy.path.abspath(self.filepath)
         return exchange.import_(context, path, self.to_objects, self.as_instances, self.encoding)
 

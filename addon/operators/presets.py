@@ -39,7 +39,7 @@ class ELLIPSIM_OT_solver_preset(Running, bpy.types.Operator):
         ),
     )
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         stored.check_versions([context.scene])
         settings = context.scene.ellipsim
         settings.solver, settings.eps_u, settings.eps_x = _SOLVERS[self.preset]
@@ -63,7 +63,7 @@ class ELLIPSIM_OT_material_preset(Running, bpy.types.Operator):
         ),
     )
 
-    def job(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Outcome:
         objects = context.selected_objects
         stored.check_versions(objects)
         for body in (stored.settings_of(context.scene, obj, create=True) for obj in objects):

@@ -29,17 +29,17 @@ def _redraw(context: Context) -> None:
 
 
 class Running:
-    """Subclasses give `job(context)`, which returns an Outcome or a Job that ends in one."""
+    """Subclasses give `work(context)`, which returns an Outcome or a Job that ends in one."""
 
     bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
     report: Callable[[set[str], str], None]
 
-    def job(self, context: Context) -> Job[Outcome] | Outcome:
+    def work(self, context: Context) -> Job[Outcome] | Outcome:
         raise NotImplementedError
 
     def _steps(self, context: Context) -> Job[set[str]]:
         try:
-            outcome = self.job(context)
+            outcome = self.work(context)
             if not isinstance(outcome, Outcome):
                 outcome = yield from outcome
         except kernels.expected_errors() as error:
@@ -62,7 +62,7 @@ class Running:
 class Interruptible(Running):
     """From a button, it shows progress and stops at Esc. From a script, it runs to its end."""
 
-    def _work(self, context: Context) -> set[str]:
+    def _slice(self, context: Context) -> set[str]:
         global progress
         deadline = time.monotonic() + _SLICE
         try:
@@ -86,7 +86,7 @@ class Interruptible(Running):
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._job, self._timer = self._steps(context), None
-        result = self._work(context)
+        result = self._slice(context)
         if "RUNNING_MODAL" in result:
             self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
             context.window_manager.modal_handler_add(self)
@@ -98,7 +98,7 @@ class Interruptible(Running):
             self.report({"INFO"}, "Cancelled. Nothing was changed")
             return {"CANCELLED"}
         if event.type == "TIMER":
-            return self._work(context)
+            return self._slice(context)
         return {"PASS_THROUGH" if event.type in _NAVIGATION else "RUNNING_MODAL"}
 
     def cancel(self, context: Context) -> None:

@@ -8,7 +8,7 @@ from ..blender import libraries, meshes
 from ..blender.jobs import counted
 from ..protocols import Body, Context, Layout, Object
 from ..read import instances, stored
-from ..tools import editing, warnings
+from ..tools import conversion, editing, warnings
 from .sidebar import Sidebar, figure, paragraph
 
 
@@ -105,7 +105,11 @@ class ELLIPSIM_PT_material(_InSimulation, bpy.types.Panel):
 def _draw_fit(context: Context, layout: Layout, obj: Object, body: Body) -> None:
     fit, column = body.fit, layout.column(align=True)
     figure(column, "Ellipsoids", str(len(body.ellipsoids)))
-    if fit.iou:
+    if fit.surface_error:
+        figure(column, "Surface error", f"{fit.surface_error:.1%}")
+        if fit.is_capped:
+            paragraph(context, layout.box(), conversion.CAPPED.format(f"'{obj.name}'"), "ERROR")
+    elif fit.iou:
         figure(column, "Match (IoU)", f"{fit.iou:.2f}")
         figure(column, "Surface covered", f"{fit.coverage:.0%}")
         figure(

@@ -41,9 +41,11 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
             layout.progress(factor=running.progress[0], text=running.progress[1])
         elif status := kernels.status():
             paragraph(context, layout, status, "SORTTIME")
+        layout.operator("ellipsim.quick", text="Set Up Props", icon="RIGID_BODY").job = "PROPS"
         column = layout.column(align=True)
         row = column.row(align=True)
-        row.operator("ellipsim.convert", icon="META_ELLIPSOID")
+        convert = row.operator("ellipsim.convert", icon="META_ELLIPSOID")
+        convert.mode, convert.count = "SURFACE", 1
         row.operator("ellipsim.remove", icon="X")
         row = column.row(align=True)
         row.scale_y = 1.4

@@ -21,7 +21,7 @@ from ..read import snapshot, stored
 from ..read.participants import Participants
 from ..read.reader import Reader
 from ..read.snapshot import Snapshot
-from ..solve import motion
+from ..solve import motion, triangles
 from . import live
 
 T = TypeVar("T")
@@ -97,6 +97,25 @@ class Picture(NamedTuple):
     overlapping: Array  # (n,)
 
 
+def _overlapping(participants: Participants, now: Snapshot, is_simulated: bool) -> Array:
+    """For each row. Bodies that have triangles are judged by those, but for their resting depth."""
+    e, bodies = now.ellipsoids, bodies_of(participants, now)
+    overlapping, is_real = np.zeros(len(e), bool), np.isin(now.bodies, now.triangles.bodies)
+    radii = e.radii * (1 - (_SLACK_SIMULATED if is_simulated else _SLACK))
+    # A surface fit's thin ellipsoids cross at the least depth, so it sinks by its thickest's share.
+    thickest = np.zeros(len(now.body_keys))
+    np.maximum.at(thickest, now.bodies[is_real], e.radii[is_real].min(axis=1))
+    radii[is_real] = e.radii[is_real] - 2 * _SLACK_SIMULATED * thickest[now.bodies[is_real], None]
+    rows = np.flatnonzero((radii > 0).all(axis=1))
+    shrunk = es.Ellipsoids(e.centers[rows], radii[rows], e.rotations[rows])
+    pairs = rows[es.overlapping_pairs(shrunk, bodies=bodies[rows])]
+    if not is_simulated and (meshes := triangles.of_all(now)):
+        pairs = pairs[~is_real[pairs].all(axis=1)]
+        overlapping |= np.isin(now.bodies, es.overlapping_meshes(meshes))
+    overlapping[pairs] = True
+    return overlapping
+
+
 def _picture(context: Context) -> Picture:
     scene = context.scene
     reader = remembered(context, "reader", lambda: Reader(participants_of(context)))
@@ -106,9 +125,7 @@ def _picture(context: Context) -> Picture:
         now = now.only(uids[now.keys >> snapshot.MEMBER_SHIFT] != edited_object.session_uid)
     e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids), bool)
     if not kernels.is_pending("collision"):
-        slack = _SLACK_SIMULATED if scene.ellipsim.mode == "SIMULATE" else _SLACK
-        shrunk = es.Ellipsoids(e.centers, e.radii * (1 - slack), e.rotations)
-        overlapping[es.overlapping_pairs(shrunk, bodies=bodies_of(reader.participants, now))] = True
+        overlapping = _overlapping(reader.participants, now, scene.ellipsim.mode == "SIMULATE")
     return Picture(e.matrices, overlapping)
 
 

@@ -68,6 +68,8 @@ class Fit(_FitSettings, bpy.types.PropertyGroup):
     iou: FloatProperty()
     coverage: FloatProperty()
     max_error: FloatProperty(subtype="DISTANCE")
+    surface_error: FloatProperty(description="As a share of the longest side")
+    is_capped: BoolProperty(description="The count stopped it short of its tolerance")
     digest: StringProperty(description="Of the mesh as it was fitted")
     base_digest: StringProperty(description="Of the mesh under the modifiers")
     weights_digest: StringProperty(description="Of a rig's bones and weights")

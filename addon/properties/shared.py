@@ -30,6 +30,11 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, object]:
         ("VOLUME", "Volume", "Match the mesh's shape as closely as possible"),
         ("ENCLOSE", "Enclose", "Cover the whole surface, so that meshes can never intersect"),
         ("INSIDE", "Inside", "Stay within the mesh, so that no gap shows between bodies"),
+        (
+            "SURFACE",
+            "Surface",
+            "Follow faces, edges and corners, so that the triangles themselves rest and separate",
+        ),
     )
     qualities = numbered(
         ("DRAFT", "Draft", "A quick, rough fit"),
@@ -43,8 +48,8 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, object]:
     return {
         "count": IntProperty(
             name="Count",
-            description="Ellipsoids for each mesh, or for each bone of a rig. With a target IoU, "
-            "the most to use",
+            description="Ellipsoids for each mesh, or for each bone of a rig. With a target IoU or "
+            "in the mode Surface, the most to use, where 1 leaves that to the fit",
             default=1,
             min=1,
             soft_max=64,
@@ -52,6 +57,18 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, object]:
         ),
         "mode": EnumProperty(
             name="Mode", description="What the ellipsoids aim for", items=modes, default=mode
+        ),
+        "tolerance": FloatProperty(
+            name="Tolerance",
+            description="How far the ellipsoids may be off the surface, as a share of the mesh's "
+            "longest side",
+            default=0.02,
+            min=0.001,
+            soft_min=0.005,
+            soft_max=0.1,
+            max=0.5,
+            precision=3,
+            subtype="FACTOR",
         ),
         "quality": EnumProperty(
             name="Quality",

@@ -19,7 +19,7 @@ from .objects import (
     ParticleSystem,
 )
 from .scenes import Depsgraph, Instance, Scene, Update, ViewLayer
-from .stored import BakeRecord, Body, Entry, SeparationSettings, Settings
+from .stored import BakeRecord, Body, Entry, Fit, SeparationSettings, Settings
 
 __all__ = [
     "ID",
@@ -34,6 +34,7 @@ __all__ = [
     "Entry",
     "Event",
     "FCurve",
+    "Fit",
     "GeometrySet",
     "Instance",
     "Items",

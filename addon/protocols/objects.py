@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from .data import Items, Struct
     from .nodes import NodeTree
+    from .scenes import ViewLayer
     from .stored import Body
 
 
@@ -142,6 +143,7 @@ class Object(ID, Protocol):
     is_instancer: bool
     hide_viewport: bool
     hide_render: bool
+    display_type: str
     empty_display_type: str
     empty_display_size: float
     bound_box: Sequence[Sequence[float]]
@@ -158,6 +160,7 @@ class Object(ID, Protocol):
     delta_rotation_quaternion: Quaternion
 
     def find_armature(self) -> Object | None: ...
+    def visible_get(self, *, view_layer: ViewLayer) -> bool: ...
     def select_get(self) -> bool: ...
     def select_set(self, state: bool) -> None: ...
     def to_mesh(self) -> MeshData: ...

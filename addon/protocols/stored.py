@@ -23,6 +23,9 @@ class Fit(Struct, Protocol):
     iou: float
     coverage: float
     max_error: float
+    surface_error: float
+    is_capped: bool
+    tolerance: float
     digest: str
     base_digest: str
     weights_digest: str

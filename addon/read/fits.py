@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ..blender.bulk import Array
 from ..blender.meshes import Mesh
 from ..kernels import es
+from ..protocols import Body, Fit
 from . import stored
 
 Progress = Callable[[float], None]
@@ -17,7 +18,10 @@ _MOST_REMEMBERED = 4096
 
 
 class Options(NamedTuple):
-    """Convert's settings. A zero turns `target_iou` or `max_ratio` off."""
+    """Convert's settings. A zero turns `target_iou` or `max_ratio` off.
+
+    A surface fit finds its own count: `count` is then its cap, if it is over 1.
+    """
 
     count: int = 1  # type: ignore[assignment]
     mode: str = "VOLUME"
@@ -26,31 +30,62 @@ class Options(NamedTuple):
     max_ratio: float = 0.0
     symmetry: str = "NONE"
     seed: int = 0
+    tolerance: float = 0.02
 
     @staticmethod
     def of(settings: object) -> Options:
-        return Options(*(getattr(settings, name) for name in Options._fields))
+        found = Options(*(getattr(settings, name) for name in Options._fields))
+        return found._replace(tolerance=round(found.tolerance, 7))  # Blender's is float32
 
     def keywords(self) -> dict[str, Any]:
+        is_surface = self.mode == "SURFACE"
         return {
-            "count": self.count,
+            "count": None if is_surface and self.count == 1 else self.count,
+            "tolerance": self.tolerance if is_surface else None,
             "mode": self.mode.lower(),
             "quality": self.quality.lower(),
-            "target_iou": self.target_iou or None,
+            "target_iou": None if is_surface else self.target_iou or None,
             "max_ratio": max(self.max_ratio, 1.0) if self.max_ratio else None,
             "symmetry": None if self.symmetry == "NONE" else self.symmetry.lower(),
             "seed": self.seed,
         }
 
 
-class Fitted(NamedTuple):
-    ellipsoids: es.Ellipsoids
-    figures: tuple[float, float, float]  # IoU, coverage and the largest surface error
+class Figures(NamedTuple):
+    """Zero where one was not measured."""
+
+    iou: float = 0.0
+    coverage: float = 0.0
+    max_error: float = 0.0
+    surface_error: float = 0.0
+    is_capped: bool = False
 
     @staticmethod
-    def of(fit: es.Fit, mode: str) -> Fitted:
+    def of(record: Fit) -> Figures:
+        return Figures(*(getattr(record, name) for name in Figures._fields))
+
+    @staticmethod
+    def worst(figures: Iterable[Figures]) -> Figures:
+        ious, coverages, errors, surface_errors, capped = zip(*figures, strict=True)
+        return Figures(min(ious), min(coverages), max(errors), max(surface_errors), any(capped))
+
+
+class Fitted(NamedTuple):
+    ellipsoids: es.Ellipsoids
+    figures: Figures = Figures()
+
+    @staticmethod
+    def of(fit: es.Fit, mode: str, is_capped: bool = False) -> Fitted:
         ellipsoids = stored.padded(fit.ellipsoids) if mode == "ENCLOSE" else fit.ellipsoids
-        return Fitted(ellipsoids, (fit.iou, fit.coverage, fit.max_error))
+        error = fit.surface_error if mode == "SURFACE" else 0.0
+        return Fitted(
+            ellipsoids,
+            Figures(fit.iou, fit.coverage, fit.max_error, error, fit.capped or is_capped),
+        )
+
+    @staticmethod
+    def stored_in(body: Body) -> Fitted:
+        return Fitted(stored.read([body])[0], Figures.of(body.fit))
 
 
 _remembered: OrderedDict[tuple[str, Options], Fitted] = OrderedDict()
@@ -71,7 +106,9 @@ def fit_bones(
     mesh: Mesh, weights: Array, options: Options, progress: Progress | None = None
 ) -> tuple[Fitted, Array]:
     """Also gives each ellipsoid's column of `weights`."""
-    keywords = {name: options.keywords()[name] for name in ("count", "mode", "quality", "seed")}
+    keywords = {
+        name: options.keywords()[name] for name in ("count", "mode", "quality", "seed", "tolerance")
+    }
     found = es.fit_bones(mesh.vertices, mesh.triangles, weights, **keywords, progress=progress)
     measured = es.measure_fit(mesh.vertices, mesh.triangles, found.ellipsoids)
-    return Fitted.of(measured, options.mode), found.bones
+    return Fitted.of(measured, options.mode, found.capped), found.bones

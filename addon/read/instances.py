@@ -154,6 +154,12 @@ def read(evaluated: EvaluatedScene, obj: Object) -> Instances:
     return found._replace(matrices=np.array(shown.matrix_world, float) @ found.matrices)
 
 
+def triangle_count(found: Instances) -> int:
+    return int(
+        np.array([len(mesh.triangles) for mesh in found.meshes], np.int64)[found.sources].sum()
+    )
+
+
 def whole_mesh(evaluated: EvaluatedScene, obj: Object) -> Mesh:
     """All the surface that an object shows, its instances included, in its own space."""
     shown = evaluated.of(obj)
@@ -161,7 +167,7 @@ def whole_mesh(evaluated: EvaluatedScene, obj: Object) -> Mesh:
     if not can_instance(obj):
         return own
     found = read(evaluated, obj)
-    if sum(len(found.meshes[source].triangles) for source in found.sources) > MOST_JOINED_TRIANGLES:
+    if triangle_count(found) > MOST_JOINED_TRIANGLES:
         raise Refusal(f"with its instances it has more than {MOST_JOINED_TRIANGLES:,} triangles")
     local = np.linalg.pinv(np.array(shown.matrix_world, float)) @ found.matrices
     leaves = [

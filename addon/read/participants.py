@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from ..blender import curves, libraries, modifiers
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene, ancestors
+from ..kernels import es
 from ..protocols import Body, Object
 from ..refusal import Refusal
 from . import fits, rigs, stored
@@ -43,6 +44,8 @@ class Member:
     root: int  # the object that moves it: its armature, or itself
     leader: int  # the member that it moves with, or its own number
     tags: list[str] = field(default_factory=list)
+    has_triangles: bool = False  # whether the core gets its mesh too
+    is_enclosed: bool = False
     is_keyed: bool = False  # whether its settings have keys or drivers
     options: fits.Options | None = None  # for sources of an instancer that have no fit yet
 
@@ -59,16 +62,39 @@ class Collider(NamedTuple):
     is_container: bool
 
 
-def _role(obj: Object, kind: str, shape: str, simulating: bool, soft: bool) -> str:
+class Guests(NamedTuple):
+    """Objects that take part in one job, with nothing stored on them."""
+
+    bodies: Mapping[Object, es.Ellipsoids]  # surface fits
+    colliders: Mapping[Object, bool]  # whether each is a container
+
+
+NO_GUESTS = Guests({}, {})
+
+
+def _role(obj: Object, kind: str, shape: str, simulating: bool, one_off: bool) -> str:
     if kind == "PINNED" or libraries.is_linked(obj) or (simulating and shape == "BONES"):
         return "PINNED"
     is_soft = kind == "SOFT" and shape == "WHOLE" and obj.type != "EMPTY"
-    return "SOFT" if simulating and soft and is_soft else "RIGID"
+    return "SOFT" if simulating and is_soft and not one_off else "RIGID"
 
 
 def _is_keyed(settings: Body) -> bool:
     paths = curves.animated_paths(settings.id_data)
     return any(path.startswith(settings.path_from_id()) for path in paths)
+
+
+def _ellipsoids(bodies: list[tuple[Object, Body]], guests: Guests) -> tuple[es.Ellipsoids, Array]:
+    """All of them, each in its object's space, and how many each body has."""
+    try:
+        local, counts = stored.read([fit for _, fit in bodies])
+    except ValueError as error:
+        raise Refusal(f"A body has a bad stored ellipsoid ({error}). Convert it again.") from None
+    if not guests.bodies:
+        return local, counts
+    spans = zip(bodies, (np.cumsum(counts) - counts).tolist(), counts.tolist(), strict=True)
+    shapes = [guests.bodies.get(obj) or local[first : first + n] for (obj, _), first, n in spans]
+    return es.Ellipsoids.concatenate(shapes), np.array(list(map(len, shapes)), np.int64)
 
 
 def current_settings(evaluated: EvaluatedScene, uid: int) -> Body:
@@ -78,15 +104,20 @@ def current_settings(evaluated: EvaluatedScene, uid: int) -> Body:
 
 
 class Participants:
-    """Of a scene that is up to date. `held(obj)` picks objects that act as pinned this once."""
+    """Of a scene that is up to date.
+
+    one_off: for a job on one frame, in which nothing is soft and a rig has one pose.
+    held(obj): picks objects that act as pinned this once.
+    """
 
     def __init__(
         self,
         evaluated: EvaluatedScene,
         *,
         simulating: bool,
-        soft: bool = True,
+        one_off: bool = False,
         held: Callable[[Object], bool] = lambda _: False,
+        guests: Guests = NO_GUESTS,
     ) -> None:
         scene = evaluated.scene
         stored.check_versions([scene, *scene.objects])
@@ -95,19 +126,24 @@ class Participants:
         found = [
             (obj, stored.settings_of(scene, obj), stored.fit_of(scene, obj))
             for obj in objects
-            if stored.takes_part(scene, obj)
+            if stored.takes_part(scene, obj) or obj in guests.bodies
         ]
         # By name, so that a result does not depend on the order in the outliner. Instancers last.
         found.sort(key=lambda item: (item[2].shape == "INSTANCES", item[0].name_full))
         bodies = [item for item in found if item[1].kind != "COLLIDER"]
         self.members: list[Member] = []
         for number, (obj, settings, fit) in enumerate(bodies):
-            role = _role(obj, settings.kind, fit.shape, simulating, soft)
+            role = _role(obj, settings.kind, fit.shape, simulating, one_off)
             armature = rigs.armature_of(obj) if len(obj.modifiers) else None
             is_rig = role != "SOFT" and fit.shape != "INSTANCES"
             root = armature if is_rig and armature and armature.session_uid in present else obj
             role = "PINNED" if held(root) or libraries.is_linked(root) else role
             member = Member(obj.session_uid, obj.name, fit.shape, role, root.session_uid, number)
+            is_surface = obj in guests.bodies or (fit.fit.mode == "SURFACE" and not fit.is_edited)
+            member.has_triangles = (
+                is_surface and role != "SOFT" and (fit.shape != "BONES" or one_off)
+            )
+            member.is_enclosed = fit.fit.mode == "ENCLOSE" and not fit.is_edited
             member.is_keyed = _is_keyed(settings)
             if fit.shape != "WHOLE":
                 member.tags, member.options = stored.tags_of(fit), fits.Options.of(fit.fit)
@@ -122,18 +158,21 @@ class Participants:
         self.carried = self._carried_objects(evaluated)
         self._carry_controllers(evaluated, present - {obj.session_uid for obj, _, _ in found})
         self._join_riders(evaluated)
+        bare = {member.leader for member in self.members if not member.has_triangles}
+        for member in self.members:
+            member.has_triangles &= member.leader not in bare  # or part of a body would not count
         self.colliders = [
             Collider(obj.session_uid, obj.name, settings.kind == "COLLIDER", settings.is_container)
             for obj, settings, fit in found
             if (settings.kind == "COLLIDER" or (fit.shape == "INSTANCES" and settings.use_surface))
             and self.carrier_of(obj) is None
         ]
-        try:
-            self.local, self.counts = stored.read([fit for _, _, fit in bodies])
-        except ValueError as error:
-            raise Refusal(
-                f"A body has a bad stored ellipsoid ({error}). Convert it again."
-            ) from None
+        self.colliders += [
+            Collider(obj.session_uid, obj.name, True, is_container)
+            for obj, is_container in guests.colliders.items()
+            if obj.session_uid not in self.carried and self.carrier_of(obj) is None
+        ]
+        self.local, self.counts = _ellipsoids([(obj, fit) for obj, _, fit in bodies], guests)
 
     def _join_rigs(self) -> None:
         """The meshes of one armature are one body, pinned if any of them is."""
@@ -190,6 +229,13 @@ class Participants:
     def carrier_of(self, obj: Object) -> int | None:
         """The nearest ancestor that is moved."""
         return next((p.session_uid for p in ancestors(obj) if p.session_uid in self.carried), None)
+
+    def with_all_triangles(self) -> bool:
+        """Have every body's mesh read. Says whether one of them may stick out of its ellipsoids."""
+        is_coarse = any(not (m.has_triangles or m.is_enclosed) for m in self.members)
+        for member in self.members:
+            member.has_triangles = True
+        return is_coarse
 
     def with_role(self, role: str) -> Array:
         return np.array([member.role == role for member in self.members], dtype=bool)

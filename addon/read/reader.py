@@ -16,7 +16,18 @@ from ..refusal import Refusal
 from . import fits, instances, particles, rigs
 from .deformation import Deformation
 from .participants import Collider, Member, Participants, current_settings
-from .snapshot import ID_SHIFT, PlacedCollider, Snapshot, from_blender, has_volume, keys_of
+from .snapshot import (
+    ID_SHIFT,
+    NO_TRIANGLES,
+    PlacedCollider,
+    Snapshot,
+    Triangles,
+    from_blender,
+    has_volume,
+    joined_triangles,
+    keys_of,
+)
+from .surfaces import Surfaces
 
 
 class _Rows(NamedTuple):
@@ -29,6 +40,7 @@ class _Rows(NamedTuple):
     active: Array
     body_keys: Array
     launches: Array
+    triangles: Triangles
 
 
 class Reader:
@@ -59,6 +71,8 @@ class Reader:
         }
         self._special = [(n, m) for n, m in enumerate(members) if m.shape != "WHOLE"]
         self._keyed = [(n, m.uid) for n, m in enumerate(members) if m.is_keyed]
+        self._meshed = [n for n, m in enumerate(plain) if m.has_triangles]
+        self._meshes: dict[int, Mesh] = {}
         self._poses: dict[int, Array] = {}
         self._instanced: dict[int, _Rows] = {}
         self._copies: dict[int, particles.Copy | None] = {}
@@ -95,6 +109,10 @@ class Reader:
                 self._instanced[number] = self._instances(evaluated, number, member)
         for number, poses in self._poses.items():
             matrices[self.rows_of(number)] = poses @ matrices[self.rows_of(number)]
+        surfaces = Surfaces(evaluated)
+        for number in self._meshed if len(self._meshes) < len(self._meshed) else ():
+            if due[number] and number not in self._meshes:
+                self._meshes[number] = surfaces.of(evaluated.objects[int(self._uids[number])])
         for collider in self.participants.colliders if colliders else ():
             if is_due(collider.uid):
                 self._colliders[collider.uid] = _placed(evaluated, collider)
@@ -114,25 +132,45 @@ class Reader:
                 column[number] = getattr(settings, name)
         return columns
 
+    def _own_triangles(self) -> Triangles:
+        numbers = np.array(list(self._meshes), np.int64)
+        matrices = self._objects[numbers]
+        for place in np.flatnonzero(np.isin(numbers, list(self.deformations))).tolist():
+            matrices[place] = matrices[place] @ self.deformations[int(numbers[place])].matrix
+        distinct = {mesh.digest: mesh for mesh in self._meshes.values()}
+        places = {digest: place for place, digest in enumerate(distinct)}
+        sources = np.array([places[mesh.digest] for mesh in self._meshes.values()], np.int64)
+        return Triangles(
+            [*distinct.values()], sources, matrices, self._bodies[self._starts[numbers]]
+        )
+
     def _joined(self, matrices: Array, settings: dict[str, Array]) -> Snapshot:
-        active, at_rest = self._enabled[self._members], np.zeros((len(self._body_keys), 2, 3))
-        shares = [
-            _Rows(
-                matrices, self._keys, self._leaders, self._bodies, active, self._body_keys, at_rest
-            )
-        ]
+        own = matrices, self._keys, self._leaders, self._bodies, self._enabled[self._members]
+        at_rest = np.zeros((len(self._body_keys), 2, 3))
+        shares, firsts = [_Rows(*own, self._body_keys, at_rest, self._own_triangles())], [0]
         for number, rows in sorted(self._instanced.items()):
-            first = sum(len(share.body_keys) for share in shares)
+            firsts.append(firsts[-1] + len(shares[-1].body_keys))
             active = rows.active & self._enabled[number]
-            shares.append(rows._replace(bodies=rows.bodies + first, active=active))
-        *columns, body_keys, launches = map(np.concatenate, zip(*shares, strict=True))
+            shares.append(rows._replace(bodies=rows.bodies + firsts[-1], active=active))
+        *columns, body_keys, launches = map(
+            np.concatenate, zip(*(s[:-1] for s in shares), strict=True)
+        )
         if not (solid := has_volume(columns[0])).all():
             columns = [column[solid] for column in columns]
         matrices, keys, members, bodies, active = columns
-        origins = self._objects[len(self.participants.members) :, :3, 3].astype(np.float32)
-        rows_part = from_blender(matrices), matrices, keys, members, bodies, active
         return Snapshot(
-            *rows_part, body_keys, launches, settings, origins, [*self._colliders.values()]
+            from_blender(matrices),
+            matrices,
+            keys,
+            members,
+            bodies,
+            active,
+            body_keys,
+            launches,
+            settings,
+            origins=self._objects[len(self.participants.members) :, :3, 3].astype(np.float32),
+            colliders=list(self._colliders.values()),
+            triangles=joined_triangles([share.triangles for share in shares], firsts),
         )
 
     def _shape(self, number: int, member: Member, mesh: Mesh) -> Array:
@@ -171,7 +209,10 @@ class Reader:
             np.full(len(bodies), number, np.int64),
         )
         keys = body_keys[bodies] | within
-        return _Rows(matrices, keys, members, bodies, alive[bodies], body_keys, launches)
+        triangles = NO_TRIANGLES
+        if member.has_triangles:
+            triangles = Triangles(found.meshes, found.sources, found.matrices, found.instances)
+        return _Rows(matrices, keys, members, bodies, alive[bodies], body_keys, launches, triangles)
 
 
 def _placed(evaluated: EvaluatedScene, collider: Collider) -> PlacedCollider:

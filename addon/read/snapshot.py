@@ -30,6 +30,29 @@ class PlacedCollider(NamedTuple):
     restitution: float
 
 
+class Triangles(NamedTuple):
+    """Placed copies of the meshes of bodies that collide with their real surface."""
+
+    meshes: list[Mesh]
+    sources: Array  # for each copy, into `meshes`
+    matrices: Array
+    bodies: Array  # for each copy, into `body_keys`
+
+
+NO_TRIANGLES = Triangles([], np.empty(0, np.int64), np.empty((0, 4, 4)), np.empty(0, np.int64))
+
+
+def joined_triangles(shares: list[Triangles], first_bodies: list[int]) -> Triangles:
+    """Of shares that each count their bodies from zero. Flat copies are left out."""
+    first_meshes = np.cumsum([0, *(len(share.meshes) for share in shares[:-1])])
+    sources = np.concatenate([s.sources + k for s, k in zip(shares, first_meshes, strict=True)])
+    bodies = np.concatenate([s.bodies + k for s, k in zip(shares, first_bodies, strict=True)])
+    matrices = np.concatenate([share.matrices for share in shares])
+    solid = has_volume(matrices)
+    meshes = [mesh for share in shares for mesh in share.meshes]
+    return Triangles(meshes, sources[solid], matrices[solid], bodies[solid])
+
+
 class Snapshot(NamedTuple):
     ellipsoids: es.Ellipsoids
     matrices: Array  # for each row, its map from the unit sphere, with the object's own axes
@@ -42,6 +65,7 @@ class Snapshot(NamedTuple):
     settings: dict[str, Array]  # for each member
     origins: Array  # for each carried object
     colliders: list[PlacedCollider]
+    triangles: Triangles
 
     def only(self, chosen: Array) -> Snapshot:
         """With the rows of a mask."""

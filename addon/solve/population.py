@@ -12,6 +12,8 @@ from ..blender.bulk import Array
 from ..kernels import es
 from ..read.participants import Participants
 from ..read.snapshot import Snapshot, from_blender, id_of, keys_of
+from . import triangles
+from .motion import to_matrices
 
 # A body has changed shape if it differs by more than this share of its size, and of its distance
 # from the origin. Less is the rounding of Blender's matrices.
@@ -71,6 +73,17 @@ def _turns(old: Array, new: Array) -> Array:
     return es.rotations.from_matrices(left @ right)
 
 
+def _triangles(now: Snapshot, rows: Array, ids: Array, e: es.Ellipsoids) -> es.MeshInstances | None:
+    """Of the bodies of some of a snapshot's rows, which stand as `e`, and have these ids."""
+    if not len(now.triangles.bodies):
+        return None
+    bodies, firsts = np.unique(now.bodies[rows], return_index=True)
+    path, posed = now.ellipsoids[rows[firsts]], e[firsts]
+    turns = es.rotations.multiply(posed.rotations, es.rotations.inverse(path.rotations))
+    moves = to_matrices(np.hstack([path.centers, posed.centers, turns]))
+    return triangles.of_bodies(now, bodies, ids[firsts], moves)
+
+
 class Population:
     """pinned: the pinned particles of each soft member."""
 
@@ -80,7 +93,9 @@ class Population:
         participants: Participants,
         pinned: dict[int, Array],
         least_spin_drag: float,
+        upright: bool,
     ) -> None:
+        self._upright = upright
         self._world, self._pinned, self._least_spin_drag = world, pinned, least_spin_drag
         self._is_soft, self._is_pinned = map(participants.with_role, ("SOFT", "PINNED"))
         self._is_keyed = np.array([member.is_keyed for member in participants.members], bool)
@@ -154,8 +169,11 @@ class Population:
         motion[known, 1] = moving[before, 1]
         return es.Ellipsoids(centers, e.radii, rotations), motion
 
-    def _add(self, now: Snapshot, rows: _Rows, e: es.Ellipsoids, motion: Array) -> None:
-        is_soft, settings = self._is_soft[rows.members], now.settings
+    def _add(
+        self, now: Snapshot, rows: _Rows, chosen: Array, e: es.Ellipsoids, motion: Array
+    ) -> None:
+        rows, settings = rows.only(chosen), now.settings
+        is_soft = self._is_soft[rows.members]
         order = [np.flatnonzero(~is_soft)]
         rigid = rows.only(order[0])
         self._world.add_rigid(
@@ -164,6 +182,8 @@ class Population:
             velocities=motion[order[0], 0],
             angular_velocities=motion[order[0], 1],
             pinned=self._is_pinned[rigid.members],
+            upright=self._upright,
+            meshes=_triangles(now, chosen[order[0]], rigid.groups, e[order[0]]),
             **self._rigid_options(now, rigid.members),
         )
         for number in np.unique(rows.members[is_soft]).tolist():
@@ -203,7 +223,7 @@ class Population:
             self.rows.only(~leaving),
             gone,
         )
-        self._add(now, rows.only(coming), e, motion)
+        self._add(now, rows, coming, e, motion)
 
     def _reshape(self, now: Snapshot, rows: _Rows) -> None:
         """Pinned rows get their shape with their pose, on every step."""
@@ -216,7 +236,8 @@ class Population:
             chosen = chosen[np.isin(groups[chosen], groups[chosen[changed]])]
         if len(chosen):
             e = self._resumed(now, rows, places[chosen])[0]
-            self._world.reshape(np.unique(self._world.ids[chosen]), e)
+            ids = self._world.ids[chosen]
+            self._world.reshape(np.unique(ids), e, meshes=_triangles(now, places[chosen], ids, e))
             self.rows.paths[chosen] = paths[chosen]
 
     def follow(self, now: Snapshot) -> None:

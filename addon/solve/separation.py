@@ -15,6 +15,7 @@ from ..protocols import SeparationSettings, Settings
 from ..read import stored
 from ..read.participants import Participants
 from ..read.snapshot import Snapshot
+from . import triangles
 from .motion import Motion, Stats
 
 
@@ -56,9 +57,15 @@ class Separation:
         volumes, given = now.ellipsoids.volumes, now.settings["mass"][now.members]
         shares = volumes / np.bincount(now.bodies, volumes)[now.bodies]
         by_density = now.settings["density"][now.members] * volumes
+        if meshes := triangles.of_all(now):
+            real = np.bincount(meshes.bodies, meshes.volumes, len(now.body_keys))[now.bodies]
+            by_density = np.where(
+                real > 0, now.settings["density"][now.members] * real * shares, by_density
+            )
         solid = ((n, each.mesh) for n, each in enumerate(now.colliders) if len(each.mesh.triangles))
         return self.options._asdict() | {
             "bodies": now.bodies,
+            "meshes": meshes,
             "masses": np.where(given > 0, given * shares, by_density),
             "pinned": self._participants.with_role("PINNED")[now.members],
             "obstacles": [self._collider(number, mesh) for number, mesh in solid],

@@ -24,6 +24,7 @@ class Options(NamedTuple):
     response: str
     sleep: bool
     least_spin_drag: float = 0.0
+    upright: bool = False
 
     @staticmethod
     def of(settings: Settings) -> Options:
@@ -64,7 +65,9 @@ class Simulation:
             response=options.response,
             sleep=options.sleep,
         )
-        self._population = Population(self.world, participants, pinned, options.least_spin_drag)
+        self._population = Population(
+            self.world, participants, pinned, options.least_spin_drag, options.upright
+        )
         self._last: Snapshot | None = None
         self._places = np.empty(0, np.int64)  # where the last snapshot's rows are among the poses
         self._colliders: dict[int, tuple[int, Mesh]] = {}  # handles, and meshes as they stand
@@ -92,7 +95,7 @@ class Simulation:
                     mesh.triangles,
                     friction=friction,
                     restitution=restitution,
-                    container=self._participants.colliders[number].is_container,
+                    container=self._participants.colliders[number].is_container or None,
                 )
                 self._colliders[number] = handle, mesh
 

@@ -1,4 +1,4 @@
-"""Separate and Settle: one-off moves of the user's own transforms."""
+"""Separate, and what it shares with Settle: one-off moves of the user's own transforms."""
 
 from __future__ import annotations
 
@@ -10,24 +10,20 @@ from .. import kernels
 from ..blender import curves, jobs
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted, listed
+from ..kernels import es
 from ..playback import live
-from ..protocols import Context, Object
+from ..protocols import Context, Object, Scene
 from ..read import marks
-from ..read.conditions import Conditions
-from ..read.participants import Participants
+from ..read.participants import NO_GUESTS, Guests, Participants
 from ..read.reader import Reader
 from ..read.snapshot import Snapshot
 from ..refusal import Refusal
-from ..solve import separation, simulation
-from ..solve.motion import TARGET, Motion
+from ..solve import separation, triangles
+from ..solve.motion import Motion
 from ..write import fitted, placement
 
 _PLACING = frozenset({"CLAMP_TO", "COPY_LOCATION", "COPY_TRANSFORMS", "FOLLOW_TRACK", "SHRINKWRAP"})
-
-# Settle ends when no body has moved this fraction of its size in any of so many frames.
-_STILL, _STILL_FRAMES = 1e-3, 12
-_SETTLE_STEP = 1 / 24  # seconds
-_CALMING = 3.0  # spin drag, as a rate a second: a lone pebble would rock for minutes
+_MOST_CHECKED = 20_000  # bodies; with more, the check of coarse fits would take longer than the job
 
 
 def _is_placed_otherwise(obj: Object) -> bool:
@@ -37,14 +33,23 @@ def _is_placed_otherwise(obj: Object) -> bool:
     return any(driver.data_path == "location" for driver in drivers) or any(placing)
 
 
-def _read(
-    evaluated: EvaluatedScene, simulating: bool, held: Callable[[Object], bool]
-) -> tuple[Participants, Snapshot]:
-    if evaluated.scene.ellipsim.bake_id:
+def check_unbaked(scene: Scene) -> None:
+    if scene.ellipsim.bake_id:
         raise Refusal("The scene is baked. Clear the bake first.")
+
+
+def read(
+    evaluated: EvaluatedScene,
+    simulating: bool,
+    held: Callable[[Object], bool],
+    guests: Guests = NO_GUESTS,
+) -> tuple[Participants, Snapshot]:
+    check_unbaked(evaluated.scene)
     fitted.update(evaluated)
-    participants = Participants(evaluated, simulating=simulating, held=held, soft=False)
-    if not participants.members:
+    participants = Participants(
+        evaluated, simulating=simulating, one_off=True, held=held, guests=guests
+    )
+    if not (participants.members or simulating):
         raise Refusal("The scene has no bodies. Select meshes and press Convert first.")
     now = Reader(participants).read(evaluated)
     if placement.drop_outdated(evaluated, participants, now):
@@ -53,7 +58,7 @@ def _read(
     return participants, now
 
 
-def _place(
+def place(
     evaluated: EvaluatedScene, participants: Participants, moved: Motion
 ) -> tuple[int, list[Object]]:
     instances = placement.move_instances(evaluated, participants, moved)
@@ -62,7 +67,7 @@ def _place(
     return instances + len(objects), objects
 
 
-def _keyed(objects: list[Object]) -> tuple[str, ...]:
+def keyed(objects: list[Object]) -> tuple[str, ...]:
     names = [obj.name for obj in objects if "location" in curves.keyed_paths(obj)]
     if not names:
         return ()
@@ -71,7 +76,7 @@ def _keyed(objects: list[Object]) -> tuple[str, ...]:
     )
 
 
-def _holder(context: Context, only_selected: bool) -> Callable[[Object], bool]:
+def holder(context: Context, only_selected: bool) -> Callable[[Object], bool]:
     selected = set(context.selected_objects) if only_selected else None
     selected_roots = {obj.find_armature() for obj in selected or ()}
 
@@ -82,66 +87,39 @@ def _holder(context: Context, only_selected: bool) -> Callable[[Object], bool]:
     return is_held
 
 
+def _still_crossing(evaluated: EvaluatedScene, participants: Participants, now: Snapshot) -> int:
+    """Pairs of meshes that intersect although their ellipsoids do not."""
+    if len(now.body_keys) > _MOST_CHECKED or not participants.with_all_triangles():
+        return 0
+    meshes = triangles.of_all(now := Reader(participants).read(evaluated, colliders=False))
+    is_free = np.zeros(len(now.body_keys), bool)
+    is_free[now.bodies] = ~participants.with_role("PINNED")[now.members]
+    return int(is_free[es.overlapping_meshes(meshes)].any(axis=1).sum()) if meshes else 0
+
+
 def separate(context: Context, options: separation.Options, only_selected: bool) -> Job[Outcome]:
-    scene, layer, held = context.scene, context.view_layer, _holder(context, only_selected)
+    scene, layer, held = context.scene, context.view_layer, holder(context, only_selected)
     yield from kernels.ready("collision")
     with live.at_rest(scene):
         evaluated, solver = EvaluatedScene(scene, layer), separation.solver_of(scene.ellipsim)
-        participants, now = _read(evaluated, False, held)
+        participants, now = read(evaluated, False, held)
         solve = separation.Separation(participants, solver, options).start
         moved = yield from jobs.on_thread("Separating", lambda _: solve(now))
-        count, objects = _place(evaluated, participants, moved)
+        count, objects = place(evaluated, participants, moved)
         # A turn is not exact under a stretched parent, nor any move under a constraint.
         if any(marks.users_constraints(obj) or (options.rotate and obj.parent) for obj in objects):
             again = separation.Separation(participants, solver, options._replace(rotate=False))
             moved = again.start(Reader(participants).read(evaluated))
-            _place(evaluated, participants, moved)
+            place(evaluated, participants, moved)
+        crossing = _still_crossing(evaluated, participants, now)
     live.state_of(scene).stats = moved.stats
-    warnings = _keyed(objects) + fitted.warnings(scene)
+    warnings = keyed(objects) + fitted.warnings(scene)
     if left := moved.stats.overlaps_left:
         remedy = "Allow more sweeps, unlock an axis, or give the bodies more room."
         warnings += (f"{counted(left, 'overlap')} left. {remedy}",)
+    elif crossing:
+        pairs = counted(
+            crossing, "pair of meshes still intersects", "pairs of meshes still intersect"
+        )
+        warnings += (f"{pairs}, as the fit is coarse. Convert in the mode Surface.",)
     return Outcome(f"Moved {counted(count, 'body', 'bodies')}", warnings)
-
-
-def settle(context: Context, seconds: float) -> Job[Outcome]:
-    scene, layer, held = context.scene, context.view_layer, _holder(context, True)
-    yield from kernels.ready("dynamics")
-    with live.at_rest(scene):
-        evaluated, options = (
-            EvaluatedScene(scene, layer),
-            simulation.Options.of(scene.ellipsim)._replace(least_spin_drag=_CALMING),
-        )
-        participants, now = _read(evaluated, True, held)
-        if not participants.with_role("RIGID").any():
-            raise Refusal("Select the converted bodies to drop.")
-        if not any(gravity := Conditions.of(scene).gravity):
-            raise Refusal("The scene has no gravity. Turn it on in the Scene properties.")
-        down = np.array(gravity) / np.linalg.norm(gravity)
-        if (floor := simulation.floor_depth(participants, now, down)) is None:
-            raise Refusal("There is nothing to land on. Make a floor's kind Collider.")
-        sizes = np.bincount(now.bodies, now.ellipsoids.radii.max(axis=1), len(now.body_keys))
-        world = simulation.Simulation(
-            participants, separation.solver_of(scene.ellipsim), options, gravity, {}
-        )
-        now = now._replace(launches=np.zeros_like(now.launches))
-        moved, calm, steps = world.step(now, 0, 0), 0, max(round(seconds / _SETTLE_STEP), 1)
-        for step in range(1, steps + 1):
-            before, moved = moved, world.step(now, _SETTLE_STEP, step)
-            is_lost = (moved.rows[:, TARGET] @ down > floor + sizes) & (sizes > 0)
-            change = np.abs(moved.rows - before.rows)
-            change[:, TARGET] /= np.where(sizes > 0, sizes, 1)[:, None]
-            calm = calm + 1 if (change[~is_lost] <= _STILL).all() else 0
-            if calm == _STILL_FRAMES:
-                break
-            yield step / steps, "Settling"
-        moved.rows[is_lost] = Motion.between(now, now.ellipsoids, None, moved.stats).rows[is_lost]
-        count, objects = _place(evaluated, participants, moved)
-    warnings = _keyed(objects) + fitted.warnings(scene)
-    if is_lost.any():
-        warnings += (
-            f"{counted(int(is_lost.sum()), 'body', 'bodies')} fell past everything and went back.",
-        )
-    if calm < _STILL_FRAMES:
-        warnings += (f"Not yet at rest after {seconds:g} s. Settle again, or allow more time.",)
-    return Outcome(f"Settled {counted(count, 'body', 'bodies')}", warnings)

@@ -14,7 +14,7 @@ from ..bake import record
 from ..blender import jobs, libraries, meshes
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
-from ..blender.jobs import Job, Outcome, counted
+from ..blender.jobs import Job, Outcome, counted, listed
 from ..blender.meshes import Mesh
 from ..kernels import es
 from ..playback import live
@@ -26,6 +26,8 @@ from ..refusal import Refusal
 from ..write import display, tables
 from ..write import fitted as storing
 from ..write import particles as copies
+
+CAPPED = "{}: the cap on the count stopped the fit short. Raise the Count or the Tolerance."
 
 
 @dataclass
@@ -75,10 +77,7 @@ def edited_shapes(scene: Scene) -> dict[str, Fitted]:
     """Hand-edited ellipsoids by mesh: they serve for that mesh's instances too."""
     bodies = (stored.fit_of(scene, obj) for obj in scene.objects)
     edited = (b for b in bodies if b.is_edited and b.shape == "WHOLE" and len(b.ellipsoids))
-    return {
-        b.fit.digest: Fitted(stored.read([b])[0], (b.fit.iou, b.fit.coverage, b.fit.max_error))
-        for b in edited
-    }
+    return {body.fit.digest: Fitted.stored_in(body) for body in edited}
 
 
 def _fit(
@@ -172,6 +171,8 @@ def convert(
                 stored.settings_of(scene, task.obj, create=True)
     if not (count := sum(bool(task.fitted) for task in tasks)):
         raise Refusal("\n".join(skipped))
+    if capped := [t.obj.name for t in tasks if any(fit.figures.is_capped for fit in t.fitted)]:
+        skipped.append(CAPPED.format(listed(capped)))
     return Outcome(f"Converted {counted(count, 'object')}", tuple(skipped))
 
 
@@ -188,7 +189,7 @@ def refit(context: Context, objects: list[Object]) -> Job[Outcome]:
         outcome = yield from convert(
             context, chosen, options, shape == "BONES", shape == "INSTANCES"
         )
-        count += len(chosen) - len(outcome.warnings)
+        count += len(chosen) - sum(text.startswith("Skipped") for text in outcome.warnings)
         skipped += outcome.warnings
     return Outcome(f"Fitted {counted(count, 'object')} again", tuple(skipped))
 

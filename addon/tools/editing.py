@@ -197,7 +197,7 @@ def _store(context: Context, obj: Object, e: es.Ellipsoids, tags: list[str]) -> 
         try:
             fitted = Fitted.of(es.measure_fit(mesh.vertices, mesh.triangles, e), "")
         except es.InputError:
-            fitted = Fitted(e, (0, 0, 0))
+            fitted = Fitted(e)
         shape = "BONES" if is_rig else "WHOLE"
         storing.store(context.scene, obj, shape, [fitted._replace(ellipsoids=e)], tags, mesh)
 
@@ -266,7 +266,9 @@ def refine(context: Context) -> Job[Outcome]:
     )
     if any(tags) or not len(start):
         raise Refusal("Refining needs a converted mesh that is not fitted by bone.")
-    options = fits.Options.of(body.fit)._replace(count=len(start), target_iou=0.0, symmetry="NONE")
+    options = fits.Options.of(body.fit)._replace(target_iou=0.0, symmetry="NONE")
+    if options.mode != "SURFACE":
+        options = options._replace(count=len(start))
     with live.at_rest(scene):
         evaluated = EvaluatedScene(scene, layer)
         mesh, keywords = surfaces.of(evaluated, obj), options.keywords()
@@ -283,5 +285,6 @@ def refine(context: Context) -> Job[Outcome]:
                 context, _add_handles(context, fitted.ellipsoids, [""] * len(fitted.ellipsoids))[:1]
             )
         else:
-            storing.store(scene, obj, "WHOLE", [fitted], (), mesh)
+            is_ours = options.mode == "SURFACE" and not body.is_edited
+            storing.store(scene, obj, "WHOLE", [fitted], (), mesh, options if is_ours else None)
     return Outcome(f"Refined to an IoU of {found.iou:.2f}")

@@ -30,7 +30,6 @@ from ..refusal import Refusal
 from ..write import fitted, points
 
 MOST_OBJECTS = 20_000  # more bodies than this come in as instances, or not at all
-_UNMEASURED = (0.0, 0.0, 0.0)
 
 
 @contextlib.contextmanager
@@ -96,9 +95,7 @@ def _spheres(name: str, matrices: Array) -> MeshData:
 
 
 def _keep(scene: Scene, obj: Object, e: es.Ellipsoids, bones: list[str], mesh: Mesh) -> None:
-    fitted.store(
-        scene, obj, "BONES" if any(bones) else "WHOLE", [Fitted(e, _UNMEASURED)], bones, mesh
-    )
+    fitted.store(scene, obj, "BONES" if any(bones) else "WHOLE", [Fitted(e)], bones, mesh)
 
 
 def _in_space_of(
@@ -120,7 +117,7 @@ def _as_instances(context: Context, name: str, e: es.Ellipsoids) -> None:
         "source": np.zeros(len(e), np.int64),
     }
     made = points.new_object(name, context.scene, context.collection, columns, [source])
-    unit = Fitted(es.Ellipsoids((0, 0, 0), (1, 1, 1)), _UNMEASURED)
+    unit = Fitted(es.Ellipsoids((0, 0, 0), (1, 1, 1)))
     fitted.store(
         context.scene, made, "INSTANCES", [unit], [meshes.from_data(source.data).digest], None
     )

@@ -17,6 +17,7 @@ from ..protocols import Context, Object, Scene
 from ..read import fits, instances, stored
 from ..read.fits import Fitted
 from ..refusal import Refusal
+from ..solve import triangles
 from ..write import fitted as storing
 from ..write import points
 
@@ -25,11 +26,11 @@ def _own_fit(scene: Scene, obj: Object) -> Fitted | None:
     body = stored.fit_of(scene, obj)
     if body.shape != "WHOLE" or not len(body.ellipsoids):
         return None
-    return Fitted(stored.read([body])[0], (body.fit.iou, body.fit.coverage, body.fit.max_error))
+    return Fitted.stored_in(body)
 
 
 def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[Outcome]:
-    """`goal` has the core's keywords: a count or a density, the size variation and the seed."""
+    """`goal` has the core's keywords: a count or a density, and its other options."""
     scene, layer, vessel, collection = (
         context.scene,
         context.view_layer,
@@ -50,6 +51,11 @@ def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[O
         shapes = [meshes.from_object(evaluated.of(obj)) for obj in sources]
         fitted, names = [_own_fit(scene, obj) for obj in sources], [obj.name for obj in sources]
         scales = np.array([np.diag([*obj.matrix_world.to_scale(), 1]) for obj in sources])
+        bodies = [stored.fit_of(scene, obj) for obj in sources]
+        is_real = [
+            bool(known) and b.fit.mode == "SURFACE" and not b.is_edited
+            for known, b in zip(fitted, bodies, strict=True)
+        ]
         blamed = vessel.name
 
         def work(progress: Callable[[float], None]) -> tuple[list[Fitted], es.Filling]:
@@ -60,7 +66,12 @@ def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[O
                 scaled.append(stored.padded(found[-1].ellipsoids.transformed(scale)))
             blamed = vessel_name
             container = es.TriangleMesh(boundary.vertices, boundary.triangles, container=True)
-            return found, es.fill(container, scaled, **goal, progress=progress)
+            placed = (mesh.placed(scale) for mesh, scale in zip(shapes, scales, strict=True))
+            real = [
+                triangles.mesh_for_core(mesh) if is_it else None
+                for mesh, is_it in zip(placed, is_real, strict=True)
+            ]
+            return found, es.fill(container, scaled, meshes=real, **goal, progress=progress)
 
         try:
             found, packed = yield from jobs.on_thread("Filling", work)
@@ -73,7 +84,8 @@ def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[O
         # Sources that share a mesh share its ellipsoids.
         by_mesh = {mesh.digest: fit for mesh, fit in zip(shapes, found, strict=True)}
         tags = [digest for digest, fit in by_mesh.items() for _ in range(len(fit.ellipsoids))]
-        storing.store(scene, made, "INSTANCES", list(by_mesh.values()), tags, None, options)
+        kept = fits.Options.of(bodies[0].fit) if all(is_real) else options
+        storing.store(scene, made, "INSTANCES", list(by_mesh.values()), tags, None, kept)
     count = len(packed.sources)
     summary = (
         f"Filled with {counted(count, 'copy', 'copies')}, at a density of {packed.density:.2f}"

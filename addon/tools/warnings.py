@@ -36,10 +36,10 @@ def _of_shape(scene: Scene, obj: Object) -> Iterator[str]:
     elif is_simulated and settings.kind == "SOFT":
         if body.shape == "INSTANCES" or obj.type == "EMPTY":
             yield "{}: instances cannot deform, so they are rigid. Make them real to be soft."
-        elif len(body.ellipsoids) < 4:
+        elif len(body.ellipsoids) < 4 or (body.fit.mode == "SURFACE" and not body.is_edited):
             yield (
-                "{}: a soft body needs many ellipsoids to bend. Convert it with a count of 12 "
-                "or more."
+                "{}: a soft body needs many plump ellipsoids to bend. Convert it in the mode "
+                "Volume, with a count of 12 or more."
             )
         if settings.pin_group and settings.pin_group not in obj.vertex_groups:
             yield "{}: its pin group is gone. Choose another."

@@ -48,9 +48,8 @@ def store(
     body.shape, body.is_edited = shape, options is None
     for name, value in options._asdict().items() if options else ():
         setattr(body.fit, name, value)
-    figures = np.array([fit.figures for fit in fitted])
-    body.fit.iou, body.fit.coverage = figures[:, :2].min(axis=0)
-    body.fit.max_error = figures[:, 2].max()
+    for name, value in fits.Figures.worst(fit.figures for fit in fitted)._asdict().items():
+        setattr(body.fit, name, value)
     _note_mesh(obj, body, mesh or meshes.NOTHING)
     stale.discard(obj.session_uid)
 
@@ -89,7 +88,9 @@ def upgrade(scene: Scene) -> None:
 def _follow(scene: Scene, obj: Object, body: Body, change: Array, mesh: Mesh) -> None:
     moved = snapshot.from_blender(change @ stored.read([body])[0].matrices)
     fit, options = body.fit, fits.Options.of(body.fit)
-    figures = fit.iou, fit.coverage, fit.max_error * np.linalg.norm(change[:3, :3], 2)
+    figures = fits.Figures.of(fit)._replace(
+        max_error=fit.max_error * float(np.linalg.norm(change[:3, :3], 2))
+    )
     fitted = Fitted(stored.padded(moved) if fit.mode == "ENCLOSE" else moved, figures)
     tags, kept = stored.tags_of(body), None if body.is_edited else options
     store(scene, obj, body.shape, [fitted], tags, mesh, kept)

@@ -7,14 +7,58 @@ The oldest Blender writes them, so that every later one can open them.
 
 import math
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
+import props as things
 import sheets
 import studio
 
 ASSETS = Path(__file__).resolve().parents[2] / "assets"
+
+
+_PAINTS = (0.7, 0.12, 0.08), (0.08, 0.3, 0.65), (0.85, 0.6, 0.1), (0.1, 0.45, 0.2), (0.8, 0.8, 0.75)
+
+
+def props(rng: np.random.Generator) -> int:
+    """Set Up Props on everything: the ground and the crate become colliders."""
+    studio.new_scene(120)
+    studio.look((0, 0, 0.28), (0.9, -1.9, 1.35))
+    studio.ground(20), studio.add("Crate", things.crate((0.4, 0.25, 0.12), 1.2, 0.3))
+    kinds: tuple[Callable[..., Any], ...]
+    kinds = things.box, things.can, things.chair, things.cone, things.cup
+    meshes = [make(paint) for make, paint in zip(kinds, _PAINTS, strict=True)]
+    for k in range(54):
+        at = 0.36 * (k % 3 - 1), 0.36 * (k // 3 % 3 - 1), 0.3 + 0.38 * (k // 9)
+        studio.add(meshes[k % 5].name, meshes[k % 5], at, rotation_euler=rng.uniform(0, 6, 3))
+    studio.select([obj for obj in bpy.context.scene.objects if obj.type == "MESH"])
+    bpy.ops.ellipsim.quick(job="PROPS")
+    return 120
+
+
+def towers(_rng: np.random.Generator) -> int:
+    """Boxes, books, coins and cans, stacked askew."""
+    studio.new_scene(120)
+    studio.look((0, 0, 0.3), (0.5, -2.5, 0.55))
+    studio.ground(20)
+    stacks: list[tuple[Callable[..., Any], float, int]] = [
+        (things.box, 0.2, 4),
+        (lambda paint: things.box(paint, (0.3, 0.2, 0.04)), 0.04, 9),
+        (lambda paint: things.can(paint, 0.1, 0.02), 0.02, 12),
+        (things.can, 0.24, 3),
+    ]
+    made = []
+    for column, (make, height, count) in enumerate(stacks):
+        for k in range(count):
+            at = 0.38 * column - 0.57, 0.008 * (-1) ** k, (height + 0.002) * (k + 0.5)
+            mesh = make(_PAINTS[(k + column) % 5])
+            made.append(studio.add(mesh.name, mesh, at, rotation_euler=(0, 0, 0.15 * k)))
+    studio.select(made)
+    bpy.ops.ellipsim.quick(job="PROPS")
+    return 120
 
 
 def rocks(rng: np.random.Generator) -> int:
@@ -120,14 +164,14 @@ def main() -> None:
     ASSETS.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         pictures = []
-        for make in (rocks, crowd, beans, toys):
+        for make in (props, towers, rocks, crowd, beans, toys):
             frame = make(np.random.default_rng(0))
             studio.save(ASSETS / f"{make.__name__}.blend")
             if make is rocks:
                 bpy.ops.ellipsim.separate()
             pictures.append(Path(folder, f"{make.__name__}.png"))
             studio.render(pictures[-1], frame)
-        sheets.join(pictures, 2, ASSETS / "examples.jpg")
+        sheets.join(pictures, 3, ASSETS / "examples.jpg")
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ def main(folder: Path, files: list[str]) -> None:
         pictures = Path(scratch, "before.png"), Path(scratch, "after.png")
         before = _intersecting(objects)
         studio.render(pictures[0], 1)
-        bpy.ops.ellipsim.convert(count=6, mode="ENCLOSE")
+        bpy.ops.ellipsim.convert(mode="SURFACE")
         bpy.ops.ellipsim.separate()
         after = _intersecting(objects)
         studio.render(pictures[1], 1)

@@ -62,7 +62,7 @@ def painted(mesh: Any, color: Triple) -> Any:
     return mesh
 
 
-def _finished(name: str, shape: Any, color: Triple, smooth: bool = True) -> Any:
+def finished(name: str, shape: Any, color: Triple, smooth: bool = True) -> Any:
     mesh = bpy.data.meshes.new(name)
     shape.to_mesh(mesh)
     if smooth:
@@ -76,7 +76,7 @@ def blobs(name: str, color: Triple, *parts: tuple[Triple, Triple], detail: int =
     for center, radii in parts:
         matrix = Matrix.LocRotScale(center, None, radii)
         bmesh.ops.create_icosphere(shape, subdivisions=detail, radius=1, matrix=matrix)
-    return _finished(name, shape, color)
+    return finished(name, shape, color)
 
 
 def rock(seed: int, color: Triple) -> Any:
@@ -84,13 +84,13 @@ def rock(seed: int, color: Triple) -> Any:
     for vertex in bmesh.ops.create_icosphere(shape, subdivisions=3, radius=1)["verts"]:
         vertex.co *= 1 + 0.3 * noise.noise(vertex.co * 1.2 + Vector((seed, 0, 0)) * 7)
         vertex.co *= Vector((1.2, 0.9, 0.6))
-    return _finished("Rock", shape, color, smooth=False)
+    return finished("Rock", shape, color, smooth=False)
 
 
 def monkey(color: Triple) -> Any:
     shape = bmesh.new()
     bmesh.ops.create_monkey(shape)
-    return _finished("Monkey", shape, color, smooth=False)
+    return finished("Monkey", shape, color, smooth=False)
 
 
 def ground(size: float, hills: float = 0.0) -> Any:
@@ -100,7 +100,7 @@ def ground(size: float, hills: float = 0.0) -> Any:
         "verts"
     ]:
         vertex.co.z = hills * noise.noise(vertex.co * 2 / size)
-    obj = add("Ground", _finished("Ground", shape, (0.5, 0.48, 0.43)))
+    obj = add("Ground", finished("Ground", shape, (0.5, 0.48, 0.43)))
     obj.ellipsim.kind = "COLLIDER"
     return obj
 
@@ -112,7 +112,7 @@ def bowl(radius: float) -> Any:
     bmesh.ops.create_uvsphere(shape, u_segments=48, v_segments=24, radius=radius, matrix=place)
     bmesh.ops.delete(shape, geom=[v for v in shape.verts if v.co.z > 0.73 * radius])
     bmesh.ops.reverse_faces(shape, faces=shape.faces)
-    obj = add("Bowl", _finished("Bowl", shape, (0.75, 0.8, 0.85)))
+    obj = add("Bowl", finished("Bowl", shape, (0.75, 0.8, 0.85)))
     obj.ellipsim.kind = "COLLIDER"
     return obj
 

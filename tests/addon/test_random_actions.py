@@ -261,7 +261,7 @@ def play(user):
         assert {modifier.name for modifier in obj.modifiers} <= own
 
 
-@pytest.mark.parametrize("seed", map(int, os.environ.get("ELLIPSIM_SEEDS", "2020").split()))
+@pytest.mark.parametrize("seed", [*map(int, os.environ.get("ELLIPSIM_SEEDS", "2020").split())])
 def test_a_thousand_actions_raise_nothing_and_lose_nothing(seed, tmp_path):
     (prop,) = convert(ball("Prop", (0, -2, 2), 0.5))
     key(prop, f1=(0, -2, 2), f8=(0, 0, 2))

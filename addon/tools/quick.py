@@ -1,0 +1,47 @@
+"""One-click set-ups. Each changes only settings that the panels show."""
+
+import numpy as np
+
+from .. import kernels
+from ..blender.evaluated_scene import EvaluatedScene
+from ..blender.jobs import Job, Outcome, counted, listed
+from ..playback import live
+from ..protocols import Context, Object
+from ..read import fits, stored, surroundings
+from ..read.conditions import Conditions
+from ..refusal import Refusal
+from . import arranging, conversion
+
+
+def props(context: Context, selection: list[Object]) -> Job[Outcome]:
+    """Rigid bodies with their real surfaces, which fall on the ground and into containers."""
+    scene = context.scene
+    arranging.check_unbaked(scene)
+    gravity = np.array(Conditions.of(scene).gravity)
+    down = gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0, 0, -1.0])
+    yield from kernels.ready("fitting")
+    with live.at_rest(scene):
+        evaluated = EvaluatedScene(scene, context.view_layer)
+        evaluated.update()
+        found = surroundings.sort_out(evaluated, selection, down)
+        if not found.props:
+            raise Refusal("Select the meshes that are to fall.")
+        rooms = [surroundings.encloses(evaluated, obj, found.props) for obj in found.surroundings]
+    plain = [obj for obj in found.props if not stored.fit_of(scene, obj).is_edited]
+    warnings: tuple[str, ...] = ()
+    if plain:
+        options = fits.Options(mode="SURFACE")
+        warnings = (
+            yield from conversion.convert(context, plain, options, use_bones=False)
+        ).warnings
+    bodies = [obj for obj in found.props if stored.takes_part(scene, obj)]
+    for obj in bodies:
+        stored.settings_of(scene, obj, create=True).kind = "RIGID"
+    for obj, is_room in zip(found.surroundings, rooms, strict=True):
+        settings = stored.settings_of(scene, obj, create=True)
+        settings.kind, settings.is_container = "COLLIDER", is_room
+    scene.ellipsim.mode = "SIMULATE"
+    summary = f"Set up {counted(len(bodies), 'prop')}"
+    if names := [obj.name for obj in found.surroundings]:
+        summary += f", to land on {listed(names)}"
+    return Outcome(f"{summary}. Play to see them fall", warnings)
