@@ -24,6 +24,7 @@ _NAMES = [
     "scatter",
     "fill",
     "fit",
+    "surface_fit",
     "pile",
     "soft_pile",
     "props",

@@ -58,14 +58,15 @@ def remembered(
     return memory[key]  # type: ignore[no-any-return]
 
 
-def participants_of(context: Context) -> Participants:
-    evaluated, simulating = (
-        EvaluatedScene(context.scene, context.view_layer),
-        context.scene.ellipsim.mode == "SIMULATE",
-    )
-    return remembered(
-        context, "participants", lambda: Participants(evaluated, simulating=simulating)
-    )
+def participants_of(context: Context, *, still: bool = False) -> Participants:
+    """still: with the triangles of rigs too, which are too slow to read on every frame."""
+
+    def find() -> Participants:
+        evaluated = EvaluatedScene(context.scene, context.view_layer)
+        simulating = context.scene.ellipsim.mode == "SIMULATE"
+        return Participants(evaluated, simulating=simulating, one_off=still)
+
+    return remembered(context, ("participants", still), find)
 
 
 def current(context: Context, reader: Reader) -> Snapshot:
@@ -116,9 +117,11 @@ def _overlapping(participants: Participants, now: Snapshot, is_simulated: bool) 
     return overlapping
 
 
-def _picture(context: Context) -> Picture:
+def _picture(context: Context, still: bool) -> Picture:
     scene = context.scene
-    reader = remembered(context, "reader", lambda: Reader(participants_of(context)))
+    reader = remembered(
+        context, ("reader", still), lambda: Reader(participants_of(context, still=still))
+    )
     now = current(context, reader)
     if edited_object := scene.ellipsim.edited:  # its handles draw themselves, with the selection
         uids = np.array([member.uid for member in reader.participants.members], dtype=np.int64)
@@ -138,13 +141,15 @@ def has_bodies(context: Context) -> bool:
 
 def picture(context: Context) -> Picture | None:
     """None while there is nothing that can be drawn. The panel tells why."""
+    playing = context.screen is not None and context.screen.is_animation_playing
+    still = context.scene.ellipsim.mode == "OFF" and not playing
 
     def find() -> Picture | None:
         if not has_bodies(context) or kernels.is_pending("fitting"):
             return None
         try:
-            return _picture(context)
+            return _picture(context, still)
         except kernels.expected_errors():
             return None
 
-    return remembered(context, "picture", find, a_frame=True)
+    return remembered(context, ("picture", still), find, a_frame=True)

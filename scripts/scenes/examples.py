@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import household
 import numpy as np
-import props as things
 import sheets
 import studio
 
@@ -27,9 +27,9 @@ def props(rng: np.random.Generator) -> int:
     """Set Up Props on everything: the ground and the crate become colliders."""
     studio.new_scene(120)
     studio.look((0, 0, 0.28), (0.9, -1.9, 1.35))
-    studio.ground(20), studio.add("Crate", things.crate((0.4, 0.25, 0.12), 1.2, 0.3))
+    studio.ground(20), studio.add("Crate", household.crate((0.4, 0.25, 0.12), 1.2, 0.3))
     kinds: tuple[Callable[..., Any], ...]
-    kinds = things.box, things.can, things.chair, things.cone, things.cup
+    kinds = household.box, household.can, household.chair, household.cone, household.cup
     meshes = [make(paint) for make, paint in zip(kinds, _PAINTS, strict=True)]
     for k in range(54):
         at = 0.36 * (k % 3 - 1), 0.36 * (k // 3 % 3 - 1), 0.3 + 0.38 * (k // 9)
@@ -45,10 +45,10 @@ def towers(_rng: np.random.Generator) -> int:
     studio.look((0, 0, 0.3), (0.5, -2.5, 0.55))
     studio.ground(20)
     stacks: list[tuple[Callable[..., Any], float, int]] = [
-        (things.box, 0.2, 4),
-        (lambda paint: things.box(paint, (0.3, 0.2, 0.04)), 0.04, 9),
-        (lambda paint: things.can(paint, 0.1, 0.02), 0.02, 12),
-        (things.can, 0.24, 3),
+        (household.box, 0.2, 4),
+        (lambda paint: household.box(paint, (0.3, 0.2, 0.04)), 0.04, 9),
+        (lambda paint: household.can(paint, 0.1, 0.02), 0.02, 12),
+        (household.can, 0.24, 3),
     ]
     made = []
     for column, (make, height, count) in enumerate(stacks):

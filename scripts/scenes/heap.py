@@ -35,9 +35,9 @@ def _intersecting(objects: list[Any]) -> int:
     for obj in objects:
         mesh = obj.data.copy()
         mesh.transform(obj.matrix_world)
-        trees.append(
-            BVHTree.FromPolygons([v.co for v in mesh.vertices], [f.vertices for f in mesh.polygons])
-        )
+        # The triangles that Blender shows: the tree would split bent quads in its own way.
+        triangles = [each.vertices for each in obj.data.loop_triangles]
+        trees.append(BVHTree.FromPolygons([v.co for v in mesh.vertices], triangles))
         bpy.data.meshes.remove(mesh)
     return sum(bool(a.overlap(b)) for a, b in itertools.combinations(trees, 2))
 

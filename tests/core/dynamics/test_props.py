@@ -46,10 +46,13 @@ def test_scanned_and_thin_props_rest_on_the_floor(data_dir):
     assert np.abs(lowest(props)).max() < 0.005 * SIZE
 
 
-def test_props_that_begin_sunk_in_a_sheet_come_out():
+@pytest.mark.parametrize("depth", [0.002, 0.005, 0.008, 0.02, 0.04, 0.06])
+def test_props_that_begin_sunk_in_a_sheet_come_out(depth):
     names = ["cube", "chair", "mug", "can", "cone"]
-    props = Props(ground(), names, in_a_row(names, -0.04))
-    run(props.world, 2)
+    props = Props(ground(), names, in_a_row(names, -depth))
+    for _ in range(48):
+        props.world.step(1 / 24)
+        assert lowest(props).min() > -depth - 0.005 * SIZE
     assert np.abs(lowest(props)).max() < 0.005 * SIZE
 
 

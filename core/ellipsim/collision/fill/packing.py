@@ -29,7 +29,7 @@ _MOST_ROUNDS = 200
 _JAMMED = 0.45
 
 
-class _Pace(NamedTuple):
+class _Rounds(NamedTuple):
     sweeps: int  # in a round
     progress: float  # none is taken out while a round takes the overlap below this share
     thinning: float  # the share taken out in a round, for each unit of mean overlap over size
@@ -37,7 +37,7 @@ class _Pace(NamedTuple):
     patience: int  # rounds in a row that may gain nothing, while most copies are clear
 
 
-_ELLIPSOIDS, _MESHES = _Pace(40, 0.65, 0.08, 0.0002, 0), _Pace(20, 0.75, 0.1, 0.001, 4)
+_ELLIPSOIDS, _MESHES = _Rounds(40, 0.65, 0.08, 0.0002, 0), _Rounds(20, 0.75, 0.1, 0.001, 4)
 
 _OPTIONS = checked_options(None, 0.0, (False, False, False), "normal", True)
 _EFFORT = Effort(overshoot=0.8, most_overshoot=0.02, clearance=0.003)
@@ -142,18 +142,18 @@ def packed(
         if shapes.meshes and strains.mean() > _JAMMED:
             kept = (scale / (*_SCALES, 1.0)[step + 1]) ** 3 * min(1.5 / (1 + strains.mean()), 1.0)
             copies = _thinned(copies, strains, int((1 - kept) * len(strains)))
-    before, stalls, pace = math.inf, 0, _MESHES if shapes.meshes else _ELLIPSOIDS
+    before, stalls, rounds = math.inf, 0, _MESHES if shapes.meshes else _ELLIPSOIDS
     for number in range(1, _MOST_ROUNDS + 1):
         progress(1 - 0.8 * 0.93 ** (number - 1))
-        copies, strains = _relaxed(fixed, shapes, copies, 1.0, pace.sweeps)
+        copies, strains = _relaxed(fixed, shapes, copies, 1.0, rounds.sweeps)
         strain, strained = strains.mean(), int(np.count_nonzero(strains))
         if not strained:
             break
-        stalls = stalls + 1 if strain > pace.progress * before else 0
+        stalls = stalls + 1 if strain > rounds.progress * before else 0
         if number == _MOST_ROUNDS:
             copies = copies.chosen(strains == 0)
-        elif stalls > pace.patience * (2 * strained < len(strains)):
-            share = min(max(pace.thinning * strain, pace.least_thinning * number), 0.5)
+        elif stalls > rounds.patience * (2 * strained < len(strains)):
+            share = min(max(rounds.thinning * strain, rounds.least_thinning * number), 0.5)
             copies = _thinned(copies, strains, min(math.ceil(share * len(strains)), strained))
         if not len(copies.sources):
             break

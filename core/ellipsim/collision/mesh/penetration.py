@@ -123,16 +123,24 @@ def _backed_away(
         backed = first, (begin, end, at, turn)
         if slid(atlas, copies, backed, slide, way, (0.0, 0.0), scratch)[0] == 0.0:
             break
-        (face, sure), buried, step = _face(scratch.hit, 0), scratch.hit[SIDES, 2] > 0.0, longest
+        (face, sure), depth, step = _face(scratch.hit, 0), scratch.hit[SIDES, 2], longest
+        buried = depth > 0.0
+        if slide.walled and not buried:  # the probe's side first, though the other be nearer
+            height = dot(sub(add(at, slide.probe), vec_at(scratch.hit, 0)), face)
+            face = scale(face, math.copysign(1.0, height))
         cosine = 0.0 if buried else _AGREE
         facing = Slide(slide.gap, slide.hair, slide.free, cosine, slide.walled, slide.probe)
         for side in range(1 if buried or (sure and not slide.walled) else 2):
             direction = within(search.free, scale(face, 1.0 - 2.0 * side))
             span = 0.0, _probed(slide, colliders, at, direction, step)
             t = slid(atlas, copies, backed, facing, direction, span, scratch)[0]
+            if t == math.inf and buried and slide.walled:  # it would scrape along the next wall
+                t = min(depth + slide.gap, 0.5 * span[1])
             if 0.0 < t < step:
                 step, way, whole = t, direction, add_scaled(offset, direction, t)
                 move = _move(scratch.hit, length(whole), unit(whole))
+                if slide.walled:
+                    break
         if step == longest:
             break
         offset = add_scaled(offset, way, step)

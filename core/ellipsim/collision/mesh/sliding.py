@@ -64,7 +64,9 @@ _HASTE = 1.05
 
 # Rows of `hit`. The first six are the corners of the two triangles that met last.
 NORMAL = 6  # out of the first body, where they part
-SIDES = 7  # for each triangle, 1 if it faces out of its body, -1 or 0; then 1 if they did not meet
+# For each triangle, 1 if it faces out of its body, -1 or 0. Then, if they did not meet, how deep a
+# patch is buried.
+SIDES = 7
 
 
 class Slide(NamedTuple):
@@ -252,8 +254,9 @@ def _burial(
         if buried:
             for k in range(NORMAL):
                 put_vec(hit, k, mapped(frames[0], point))
-            put_vec(hit, NORMAL, unit(apply(axes, sub(nearest_triangle(bvh, point)[1], point))))
-            put_vec(hit, SIDES, (0.0, 0.0, 1.0))
+            out = apply(axes, sub(nearest_triangle(bvh, point)[1], point))
+            put_vec(hit, NORMAL, unit(out))
+            put_vec(hit, SIDES, (0.0, 0.0, max(length(out), 1e-300)))
             return first_hit(bvh, point, apply_transposed(rows, way), math.inf)[1]
     return -1.0
 

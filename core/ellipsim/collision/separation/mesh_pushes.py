@@ -50,7 +50,7 @@ class Meshes(NamedTuple):
     first: Ints  # (b + 1,) each body's first copy
     hairs: Floats  # (b + colliders,) what float32 may cost its vertices
     due: Floats  # by body: it is clear of colliders until it has travelled further than this
-    braces: Floats  # by body: the way that something fixed has pushed it, directly or through others
+    braces: Floats  # by body: which way something fixed has pushed it, perhaps through others
 
 
 @inline
@@ -251,7 +251,9 @@ def push_meshes_off_colliders(
             if depth > 0.0 and effort.counting:
                 scene.strains[body] += min(depth, reach)
             elif 0.0 < depth < math.inf:
-                distance = _overshot(effort, move, reach, abs(dot(vec_at(scene.shifts, body), normal)))
+                distance = _overshot(
+                    effort, move, reach, abs(dot(vec_at(scene.shifts, body), normal))
+                )
                 put_vec(meshes.braces, body, normal)
                 turning = options.turning and _SLIGHT * reach < depth < reach
                 push_off(scene, options, body, (normal, point, direction, distance), turning)

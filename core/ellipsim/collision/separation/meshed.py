@@ -95,7 +95,11 @@ def measured(
     thickest = _THICKEST_HAIR * scene.reach.min()
     hairs = np.concatenate([hairs, np.minimum(_FAR_HAIR * spans[own.stop :], thickest)])
     boxes = np.array([(high + low) / 2, (high - low) / 2 + hairs[:count, None]])
-    return meshes, Meshes(atlas_of(meshes), copies, first, hairs, np.empty(0), np.empty((0, 3))), boxes
+    return (
+        meshes,
+        Meshes(atlas_of(meshes), copies, first, hairs, np.empty(0), np.empty((0, 3))),
+        boxes,
+    )
 
 
 def outfitted(

@@ -54,7 +54,7 @@ class Probe(NamedTuple):
     left: Vec
     right: Vec
     edge: bool
-    tether: bool
+    tether: int
     side: float  # 1 if it belongs to the first side of the encounter, −1 if to the second
     collider: int
     velocity: Vec  # if it is a collider's
@@ -163,7 +163,7 @@ def _add(
     collider, drift = max(probe.collider, collider), add(drift, probe.velocity)
     total = offer(found, count, meeting, ends, normal, gap, collider, drift)
     if probe.tether and gap < 0.0:
-        found[count].cut, found[count].rank = 1, gap - meeting.extent
+        found[count].cut, found[count].rank = 1, gap - probe.tether * meeting.extent
     return total
 
 

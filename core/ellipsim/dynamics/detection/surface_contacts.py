@@ -33,7 +33,7 @@ from .encounter import Encounter, Work, limited, move_at
 from .features import Probe, touch_probe
 from .tandem import Placed, begin_walk, next_near, sweep_of, triangle_of, velocities_of, vertex_at
 
-_VERTEX, _EDGE = (False, False), (True, False)
+_VERTEX, _EDGE = (False, 0), (True, 0)
 
 _TIP_ANCHOR = 0.25  # in longest sides of the body: how far a collider's corner is followed back
 
@@ -41,7 +41,7 @@ _TIP_ANCHOR = 0.25  # in longest sides of the body: how far a collider's corner 
 @routine
 def _probe(
     points: tuple[Vec, Vec, Vec, Vec],
-    kind: tuple[bool, bool],
+    kind: tuple[bool, int],
     side: float,
     collider: int,
     velocity: Vec,

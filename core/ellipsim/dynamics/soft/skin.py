@@ -71,7 +71,7 @@ class Skin:
         return read_only(self._weights)
 
     def deform(self, ellipsoids: Ellipsoids) -> Floats:
-        """(v, 3) Σ w·[c + R R̄ᵀ(x̄ − c̄)], with bars for rest values. Radii play no ellipsoid."""
+        """(v, 3) Σ w·[c + R R̄ᵀ(x̄ − c̄)], with bars for rest values. Radii play no part."""
         now, rest = rows_of("ellipsoids", ellipsoids), self._rest
         if len(ellipsoids) != len(rest.centers):
             raise InputError(

@@ -51,7 +51,9 @@ PROBE = record(
     left=VEC,  # a point of the surface on each side
     right=VEC,
     edge=bool,
-    tether=bool,  # no vertex, but a point inside, anchored at one nearer the body's core
+    # Above 0 for a point inside, anchored at one nearer the body's core. It is higher the nearer
+    # that is, as a chain that dips through a face and back is right at its first crossing only.
+    tether=np.int64,
 )
 
 # The contacts of a compound with another row, or with all colliders if both rows are the same.

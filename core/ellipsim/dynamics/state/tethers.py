@@ -64,17 +64,22 @@ def _tethers(fit: Ellipsoids, core: int, inner: Floats, side: float) -> Table:
     held = shares + shares.T  # 1 or more if the two hold all of the line between them
     parents, best = np.full(len(fit), core, np.int64), held[core].copy()
     waiting, lines = np.arange(len(fit), dtype=np.int64) != core, []
+    hops, places = np.zeros(len(fit), np.int64), []  # from the core: of each centre, and each line
     while waiting.any():
         newest = np.argmax(np.where(waiting, best, -1.0))
         if best[newest] >= 1:
             lines.append((centers[newest], centers[parents[newest]]))
+            hops[newest] = hops[parents[newest]] + 1
+            places.append(hops[newest])
         else:
             sides = np.where(waiting, levels, np.inf), np.where(waiting, np.inf, levels)
             worst = np.maximum(sides[0].min(axis=1), sides[1].min(axis=1))
             via = worst.argmin()
             newest, parent = sides[0][via].argmin(), sides[1][via].argmin()
+            hops[newest] = hops[parent] + 2
             if worst[via] < 1:
                 lines += [(centers[newest], inner[via]), (inner[via], centers[parent])]
+                places += [hops[newest], hops[newest] - 1]
         waiting[newest] = False
         # The first line that holds is kept, so that chains are short and lead straight in.
         better = waiting & (best < 1) & (held[newest] > best)
@@ -82,7 +87,7 @@ def _tethers(fit: Ellipsoids, core: int, inner: Floats, side: float) -> Table:
     starts, ends = np.reshape(lines, (-1, 2, 3)).transpose(1, 0, 2)
     tethers = np.zeros(len(lines), PROBE)
     tethers["start"] = tethers["left"] = tethers["right"] = starts
-    tethers["end"], tethers["tether"] = ends, True
+    tethers["end"], tethers["tether"] = ends, hops.max() + 1 - np.array(places, np.int64)
     return tethers[(starts != ends).any(axis=1)]
 
 

@@ -36,7 +36,7 @@ _WEIGHTS = {1: (-1.0, 8.0), -1: (-3.0, 1.0)}
 _GIVE = {1: 100.0, -1: 20.0}
 
 
-class Pace(NamedTuple):
+class Schedule(NamedTuple):
     """A step moves an ellipsoid's surface by about the rate, as a share of its radius."""
 
     steps: int
@@ -105,18 +105,20 @@ def sole_volumes(goal: Goal, maps: Floats) -> tuple[Floats, Neighbours]:
 
 
 def descended(
-    goal: Goal, layout: Layout, pace: Pace, excess_cost: float, tick: Callable[[int], None]
+    goal: Goal, layout: Layout, schedule: Schedule, excess_cost: float, tick: Callable[[int], None]
 ) -> Layout:
     """`excess_cost` weighs volume outside the solid against volume within. `tick` counts steps."""
     maps, twins = goal.rules.obeyed(*layout).copy(), layout.twins
     weights = _WEIGHTS.get(goal.side, (-excess_cost * goal.excess_weight, 1.0))
     force, memory = np.zeros((2, *maps.shape))
-    patterns, first = _sphere_probes(pace.probes), int(goal.rng.integers(_PATTERNS))
+    patterns, first = _sphere_probes(schedule.probes), int(goal.rng.integers(_PATTERNS))
     guards = Guards(goal.guards, lowest_levels(maps, goal.guards)[0], float(goal.side))
     inverses = inverted(maps)
-    for step, rate in enumerate(np.geomspace(pace.first_rate, pace.last_rate, pace.steps).tolist()):
+    for step, rate in enumerate(
+        np.geomspace(schedule.first_rate, schedule.last_rate, schedule.steps).tolist()
+    ):
         if step % _BATCH == 0:
-            tick(min(_BATCH, pace.steps - step))
+            tick(min(_BATCH, schedule.steps - step))
             if goal.rules.binding:
                 maps = goal.rules.obeyed(maps, twins)
                 inverses = inverted(maps)

@@ -10,7 +10,7 @@ from ...checks import Floats, InputError
 from ..solid.affine import scaled, volumes
 from ..solid.levels import lowest_levels
 from ..solid.occupancy import contains
-from .descent import Pace, descended
+from .descent import Schedule, descended
 from .goal import Goal
 from .guarantee import growth_to_cover, room_within
 from .moves import tucked_in, with_count, with_more
@@ -24,10 +24,10 @@ class Effort(NamedTuple):
 
 EFFORTS = {"draft": Effort(6, 120), "normal": Effort(24, 240), "best": Effort(160, 900)}
 
-_SETTLE = Pace(100, 0.1, 0.01, 64)
-_SPREAD = Pace(30, 0.08, 0.04, 64)
-_REGROUP = Pace(40, 0.08, 0.015, 64)
-_TIGHTEN = Pace(40, 0.003, 0.0001, 128)
+_SETTLE = Schedule(100, 0.1, 0.01, 64)
+_SPREAD = Schedule(30, 0.08, 0.04, 64)
+_REGROUP = Schedule(40, 0.08, 0.015, 64)
+_TIGHTEN = Schedule(40, 0.003, 0.0001, 128)
 _TIGHTENINGS = 4
 
 # A trade may add this share to the error and still be built on, which gets out of dead ends.
@@ -102,7 +102,7 @@ def searched(
     """The best layout found from this one. With no trades, the rows keep their order."""
     count = len(layout.maps)
     rounds = min(effort.trades, math.ceil(effort.trades * count / 10))
-    polish = Pace(effort.polish, 0.04, 0.002, 192)
+    polish = Schedule(effort.polish, 0.04, 0.002, 192)
     total = _SETTLE.steps + rounds * (_SPREAD.steps + _REGROUP.steps) + polish.steps
     total, done = total + abs(goal.side) * _TIGHTENINGS * _TIGHTEN.steps, 0
 
