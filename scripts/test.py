@@ -27,7 +27,7 @@ from scratch_blender import installed
 _MATRIX = ["4.2", "4.5", "5.2"]
 _NO_TESTS = 5  # pytest's status when -k leaves a suite nothing to run
 _CORE = ["tests/core", "tests/project"]
-_CHECKED = ["tests/core/dynamics"]
+_CHECKED = [f"tests/core/dynamics/test_{name}.py" for name in ("rigid", "regions", "soft")]
 
 # Suites that share compiled kernels take turns in one lane, and the lanes run side by side.
 Lanes = dict[str, list[Callable[[], bool]]]

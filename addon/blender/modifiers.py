@@ -40,3 +40,18 @@ def switched_off(modifiers: Iterable[Modifier]) -> Iterator[None]:
     finally:
         for modifier in shown:
             modifier.show_viewport = True
+
+
+@contextlib.contextmanager
+def as_fine_as_rendered(modifiers: Iterable[Modifier]) -> Iterator[None]:
+    """Raise the viewport's levels of Subdivision to a render's for a while."""
+    coarse = [
+        (m, m.levels) for m in modifiers if m.type == "SUBSURF" and m.levels < m.render_levels
+    ]
+    for modifier, _ in coarse:
+        modifier.levels = modifier.render_levels
+    try:
+        yield
+    finally:
+        for modifier, levels in coarse:
+            modifier.levels = levels

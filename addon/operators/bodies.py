@@ -10,6 +10,7 @@ from ..properties.shared import fit_settings, having, numbered
 from ..protocols import Context, Object
 from ..read import fits
 from ..tools import conversion, filling, quick, warnings
+from .presets import soft_presets
 from .running import Interruptible, Running
 
 
@@ -34,11 +35,22 @@ class ELLIPSIM_OT_quick(Interruptible, bpy.types.Operator):
     job: EnumProperty(
         name="Job",
         description="What the selection is to do",
-        items=numbered(("PROPS", "Props", "Rigid things that fall, stack and pile up")),
+        items=numbered(
+            ("PROPS", "Props", "Rigid things that fall, stack and pile up"),
+            ("SOFT", "Soft", "Things that squash, wobble or dent"),
+        ),
+    )
+    preset: EnumProperty(
+        name="Preset", description="What soft bodies are like", items=soft_presets()
     )
 
+    def draw(self, _context: Context) -> None:
+        self.layout.use_property_split = True
+        for name in ("job", "preset") if self.job == "SOFT" else ("job",):
+            self.layout.prop(self, name)
+
     def work(self, context: Context) -> Job[Outcome]:
-        return quick.props(context, _chosen(context))
+        return quick.set_up(context, _chosen(context), self.job, self.preset)
 
 
 _FitSettings: Any = having(fit_settings())

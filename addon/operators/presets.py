@@ -7,6 +7,7 @@ from ..blender.jobs import Outcome, counted
 from ..properties.shared import numbered
 from ..protocols import Context
 from ..read import stored
+from ..tools import softness
 from .running import Running
 
 _SOLVERS = {"REAL_TIME": ("FIXED_POINT", 1e-8, 1e-2), "ACCURATE": ("NEWTON", 1e-8, 0.0)}
@@ -71,4 +72,23 @@ class ELLIPSIM_OT_material_preset(Running, bpy.types.Operator):
         return Outcome(f"Set the material of {counted(len(objects), 'object')}")
 
 
-CLASSES = (ELLIPSIM_OT_solver_preset, ELLIPSIM_OT_material_preset)
+def soft_presets() -> list[tuple[str, str, str, int]]:
+    return numbered(*((name, name.title(), p.description) for name, p in softness.PRESETS.items()))
+
+
+class ELLIPSIM_OT_soft_preset(Running, bpy.types.Operator):
+    """Set how the selected soft bodies squash, wobble and dent"""
+
+    bl_idname = "ellipsim.soft_preset"
+    bl_label = "Soft Preset"
+
+    preset: EnumProperty(name="Preset", description="What they are like", items=soft_presets())
+
+    def work(self, context: Context) -> Outcome:
+        objects = context.selected_objects
+        stored.check_versions(objects)
+        softness.apply(context.scene, objects, self.preset)
+        return Outcome(f"Made {counted(len(objects), 'object')} like {self.preset.lower()}")
+
+
+CLASSES = (ELLIPSIM_OT_solver_preset, ELLIPSIM_OT_material_preset, ELLIPSIM_OT_soft_preset)

@@ -63,7 +63,14 @@ class ELLIPSIM_PT_body(_OfBody, bpy.types.Panel):
             if fit.shape == "INSTANCES":
                 layout.prop(body, "use_surface")
             if body.kind == "SOFT":
-                for name in ("stiffness", "wobble_damping", "self_collision"):
+                layout.operator_menu_enum("ellipsim.soft_preset", "preset", text="Preset")
+                for name in (
+                    "stiffness",
+                    "bulging",
+                    "plasticity",
+                    "wobble_damping",
+                    "self_collision",
+                ):
                     layout.prop(body, name)
                 layout.prop_search(body, "pin_group", obj, "vertex_groups")
 

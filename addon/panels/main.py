@@ -41,7 +41,9 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
             layout.progress(factor=running.progress[0], text=running.progress[1])
         elif status := kernels.status():
             paragraph(context, layout, status, "SORTTIME")
-        layout.operator("ellipsim.quick", text="Set Up Props", icon="RIGID_BODY").job = "PROPS"
+        row = layout.row(align=True)
+        row.operator("ellipsim.quick", text="Props", icon="RIGID_BODY").job = "PROPS"
+        row.operator("ellipsim.quick", text="Soft", icon="MOD_SOFT").job = "SOFT"
         column = layout.column(align=True)
         row = column.row(align=True)
         convert = row.operator("ellipsim.convert", icon="META_ELLIPSOID")

@@ -104,10 +104,9 @@ class FrameCache:
         solver, options = self.plan.solver, self.plan.options
         if isinstance(options, separation.Options):
             return separation.Separation(self.participants, solver, options)
-        pinned = {number: binding.pinned for number, binding in self.bindings.items()}
         # Soft bodies take their stiffness from gravity, and one that is keyed may start faint.
         gravity = (0.0, 0.0, 0.0) if "gravity" in self.plan.animated else given.gravity
-        return simulation.Simulation(self.participants, solver, options, gravity, pinned)
+        return simulation.Simulation(self.participants, solver, options, gravity, self.bindings)
 
     def _next(self, evaluated: EvaluatedScene, frame: int, *, alone: bool = False) -> Motion:
         """alone: with no regard to the frames before, and leaving the stepper where it is."""

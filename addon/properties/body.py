@@ -198,6 +198,22 @@ class Body(bpy.types.PropertyGroup):
         subtype="FACTOR",
         **_KEYABLE,
     )
+    bulging: FloatProperty(
+        name="Bulging",
+        description="From a sponge at 0 to a body that keeps its volume when it is pressed at 1",
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **_KEYABLE,
+    )
+    plasticity: FloatProperty(
+        name="Plasticity",
+        description="From a body that springs back at 0 to a clay that keeps every dent at 1",
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **_KEYABLE,
+    )
     wobble_damping: FloatProperty(
         name="Damping",
         description="How fast its wobbling dies away, as a rate a second",

@@ -35,6 +35,7 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, object]:
             "Surface",
             "Follow faces, edges and corners, so that the triangles themselves rest and separate",
         ),
+        ("PARTICLES", "Particles", "Fill the mesh evenly, so that it can bend as a soft body"),
     )
     qualities = numbered(
         ("DRAFT", "Draft", "A quick, rough fit"),
@@ -49,7 +50,7 @@ def fit_settings(mode: str = "VOLUME") -> dict[str, object]:
         "count": IntProperty(
             name="Count",
             description="Ellipsoids for each mesh, or for each bone of a rig. With a target IoU or "
-            "in the mode Surface, the most to use, where 1 leaves that to the fit",
+            "in the mode Surface, the most to use. In Surface and Particles, 1 lets it choose",
             default=1,
             min=1,
             soft_max=64,

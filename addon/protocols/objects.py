@@ -85,7 +85,7 @@ class Constraint(Protocol):
 
 
 class Modifier(Protocol):
-    """`NodesModifier` or `ArmatureModifier` or `ParticleSystemModifier`"""
+    """`NodesModifier` or `ArmatureModifier` or `SubsurfModifier` or `ParticleSystemModifier`"""
 
     name: str
     type: str
@@ -96,6 +96,8 @@ class Modifier(Protocol):
     node_group: NodeTree
     object: Object | None
     use_vertex_groups: bool
+    levels: int
+    render_levels: int
     particle_system: ParticleSystem
 
 

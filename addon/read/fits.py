@@ -40,7 +40,9 @@ class Options(NamedTuple):
     def keywords(self) -> dict[str, Any]:
         is_surface = self.mode == "SURFACE"
         return {
-            "count": None if is_surface and self.count == 1 else self.count,
+            "count": None
+            if self.mode in ("SURFACE", "PARTICLES") and self.count == 1
+            else self.count,
             "tolerance": self.tolerance if is_surface else None,
             "mode": self.mode.lower(),
             "quality": self.quality.lower(),

@@ -49,7 +49,12 @@ def users_constraints(obj: Object) -> list[Constraint]:
 
 
 def after_skin(obj: Object) -> list[Modifier]:
-    """The user's modifiers that follow a soft body's, whose vertices must be a render's too."""
+    """The user's modifiers that follow a soft body's, whose vertices must be a render's too.
+
+    None follow particles that fill a subdivided shape: its cage is too coarse to bend.
+    """
+    if obj.ellipsim.fit.mode == "PARTICLES":
+        return []
     stack = [modifier for modifier in obj.modifiers if not role_of(modifier)]
     differ = (m.show_viewport != m.show_render or m.type in ("SUBSURF", "MULTIRES") for m in stack)
     return stack[next((k for k, differs in enumerate(differ) if differs), len(stack)) :]

@@ -30,6 +30,8 @@ _COLUMNS = {
     "groups": bool,
     "collides_with": bool,
     "stiffness": float,
+    "bulging": float,
+    "plasticity": float,
     "wobble_damping": float,
     "self_collision": bool,
 }

@@ -37,6 +37,8 @@ SETTINGS = (
     "groups",
     "collides_with",
     "stiffness",
+    "bulging",
+    "plasticity",
     "wobble_damping",
     "self_collision",
     "pin_group",

@@ -14,6 +14,7 @@ from ..read.participants import Participants
 from ..read.snapshot import Snapshot, from_blender, id_of, keys_of
 from . import triangles
 from .motion import to_matrices
+from .skins import Binding
 
 # A body has changed shape if it differs by more than this share of its size, and of its distance
 # from the origin. Less is the rounding of Blender's matrices.
@@ -85,18 +86,18 @@ def _triangles(now: Snapshot, rows: Array, ids: Array, e: es.Ellipsoids) -> es.M
 
 
 class Population:
-    """pinned: the pinned particles of each soft member."""
+    """bindings: of each soft member."""
 
     def __init__(
         self,
         world: es.World,
         participants: Participants,
-        pinned: dict[int, Array],
+        bindings: dict[int, Binding],
         least_spin_drag: float,
         upright: bool,
     ) -> None:
         self._upright = upright
-        self._world, self._pinned, self._least_spin_drag = world, pinned, least_spin_drag
+        self._world, self._bindings, self._least_spin_drag = world, bindings, least_spin_drag
         self._is_soft, self._is_pinned = map(participants.with_role, ("SOFT", "PINNED"))
         self._is_keyed = np.array([member.is_keyed for member in participants.members], bool)
         self.rows = _NO_ROWS  # the world's, in its order
@@ -188,16 +189,20 @@ class Population:
         )
         for number in np.unique(rows.members[is_soft]).tolist():
             order.append(np.flatnonzero(rows.members == number))
-            pinned = self._pinned.get(number)
+            binding, own = self._bindings[number], id_of(rows.keys[order[-1]])
+            to_world = rows.paths[order[-1][0]] @ np.linalg.inv(binding.rest[own[:1]].matrices[0])
             self._world.add_soft(
                 e[order[-1]],
+                vertices=None if binding.is_cage else bulk.transformed(to_world, binding.vertices),
+                bulging=settings["bulging"][number],
+                plasticity=settings["plasticity"][number],
                 stiffness=settings["stiffness"][number],
                 damping=settings["wobble_damping"][number],
                 self_collision=settings["self_collision"][number],
                 mass=settings["mass"][number],
                 velocity=settings["velocity"][number],
                 angular_velocity=settings["angular_velocity"][number],
-                pinned=None if pinned is None else pinned[id_of(rows.keys[order[-1]])],
+                pinned=binding.pinned[own],
                 **self._materials(now, number),
             )
         self.rows = self.rows.then(rows.only(np.concatenate(order)))
@@ -253,9 +258,9 @@ class Population:
             ids, firsts = np.unique(self._world.ids[keyed], return_index=True)
             members = self.rows.members[keyed[firsts]]
             soft = {
-                "stiffness": now.settings["stiffness"][members],
-                "damping": now.settings["wobble_damping"][members],
+                name: now.settings[name][members] for name in ("stiffness", "bulging", "plasticity")
             }
+            soft["damping"] = now.settings["wobble_damping"][members]
             options = self._rigid_options(now, members)
             for name in ("linear_damping", "angular_damping"):
                 options[name] = options[name] * ~self._is_soft[members]

@@ -17,6 +17,7 @@ from ..read.snapshot import Snapshot
 from ..refusal import Refusal
 from .motion import Motion, Stats
 from .population import Population
+from .skins import Binding
 
 
 class Options(NamedTuple):
@@ -47,7 +48,7 @@ def _is_same_mesh(before: Mesh, now: Mesh) -> bool:
 
 
 class Simulation:
-    """A world that follows the snapshots. pinned: the pinned particles of each soft member."""
+    """A world that follows the snapshots. bindings: of each soft member."""
 
     def __init__(
         self,
@@ -55,7 +56,7 @@ class Simulation:
         solver: es.Solver,
         options: Options,
         gravity: tuple[float, ...],
-        pinned: dict[int, Array],
+        bindings: dict[int, Binding],
     ) -> None:
         self._participants = participants
         self.world = es.World(
@@ -66,7 +67,7 @@ class Simulation:
             sleep=options.sleep,
         )
         self._population = Population(
-            self.world, participants, pinned, options.least_spin_drag, options.upright
+            self.world, participants, bindings, options.least_spin_drag, options.upright
         )
         self._last: Snapshot | None = None
         self._places = np.empty(0, np.int64)  # where the last snapshot's rows are among the poses

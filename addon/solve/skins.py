@@ -9,7 +9,7 @@ import numpy as np
 from ..blender import meshes, weights
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene, revealed
-from ..blender.modifiers import switched_off
+from ..blender.modifiers import as_fine_as_rendered, switched_off
 from ..kernels import es
 from ..read import marks
 from ..read.reader import Reader
@@ -18,6 +18,8 @@ from ..read.reader import Reader
 class Binding(NamedTuple):
     digest: str  # equal bindings share one table
     vertices: Array
+    is_cage: bool  # whether later modifiers make another surface of those
+    rest: es.Ellipsoids
     skin: es.Skin
     pinned: Array  # for each particle
 
@@ -31,7 +33,8 @@ def bind(evaluated: EvaluatedScene, reader: Reader) -> dict[int, Binding]:
     skins: dict[str, es.Skin] = {}
     bindings = {}
     later = [modifier for obj in soft.values() for modifier in marks.after_skin(obj)]
-    with revealed(soft.values()), switched_off(later):
+    before = [m for obj in soft.values() for m in obj.modifiers if m not in later]
+    with revealed(soft.values()), switched_off(later), as_fine_as_rendered(before):
         for number, obj in soft.items():
             group = obj.ellipsim.pin_group
             held = weights.read(evaluated, obj, [group]) if group in obj.vertex_groups else None
@@ -47,5 +50,6 @@ def bind(evaluated: EvaluatedScene, reader: Reader) -> dict[int, Binding]:
                 skin = skins[digest]
                 leading = np.take_along_axis(skin.indices, skin.weights.argmax(axis=1)[:, None], 1)
                 pinned[leading[held >= 0.5]] = True
-            bindings[number] = Binding(digest, vertices, skins[digest], pinned)
+            is_cage = any(m.type in ("SUBSURF", "MULTIRES") for m in marks.after_skin(obj))
+            bindings[number] = Binding(digest, vertices, is_cage, rest, skins[digest], pinned)
     return bindings

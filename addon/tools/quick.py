@@ -10,12 +10,18 @@ from ..protocols import Context, Object
 from ..read import fits, stored, surroundings
 from ..read.conditions import Conditions
 from ..refusal import Refusal
-from . import arranging, conversion
+from . import arranging, conversion, softness
+
+# For each job: the mode of its fit, the kind of its bodies, and what they are called.
+_JOBS = {
+    "PROPS": ("SURFACE", "RIGID", ("prop",)),
+    "SOFT": ("PARTICLES", "SOFT", ("soft body", "soft bodies")),
+}
 
 
-def props(context: Context, selection: list[Object]) -> Job[Outcome]:
-    """Rigid bodies with their real surfaces, which fall on the ground and into containers."""
-    scene = context.scene
+def set_up(context: Context, selection: list[Object], job: str, preset: str) -> Job[Outcome]:
+    """Bodies that fall on the ground and into containers, and touch with their real surfaces."""
+    scene, (mode, kind, noun) = context.scene, _JOBS[job]
     arranging.check_unbaked(scene)
     gravity = np.array(Conditions.of(scene).gravity)
     down = gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0, 0, -1.0])
@@ -30,18 +36,20 @@ def props(context: Context, selection: list[Object]) -> Job[Outcome]:
     plain = [obj for obj in found.props if not stored.fit_of(scene, obj).is_edited]
     warnings: tuple[str, ...] = ()
     if plain:
-        options = fits.Options(mode="SURFACE")
+        options = fits.Options(mode=mode)
         warnings = (
             yield from conversion.convert(context, plain, options, use_bones=False)
         ).warnings
     bodies = [obj for obj in found.props if stored.takes_part(scene, obj)]
     for obj in bodies:
-        stored.settings_of(scene, obj, create=True).kind = "RIGID"
+        stored.settings_of(scene, obj, create=True).kind = kind
+    if job == "SOFT":
+        softness.apply(scene, bodies, preset)
     for obj, is_room in zip(found.surroundings, rooms, strict=True):
         settings = stored.settings_of(scene, obj, create=True)
         settings.kind, settings.is_container = "COLLIDER", is_room
     scene.ellipsim.mode = "SIMULATE"
-    summary = f"Set up {counted(len(bodies), 'prop')}"
+    summary = f"Set up {counted(len(bodies), *noun)}"
     if names := [obj.name for obj in found.surroundings]:
         summary += f", to land on {listed(names)}"
     return Outcome(f"{summary}. Play to see them fall", warnings)

@@ -39,8 +39,10 @@ def _of_shape(scene: Scene, obj: Object) -> Iterator[str]:
         elif len(body.ellipsoids) < 4 or (body.fit.mode == "SURFACE" and not body.is_edited):
             yield (
                 "{}: a soft body needs many plump ellipsoids to bend. Convert it in the mode "
-                "Volume, with a count of 12 or more."
+                "Particles, or press Soft."
             )
+        elif body.fit.mode == "PARTICLES" and 0 < 2 * body.fit.size[0] < len(body.ellipsoids):
+            yield "{}: it has too few vertices to show dents. Add a Subdivision modifier, Simple."
         if settings.pin_group and settings.pin_group not in obj.vertex_groups:
             yield "{}: its pin group is gone. Choose another."
     own = obj.ellipsim

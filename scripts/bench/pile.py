@@ -1,10 +1,12 @@
-"""The Pile workload, against MuJoCo."""
+"""The Pile workload, against Rapier and MuJoCo."""
 
 import time
 from collections.abc import Callable
 
 import mujoco
 import numpy as np
+import rapier3d
+import trimesh
 from measure import report, threads
 from piles import FPS, depths, escaped
 
@@ -14,8 +16,9 @@ from ellipsim.checks import Floats
 from ellipsim.dynamics.world import RESPONSES
 
 FRAMES = 72
-# A machine's speed drifts, so MuJoCo's one run is cut into pieces, with a run of ours after each.
+# A machine's speed drifts, so a peer's run is cut into pieces, with a run of ours after each.
 ROUNDS = 8
+RAPIER_STEPS = 3  # a frame
 
 Scene = tuple[es.Ellipsoids, Floats, Floats]
 Frame = Callable[[], es.Ellipsoids]  # advances one frame
@@ -40,7 +43,34 @@ def ours(scene: Scene, response: str = "normal") -> Frame:
     return frame
 
 
-def theirs(scene: Scene) -> Frame:
+def in_rapier(scene: Scene) -> Frame:
+    """Each body is the hull of 42 points on its ellipsoid. Only the last frame is read back."""
+    (e, points, normals), corners = scene, trimesh.creation.icosphere(1).vertices
+    world, handles, done = rapier3d.PhysicsWorld((0, 0, -9.81)), [], 0
+    world.integration_parameters.dt = 1 / (FPS * RAPIER_STEPS)
+    for center in (points - 10 * normals).tolist():
+        world.add_body(
+            rapier3d.RigidBody.fixed(translation=center), [rapier3d.Collider.cuboid(10, 10, 10)]
+        )
+    for center, radii, turn in zip(e.centers.tolist(), e.radii, e.rotations.tolist(), strict=True):
+        place = rapier3d.Isometry3(center, rapier3d.Rotation3(*turn))
+        hull = rapier3d.Collider.convex_hull((corners * radii).astype(np.float32))
+        handles.append(world.add_body(rapier3d.RigidBody.dynamic().position(place), [hull]))
+
+    def frame() -> es.Ellipsoids:
+        nonlocal done
+        for _ in range(RAPIER_STEPS):
+            world.step()
+        if (done := done + 1) < FRAMES:
+            return e
+        bodies = [world.rigid_bodies[handle] for handle in handles]
+        turns = [(q.w, q.i, q.j, q.k) for q in (body.rotation for body in bodies)]
+        return es.Ellipsoids([tuple(body.translation) for body in bodies], e.radii, turns)
+
+    return frame
+
+
+def in_mujoco(scene: Scene) -> Frame:
     """Conjugate gradients with 30 iterations and 10 steps a frame, at our friction."""
     e, points, normals = scene
 
@@ -98,21 +128,22 @@ def on_one_thread(scene: Scene) -> Run:
         return play(ours(scene))
 
 
-def compare(count: int, side: int) -> tuple[float, float]:
+def compare(count: int, side: int, peer: str) -> tuple[float, float]:
     """Returns our seconds a frame on all threads, and on one."""
     scene = workloads.pile(count, side)
     print(f"Pile: {count:,} rigid ellipsoids, {FRAMES} frames at {FPS} fps")
-    frame = theirs(scene)
+    frame = {"Rapier": in_rapier, "MuJoCo": in_mujoco}[peer](scene)
     rounds = [
         (play(frame, FRAMES // ROUNDS), on_one_thread(scene), play(ours(scene)))
         for _ in range(ROUNDS)
     ]
     pieces, singles, runs = map(list, zip(*rounds, strict=True))
     whole = sum(piece[0] for piece in pieces) / ROUNDS, [e for piece in pieces for e in piece[1]]
-    peer = describe("MuJoCo", [whole], scene)
+    theirs = describe(peer, [whole], scene, FRAMES - 1 if peer == "Rapier" else 1)
     single = describe("Ellipsim, one thread", singles, scene)
     seconds = describe("Ellipsim", runs, scene)
-    report("speed against MuJoCo; on one thread", f"{peer / seconds:.1f}×; {peer / single:.1f}×")
+    ratios = f"{theirs / seconds:.1f}×; {theirs / single:.1f}×; {single / seconds:.2f}×"
+    report(f"speed against {peer}; on one thread; all against one", ratios)
     return seconds, single
 
 
@@ -152,8 +183,8 @@ def responses(title: str, scene: Scene) -> None:
 
 def main() -> None:
     es.warm_up("dynamics")
-    compare(500, 7)
-    seconds, single = compare(4404, 14)
+    compare(500, 7, "MuJoCo")
+    seconds, single = compare(4404, 14, "Rapier")
     phases(workloads.pile())
     print("Ten times the bodies: 44,040, as deep on ten times the floor")
     scene = workloads.pile(44_040, 44)

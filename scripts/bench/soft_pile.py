@@ -14,6 +14,7 @@ from ellipsim.geometry.solver import METHODS
 
 MESHES = "spot", "fish", "koala", "scorpion", "sword", "wingnut"
 SECONDS = 60
+FALLING = 4  # seconds in which every frame's depth is measured
 MAX_RATIO = 5  # the paper's bodies have 4.86
 
 Scene = tuple[list[es.Ellipsoids], Floats, Floats]
@@ -41,21 +42,23 @@ def world_of(scene: Scene, sleep: bool) -> es.World:
 
 def play(scene: Scene, ids: Ints, sleep: bool) -> list[es.Ellipsoids]:
     """Report time and quality, and return the pose after each second."""
-    world, poses, times = world_of(scene, sleep), [], []
+    world, times, early = world_of(scene, sleep), [], []
+    poses: list[es.Ellipsoids] = []
     for _ in range(SECONDS):
         start = time.perf_counter()
         for _ in range(FPS):
             world.step(1 / FPS)
+            if len(poses) < FALLING:
+                early.append(world.ellipsoids)
         times.append(time.perf_counter() - start)
         poses.append(world.ellipsoids)
     label = f"{SECONDS} s simulated, sleep {'on' if sleep else 'off'}"
     report(label, f"{sum(times):.1f} s; the slowest second took {max(times):.2f} s")
     depth, speed = depths(poses[-1], ids), np.linalg.norm(world.velocities, axis=1).max()
     report("  depth: 99th percentile, worst", f"{np.percentile(depth, 99):.1%}, {depth.max():.1%}")
-    worst = [np.percentile(depths(e, ids), 99) for e in poses]
-    report(
-        "  99th percentile after 1 s; at most, from 2 s on", f"{worst[0]:.1%}; {max(worst[1:]):.1%}"
-    )
+    every = [depths(e, ids) for e in early + poses]
+    worst = max(np.percentile(each, 99) for each in every), max(each.max() for each in every)
+    report("  the same in the worst frame", "{:.1%}, {:.1%}".format(*worst))
     out = max(escaped(e, *scene[1:]) for e in poses)
     report("  out of the box; top speed at the end", f"{out}; {1e3 * speed:.2f} mm/s")
     return poses

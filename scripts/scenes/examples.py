@@ -24,7 +24,7 @@ _PAINTS = (0.7, 0.12, 0.08), (0.08, 0.3, 0.65), (0.85, 0.6, 0.1), (0.1, 0.45, 0.
 
 
 def props(rng: np.random.Generator) -> int:
-    """Set Up Props on everything: the ground and the crate become colliders."""
+    """Props on everything: the ground and the crate become colliders."""
     studio.new_scene(120)
     studio.look((0, 0, 0.28), (0.9, -1.9, 1.35))
     studio.ground(20), studio.add("Crate", household.crate((0.4, 0.25, 0.12), 1.2, 0.3))
@@ -129,7 +129,7 @@ def beans(_rng: np.random.Generator) -> int:
 
 def toys(rng: np.random.Generator) -> int:
     """Soft bears fall into a bowl."""
-    scene = studio.new_scene(120)
+    studio.new_scene(120)
     studio.look((0, 0, 0.9), (0, -6, 5))
     studio.ground(30), studio.bowl(2)
     parts: list[tuple[studio.Triple, studio.Triple]] = [
@@ -153,10 +153,8 @@ def toys(rng: np.random.Generator) -> int:
     for k in range(16):
         at = 0.85 * math.cos(2.1 * k), 0.85 * math.sin(2.1 * k), 1.6 + 0.5 * k
         made.append(studio.add("Bear", meshes[k % 4], at, rotation_euler=rng.uniform(0, 6, 3)))
-        made[-1].ellipsim.kind, made[-1].ellipsim.stiffness = "SOFT", 0.25
     studio.select(made)
-    bpy.ops.ellipsim.convert(count=24, max_ratio=2.5)
-    scene.ellipsim.mode = "SIMULATE"
+    bpy.ops.ellipsim.quick(job="SOFT", preset="PLUSH")
     return 100
 
 

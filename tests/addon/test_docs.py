@@ -74,7 +74,7 @@ def test_the_rocks_example_separates():
     assert intersecting(meshes) == 0
 
 
-@pytest.mark.parametrize("name", ["crowd", "beans", "toys"])
+@pytest.mark.parametrize("name", ["crowd", "beans", "toys", "props"])
 def test_the_other_examples_play_without_a_warning(name):
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "assets" / f"{name}.blend"))
     scene().frame_set(55)

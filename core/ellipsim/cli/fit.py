@@ -38,7 +38,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--mode",
         choices=MODES,
-        help="match the volume (default), cover the mesh, stay in it, or follow its surface",
+        help="match the volume (default), cover the mesh, stay in it, follow its surface, "
+        "or fill it evenly for a soft body",
     )
     add(
         "--tolerance",

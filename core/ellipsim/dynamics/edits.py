@@ -7,21 +7,21 @@ from ..collision.mesh.instances import MeshInstances
 from ..ellipsoids import Ellipsoids
 from ..rotations import multiply
 from .adding import copies_of, new_rigid
-from .soft.rest_shape import lined_up, set_rest_shape, wave_speed
+from .soft.rest_shape import lined_up, set_material, set_rest_shape
 from .state.library import Library
 from .state.records import Table, taken
 from .state.rigid import numbered, rigid_tables
 from .state.tables import Tables, bodies_of, masses_of, new_ellipsoids
 
 # The table that holds each setting.
-_OF_BODIES = "density", "given_mass", "stiffness", "damping"
+_OF_BODIES = "density", "given_mass", "stiffness", "damping", "bulging", "plasticity"
 _OF_NODES = "linear_damping", "angular_damping"
 
 
 def update(tables: Tables, chosen: Ints, settings: dict[str, Table]) -> Bools:
     """Give each chosen body its value of each field. Returns which bodies that changed."""
-    bodies, nodes, ellipsoids, groups = tables[:4]
-    masses, waves = masses_of(bodies), wave_speed(bodies["stiffness"])
+    bodies, nodes, ellipsoids = tables[:3]
+    masses = masses_of(bodies)
     places, changed = np.full(len(bodies), -1, np.int64), np.zeros(len(bodies), np.bool_)
     places[chosen] = np.arange(len(chosen), dtype=np.int64)
     for field, values in settings.items():
@@ -39,8 +39,7 @@ def update(tables: Tables, chosen: Ints, settings: dict[str, Table]) -> Bools:
         factors = (masses_of(bodies) / masses)[nodes["body"]]
         nodes["mass"] *= factors
         nodes["moments"] *= factors[:, None]
-        factors = wave_speed(bodies["stiffness"]) / waves
-        groups["frequency"] *= factors[nodes["body"][groups["node"]]]
+        set_material(tables)
     return changed
 
 
@@ -53,6 +52,8 @@ def reshape(tables: Tables, rows: Ints, e: Ellipsoids) -> None:
     _, firsts, counts = np.unique(body, return_index=True, return_counts=True)
     for first, count in zip(firsts[soft[firsts]], counts[soft[firsts]], strict=True):
         _reshape_soft(tables, rows[first], body[first], e[first : first + count])
+    if soft.any():
+        set_material(tables)
 
 
 def _reshape_rigid(tables: Tables, rows: Ints, body: Ints, e: Ellipsoids) -> None:
@@ -78,7 +79,15 @@ def _reshape_soft(tables: Tables, row: int, body: int, e: Ellipsoids) -> None:
     nodes, groups = tables.nodes[node : node + len(e)], tables.groups[group : group + len(e)]
     members = tables.members[groups["members"][0, 0] : groups["members"][-1, 1]] - group
     one = Tables(tables.bodies[body : body + 1], nodes, ellipsoids, groups, members)
+    skin = tables.skin[ellipsoids["patch"][0, 0] : ellipsoids["patch"][-1, 1]]
+    before, size = groups["rest"].copy(), one.bodies["size"][0]
     set_rest_shape(one, lined_up(one, e))
+    if len(
+        skin
+    ):  # it takes the map that fits the particles best, and their size across a flat body
+        growth = np.eye(3) * one.bodies["size"][0] / size
+        rest = np.linalg.lstsq(before, groups["rest"] - before @ growth, rcond=1e-3)[0]
+        skin["rest"] = skin["rest"] @ (growth + rest)
     ellipsoids["rotation"] = multiply(nodes["rotation"], ellipsoids["local_rotation"])
 
 

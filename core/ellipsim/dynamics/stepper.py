@@ -1,35 +1,33 @@
 """One step of a world: substeps find contacts, and the ticks within each solve them."""
 
 import copy
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats
 from ..geometry.solver import Rule
-from ..simd.threads import over_rows
-from ..simd.vector import WIDTH
+from .crew import Crew
 from .detection.collider_queries import Sheet
 from .detection.contacts import Detector
 from .detection.tunnelling import hold_back, keep_in_front, sweep_along
-from .soft.shape_matching import pull_to_shape
-from .soft.wobble import calm
-from .solver import impulses
+from .soft.patches import drape
+from .soft.shape_matching import no_springs, springs_of
 from .solver.islands import fall_asleep, wake
-from .solver.projection import carry_over, project
-from .solver.schedule import each_slab, run_jobs
-from .solver.time_step import TimeStep, is_whirling
+from .solver.regions import Regions
+from .solver.system import Sources, Substep
+from .solver.time_step import TimeStep
+from .solver.tuning import FAR_ASTRAY, FEW_NODES, MOST_MENDS, SMALL_STEP, STEEP, VISIBLE
 from .state.colliders import Colliders, MeshSet
 from .state.library import Library
-from .state.motion import advance, place
-from .state.records import AFFINE, Table, new_table
-from .state.tables import Tables
+from .state.motion import place, place_rows
+from .state.records import Table
+from .state.tables import Tables, ground
 from .timing import Stopwatch
 
 MOST_SUBSTEPS = 1000
 
-_NODES_A_PIECE = 5000  # less work than this does not pay for a thread
+_MENDING_LOOKAHEAD = 0.1  # of a substep; it gives that search a margin that suits the speeds
 
 
 class Stats(NamedTuple):
@@ -51,143 +49,154 @@ class LostRow(Exception):
     """The state of ellipsoid `args[0]` is no longer finite."""
 
 
+class Scene(NamedTuple):
+    """What one step works on."""
+
+    tables: Tables
+    library: Library
+    colliders: Colliders
+    meshes: list[MeshSet]
+
+
 class Stepper:
     def __init__(self, rule: Rule, substeps: int | None, inter_center: bool, sleep: bool) -> None:
         self._time_step, self._sleep = TimeStep(substeps), sleep
+        self._response = rule, inter_center
         self.detector = Detector(rule, inter_center)
-        self._scratch: list[Table] = []
-        self._watch = Stopwatch()
+        self._crew, self._springs, self._watch = Crew(), no_springs(), Stopwatch()
+        self._regions = Regions(ground())
 
     def copy(self) -> "Stepper":
         twin = copy.copy(self)
         twin._time_step, twin.detector = copy.copy(self._time_step), self.detector.copy()
-        twin._scratch = [new_table(len(each), AFFINE) for each in self._scratch]
+        twin._crew, twin._springs = Crew(), no_springs()
+        twin._regions = copy.copy(self._regions)
         return twin
 
     def adopt(self, tables: Tables, gravity: Floats) -> None:
         """Call this when bodies or gravity have changed."""
         self._gravity, self._fall = tuple(gravity.tolist()), float(np.linalg.norm(gravity))
         self._up = tuple((-gravity / (self._fall or 1.0)).tolist())
+        self._bouncy = bool(tables.ellipsoids["restitution"].any())
+        masses = tables.nodes["mass"][~tables.nodes["pinned"]]
+        uneven = 0 < len(masses) <= FEW_NODES and masses.max() > STEEP * masses.min()
+        self._steep = SMALL_STEP if uneven else STEEP
         self.detector.adopt(tables, self._gravity)
         self._time_step.adopt(tables, self._fall)
-        self._scratch = [new_table(len(tables.groups), AFFINE) for _ in range(2)]
+        self._regions = Regions(tables)
 
-    def _solve(self, tables: Tables, duration: float, holds: int, ticks: int) -> int:
-        """holds: how often elastic forces are updated. ticks: how many follow each time."""
-        bodies, nodes, _, groups, members = tables[:5]
-        found, gravity = self.detector, self._gravity
-        tick, slabs = duration / (holds * ticks), len(found.starts) - 1
-        awake = np.empty(len(groups) + WIDTH, np.uint32)
-        awake = awake[: calm(bodies, nodes, groups, duration, awake) if len(groups) else 0]
-        self._watch.lap("soft")
-        impulses.begin(bodies, nodes, gravity, duration)
-        lively = each_slab(
-            lambda k: impulses.warm_start(nodes, *found.of(k), gravity, duration), slabs
+    def _search(self, scene: Scene, time: float, ahead: float) -> Sources:
+        """time: how far the step has come."""
+        tables, colliders, found, recut = scene.tables, scene.colliders, self.detector, time == 0
+        # Each round but the last wakes an island, which may be near another.
+        for _ in tables.bodies:
+            if not wake(tables.bodies, found.search(*scene, (time, ahead), self._watch.lap)):
+                break
+            self._place(tables)
+            recut = True
+        self._watch.lap("sleep")
+        ends, forces, chosen = found.listed(tables)
+        if recut:
+            self._regions.cut(tables, len(ends[0]) // 2 + sum(map(len, chosen[2:])))
+        around = found.hits, found.points, colliders.surfaces, colliders.planes
+        sources = Sources(ends, forces, *around, *self._regions.sort(ends, forces, chosen))
+        self._watch.lap("narrow_phase")
+        return sources
+
+    def _substep(self, scene: Scene, time: float, duration: float, dt: float) -> Table:
+        """Returns its tallies."""
+        sources, (holds, ticks) = (
+            self._search(scene, time, duration),
+            self._time_step.ticks(duration),
         )
-        lag = 0.5 * (ticks - 1) * tick
-        for hold in range(holds):
-            if len(awake):
-                self._watch.lap("solver")
-                pull_to_shape(nodes, groups, members, awake, gravity, lag, *self._scratch)
-                self._watch.lap("soft")
-            self._run_ticks(nodes, tick, hold * ticks, ticks)
-        impulses.end(bodies, nodes, gravity, duration, tick)
-        self._watch.lap("solver")
+        self._springs = springs_of(scene.tables, duration, self._springs)
+        self._watch.lap("soft")
+        tick, last = duration / (holds * ticks), time + 1.5 * duration > dt
+        substep = Substep(duration, tick, holds * ticks, ticks, time - dt / 2, last, *self._setting)
+        tallies = self._crew.run(
+            scene.tables, sources, self._regions, substep, self._springs, self._watch
+        )
+        strain = tallies["strain"].sum() / max(tallies["loaded"].sum(), 1)
+        self._time_step.note(strain, tick, duration)
+        self._guard(scene, time, duration, tallies)
+        return tallies
 
-        def finish(slab: int) -> tuple[float, int, int]:
-            batches, contacts = found.of(slab)
-            deep = project(nodes, batches, contacts, self._fall, duration)
-            found.save_forces(slab, tick)
-            return *impulses.strains(contacts, tick), deep
-
-        strain, loaded, deep = map(sum, zip(*each_slab(finish, slabs), strict=True))
-        self._watch.lap("depenetration")
-        self._time_step.note(strain / max(loaded, 1), tick)
-        if any(lively):
-            impulses.bounce(nodes, found.batches, found.contacts, tick)
-        self._watch.lap("solver")
-        return int(deep)
-
-    def _run_ticks(self, nodes: Table, tick: float, first: int, count: int) -> None:
-        found = self.detector
-        slabs = *found.slabs.nodes, found.starts
-        system = nodes, found.batches, found.contacts, slabs
-        run_jobs(partial(impulses.run_ticks, *system, tick, first, count), len(slabs[2]) - 1, count)
-
-    def _mend(self, tables: Tables, slab: int) -> int:
-        self.detector.touch_pairs(tables, slab, 0.0, 0.0)
-        return project(tables.nodes, *self.detector.of(slab), self._fall, 0.0)
+    def _mend(self, scene: Scene, dt: float, ahead: float) -> Table:
+        """A substep that takes no time, and only removes overlap."""
+        sources, substep = (
+            self._search(scene, dt, ahead),
+            Substep(0.0, ahead, 0, 1, 0.0, True, *self._setting),
+        )
+        tallies = self._crew.run(
+            scene.tables, sources, self._regions, substep, no_springs(), self._watch
+        )
+        self._guard(scene, dt, 0.0, tallies)
+        return tallies
 
     def step(
         self, tables: Tables, library: Library, colliders: Colliders, dt: float, watch: Stopwatch
     ) -> Stats:
-        meshes, found, self._watch = colliders.begin(dt), self.detector, watch
-        driven = any(len(each.velocities) for each in meshes)
-        self._place(tables)
-        if not tables.ellipsoids["moving"].any() and not driven:
+        scene, self._watch = Scene(tables, library, colliders, colliders.begin(dt)), watch
+        driven = any(len(each.velocities) for each in scene.meshes)
+        if not self._place(tables) and not driven:
             return Stats()
-        count = min(self._time_step.substeps(tables, dt, driven), MOST_SUBSTEPS)
-        duration, deep = dt / count, 0
+        self._drape(tables)
+        lively = self._bouncy or bool(colliders.surfaces["restitution"].any())
+        self._setting = self._gravity, self._up, self._fall, self._steep, lively, *self._response
+        count = min(self._time_step.substeps(tables, dt, driven, lively), MOST_SUBSTEPS)
         watch.lap("other")
-        for substep in range(count):
-            # Each round but the last wakes an island, which may be near another.
-            for _ in tables.bodies:
-                times = substep * duration, duration
-                marks = found.search(tables, library, colliders, meshes, times, watch.lap)
-                if not wake(tables.bodies, marks):
-                    break
-                self._place(tables)
-            watch.lap("sleep")
-            holds, ticks = self._time_step.ticks(duration)
-            found.fill(tables, colliders, duration, duration / (holds * ticks))
-            watch.lap("narrow_phase")
-            deep = self._solve(tables, duration, holds, ticks)
-            if substep + 1 < count or not is_whirling(
-                tables.ellipsoids, duration, found.plain_pairs
-            ):
-                self._move(tables, colliders.planes, meshes, substep * duration, duration)
-                watch.lap("integration")
-                continue
-            # The contacts took the turns for straight moves. Mend that in the pose that is seen.
-            carry_over(tables.nodes, found.batches, found.contacts, self._fall, duration)
-            self._move(tables, colliders.planes, meshes, substep * duration, duration)
-            deep = sum(each_slab(partial(self._mend, tables), len(found.starts) - 1))
-            self._move(tables, colliders.planes, meshes, dt, 0.0)
-            watch.lap("depenetration")
-        if len(tables.children) and found.lift(dt):
+        for number in range(count):
+            tallies = self._substep(scene, number * dt / count, dt / count, dt)
+        effort = self.detector.effort(tallies["iterations"].sum())
+        for _ in range(MOST_MENDS):
+            if tallies["excess"].max() <= FAR_ASTRAY and self._sag <= VISIBLE:
+                break
+            tallies = self._mend(scene, dt, _MENDING_LOOKAHEAD * dt / count)
+        for _ in range(MOST_MENDS if len(tables.children) else 0):
+            if not self.detector.lift(dt):  # from deep down, only inner points are found at first
+                break
             self._place(tables)
-            watch.lap("depenetration")
-        if self._sleep and fall_asleep(*tables[:2], found.batches, found.contacts, self._fall, dt):
+        watch.lap("depenetration")
+        if self._sleep and fall_asleep(*tables[:2], *self._crew.last, self._fall, dt):
             self._place(tables)
         watch.lap("sleep")
         awake = int(np.count_nonzero(tables.ellipsoids["dynamic"].copy()[tables.rows["ellipsoid"]]))
-        return Stats(found.solved, found.iterations / max(found.solved, 1), deep, count, awake)
+        return Stats(*effort, int(tallies["deep"].sum()), count, awake)
 
-    def _move(
-        self, tables: Tables, planes: Table, meshes: list[MeshSet], time: float, duration: float
-    ) -> None:
-        """time: how far the step had come before."""
-        guarded = [
-            (each, each["center"].copy()) for each in (tables.ellipsoids, tables.cores) if len(each)
-        ]
-        over_rows(advance, len(tables.nodes), _NODES_A_PIECE, *tables[:2], self._up, duration)
-        self._place(tables, duration)
-        for rows, starts in guarded:
-            system = tables.bodies, tables.nodes, rows, starts
-            for each in reversed(meshes):  # fixed ones last: in a squeeze, they hold
+    def _guard(self, scene: Scene, time: float, duration: float, tallies: Table) -> None:
+        """After a substep that began at this time: against tunnelling, and for the skin."""
+        tables, meshes, planes = scene.tables, scene.meshes, scene.colliders.planes
+        if lost := tallies["lost"][tallies["lost"] > 0].tolist():
+            raise LostRow(min(lost) - 1)
+        if len(tables.cores):
+            tables.cores["start"] = tables.cores["center"]
+            place_rows(tables.nodes, tables.cores)
+        for rows in tables.ellipsoids, tables.cores:
+            system = tables.bodies, tables.nodes, rows
+            for each in reversed(meshes if len(rows) else []):  # fixed ones last: they hold
                 if len(each.velocities):
-                    sheet = Sheet(each.colliders, each.velocities, time, duration)
-                    crossed = sweep_along(*system, each.tree, sheet)
+                    crossed = sweep_along(
+                        *system, each.tree, Sheet(each.colliders, each.velocities, time, duration)
+                    )
                 else:
                     crossed = hold_back(*system, each.tree)
                 if crossed:
                     self._place(tables)
-            if keep_in_front(*system[1:], planes):
+            suspect = meshes or rows is tables.cores or tallies["behind"].any()
+            if suspect and len(rows) and keep_in_front(tables.nodes, rows, planes):
                 self._place(tables)
+        self._watch.lap("integration")
+        self._drape(tables)
 
-    def _place(self, tables: Tables, time: float = 0.0) -> None:
-        lost = place(*tables[:3], self._up, time)
+    def _drape(self, tables: Tables) -> None:
+        self._sag = drape(*tables[1:4], tables.skin) if len(tables.skin) else 0.0
+        self._watch.lap("soft")
+
+    def _place(self, tables: Tables) -> bool:
+        """Says whether anything moves."""
+        lost, moving = place(*tables[:3], self._up)
         if lost >= 0:
             raise LostRow(lost)
         if len(tables.cores):
-            place(*tables[:2], tables.cores, self._up, time)
+            place_rows(tables.nodes, tables.cores)
+        return moving

@@ -1,6 +1,7 @@
 """Where the time of a step goes."""
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -32,6 +33,13 @@ class Stopwatch:
         """Give the time since the last lap to a phase."""
         now = time.perf_counter()
         self._seconds[phase] += now - self._last
+        self._last = now
+
+    def share(self, phases: Sequence[str], weights: Sequence[int]) -> None:
+        """Divide the time since the last lap among phases."""
+        now, whole = time.perf_counter(), sum(weights) or 1
+        for phase, weight in zip(phases, weights, strict=True):
+            self._seconds[phase] += (now - self._last) * weight / whole
         self._last = now
 
     @property

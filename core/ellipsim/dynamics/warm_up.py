@@ -6,7 +6,6 @@ from ..collision.mesh.colliders import TriangleMesh
 from ..collision.mesh.instances import MeshInstances
 from ..ellipsoids import Ellipsoids
 from .soft.skin import Skin
-from .solver import slabs
 from .world import World
 
 
@@ -23,7 +22,7 @@ def warm_up() -> None:
     world.add_rigid(Ellipsoids([(-1, 0, 0.3), (1, 0, 1), (4.5, 1, 1)], radii), restitution=0.5)
     world.add_rigid(Ellipsoids([(0, 5, 0.1), (0, 5.2, 0.1)], radii), angular_velocities=(0, 0, 99))
     soft = Ellipsoids([(2, 0, 0.1), (2.1, 0, 0.1)], radii)
-    world.add_soft(soft)
+    world.add_soft(soft, vertices=[(2, 0, 0)])
     for _ in range(3):
         world.step(0.5)
     world.move_mesh(solid, [(x + 1, y, z) for x, y, z in corners])
@@ -32,5 +31,4 @@ def warm_up() -> None:
     copy = MeshInstances([TriangleMesh(corners, faces)], 0, np.eye(4), 0)
     world.add_rigid(twin, bodies=0, meshes=copy, velocities=(0, 0, -9))
     world.step(0.01)
-    slabs.warm_up()
     Skin(corners, soft).deform(world.ellipsoids[:2])

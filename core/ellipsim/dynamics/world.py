@@ -13,7 +13,8 @@ from ..ellipsoids import Ellipsoids, Rows, from_rows, read_only, rows_of
 from ..geometry.solver import Solver, rule_of
 from .adding import copies_of, new_rigid
 from .soft.links import MOST_PARTICLES, soft_tables
-from .soft.rest_shape import set_rest_shape
+from .soft.patches import with_skin
+from .soft.rest_shape import set_material, set_rest_shape
 from .state.children import place_rows
 from .state.errors import as_names
 from .state.options import bounded, densities, flags, rows_with_ids, settings, surface, vectors
@@ -126,7 +127,10 @@ class World:
         self,
         e: Ellipsoids,
         *,
+        vertices: ArrayLike | None = None,
         stiffness: float = 0.5,
+        bulging: float = 0.0,
+        plasticity: float = 0.0,
         density: float = 1000.0,
         mass: float | None = None,
         friction: float = _FRICTION,
@@ -142,7 +146,10 @@ class World:
     ) -> int:
         """Add one deformable body, whose particles are the rows, in its rest shape. Returns its id.
 
+        vertices: (v, 3) of its skin, in the same pose. As `Skin` moves them, they collide too.
         stiffness: from 0, a jelly, to 1, hard rubber, whatever the size, substeps and frame rate.
+        bulging: from 0, a sponge, to 1, which keeps its volume when it is pressed.
+        plasticity: from 0, which springs back, to 1, a clay that keeps every dent.
         damping: the rate a second at which wobbling dies away. It does not slow a fall or a spin.
         pinned: (n,) rows that move only by `move_pinned`. The rest is as in `add_rigid`.
         With no rows there is no body, and the id is -1.
@@ -152,6 +159,8 @@ class World:
             raise InputError(f"e: a soft body has at most {MOST_PARTICLES:,} rows, got {count:,}")
         material = {
             "stiffness": checks.as_number("stiffness", stiffness, 0, 1),
+            "bulging": checks.as_number("bulging", bulging, 0, 1),
+            "plasticity": checks.as_number("plasticity", plasticity, 0, 1),
             "damping": checks.as_number("damping", damping, 0),
             "density": densities(density, 1)[0],
             "given_mass": checks.as_number("mass", 0 if mass is None else mass, 0),
@@ -163,12 +172,15 @@ class World:
         linear = vectors("velocity", velocity, 1)
         spin = vectors("angular_velocity", angular_velocity, 1)
         colliding = bool(flags("self_collision", self_collision, 1)[0])
+        skin = checks.as_rows("vertices", () if vertices is None else vertices, 3)
         if not count:
             return -1
         tables = soft_tables(e, ellipsoids, fixed, colliding)
         for field, value in material.items():
             tables.bodies[field] = value
         set_rest_shape(tables, e)
+        set_material(tables)
+        tables = with_skin(tables, e, skin) if len(skin) else tables
         arms = e.centers - np.average(e.centers, axis=0, weights=tables.nodes["mass"])
         tables.nodes["velocity"] = (linear + np.cross(spin, arms)) * ~fixed[:, None]
         tables.nodes["spin"] = spin * ~fixed[:, None]
@@ -194,16 +206,19 @@ class World:
         masks: ArrayLike | None = None,
         stiffness: ArrayLike | None = None,
         damping: ArrayLike | None = None,
+        bulging: ArrayLike | None = None,
+        plasticity: ArrayLike | None = None,
     ) -> None:
         """Change options of `add_rigid` and `add_soft`: each is one value for all, or one an id.
 
-        A body wakes only if a value of its own changes. Rigid bodies ignore the last two.
+        A body wakes only if a value of its own changes. Rigid bodies ignore the last four.
         """
         chosen = rows_with_ids(self._state.tables.bodies, ids)
         given = {"density": density, "masses": masses, "groups": groups, "masks": masks}
         given |= {"friction": friction, "restitution": restitution, "stiffness": stiffness}
         given |= {"linear_damping": linear_damping, "angular_damping": angular_damping}
-        self._state.update(chosen, settings(given | {"damping": damping}, len(chosen)))
+        given |= {"damping": damping, "bulging": bulging, "plasticity": plasticity}
+        self._state.update(chosen, settings(given, len(chosen)))
 
     def reshape(
         self, ids: ArrayLike, e: Ellipsoids, *, meshes: MeshInstances | None = None

@@ -7,6 +7,7 @@ import numpy as np
 from ..checks import Bools, Floats, Ints
 from ..collision.mesh.instances import MeshInstances, bodies_among
 from ..ellipsoids import Ellipsoids, Rows
+from ..simd.threads import in_parallel
 from . import edits
 from .detection.depenetration import guide_out
 from .solver.islands import wake
@@ -27,6 +28,18 @@ from .state.tables import (
 )
 from .stepper import LostRow, Stats, Stepper
 from .timing import Stopwatch, Timings
+
+_ROWS_A_THREAD = 2000  # fewer are copied sooner than another thread wakes
+
+
+def _copy_changing(tables: Tables, spare: Tables) -> None:
+    """The tables that a step writes to."""
+    names = "nodes", "ellipsoids", "groups", "bodies", "cores", "skin"
+
+    def copy_one(k: int) -> None:
+        getattr(spare, names[k]).view(np.uint8)[:] = getattr(tables, names[k]).view(np.uint8)
+
+    in_parallel(copy_one, len(names), worthwhile=len(tables.nodes) > _ROWS_A_THREAD)
 
 
 class WorldState:
@@ -172,10 +185,7 @@ class WorldState:
         if self.changed or self._spare is None:
             self._spare = copied(tables)
         else:
-            for saved, table in zip(
-                (*self._spare[:4], self._spare.cores), (*tables[:4], tables.cores), strict=True
-            ):
-                saved.view(np.uint8)[:] = table.view(np.uint8)
+            _copy_changing(tables, self._spare)
         try:
             self.stats = self._advance(tables, dt, watch) if len(tables.ellipsoids) else Stats()
         except BaseException as error:

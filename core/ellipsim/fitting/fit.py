@@ -57,9 +57,10 @@ def fit(
     """`count` ellipsoids that stand for the mesh of (v, 3) vertices and (t, 3) triangles.
 
     mode: "volume" (best IoU; for one, equal inertia), "enclose" (they cover every triangle),
-        "inside" (none sticks out) or "surface" (the fewest that keep within `tolerance`).
+        "inside" (none sticks out), "surface" (the fewest that keep within `tolerance`) or
+        "particles" (all of about one size, for a soft body).
     count: 1 if None; one that finds no place at all is left out. For "surface" it is the most
-        that may be used, and 200 if None.
+        that may be used, and 200 if None. For "particles", None is 120.
     tolerance: for "surface", how far either surface may be from the other, as a share of the
         mesh's longest side. 0.02 if None.
     target_iou: use the fewest that reach it, and at most `count`; or 128, if `count` is 1.
@@ -74,6 +75,8 @@ def fit(
     count, report = options.count, part_of(progress, 0, 1)
     if mode == "surface" and target_iou is not None:
         raise InputError("target_iou: mode 'surface' picks the count by `tolerance`")
+    if mode == "particles" and initial is not None:
+        raise InputError("initial: mode 'particles' lays out its own ellipsoids")
     if initial is not None:
         checks.check_type("initial", initial, Ellipsoids)
         if not 1 <= len(initial) <= MOST_ELLIPSOIDS:

@@ -10,6 +10,7 @@ from ..checks import Floats
 from .optimise.goal import SIDES, Goal
 from .optimise.guarantee import room_within
 from .optimise.moves import rooted
+from .optimise.particles import particles
 from .optimise.rules import ANY_RATIO, Layout, Rules
 from .optimise.search import EFFORTS, guaranteed, searched
 from .optimise.start import first_layout
@@ -23,8 +24,10 @@ from .surface.fitter import Fitter
 
 Progress = Callable[[float], None]
 
-MODES = (*SIDES, "surface")
+MODES = (*SIDES, "surface", "particles")
 MOST_ELLIPSOIDS = 1000
+
+DEFAULT_PARTICLES = 120
 
 # For "surface".
 DEFAULT_CAP = 200
@@ -59,7 +62,8 @@ class Options:
             raise checks.InputError(f"tolerance: only mode 'surface' has one, and not {mode!r}")
         tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
         self.tolerance = checks.as_number("tolerance", tolerance, *TOLERANCES)
-        count = (DEFAULT_CAP if mode == "surface" else 1) if count is None else count
+        if count is None:
+            count = {"surface": DEFAULT_CAP, "particles": DEFAULT_PARTICLES}.get(mode, 1)
         self.count = checks.as_count("count", count, 1, MOST_ELLIPSOIDS)
         checks.check_choice("quality", quality, EFFORTS)
         if symmetry is not None:
@@ -90,13 +94,15 @@ class Job:
         """(count, 4, 4) maps."""
         progress(0.0)
         mode, rules = self._options.mode, self._options.rules
-        if count == 1 and mode == "volume":
+        if count == 1 and mode in ("volume", "particles"):
             return rules.obeyed(*rules.on_plane(equal_inertia(self.solid)))
         if count == 1 and mode == "enclose":
             maps = self._enclosing()
             longest, _, shortest = radii_of(maps)[0]
             return self.refined(maps, progress) if longest > rules.max_ratio * shortest else maps
         goal = self._goal(count, progress)
+        if mode == "particles":
+            return particles(goal, count, progress)
         layout = first_layout(goal, count)
         return searched(goal, layout, self._options.effort, progress).maps
 
@@ -118,7 +124,8 @@ class Job:
         options, solid, pulse = self._options, self.solid, functools.partial(progress, 0.0)
         pulse()
         rng = np.random.default_rng(options.seed)
-        return Goal(solid, self._surface, options.mode, options.rules, count, rng, pulse)
+        mode = "inside" if options.mode == "particles" else options.mode
+        return Goal(solid, self._surface, mode, options.rules, count, rng, pulse)
 
     def _enclosing(self) -> Floats:
         points, rules = self._surface.vertices, self._options.rules

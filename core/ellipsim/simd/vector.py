@@ -5,6 +5,7 @@ outright. LLVM splits it to fit any processor. Arithmetic, comparisons, `min`, `
 `math.sqrt` work on it, and therefore so do the branch-free functions of geometry/vectors.py.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -120,3 +121,14 @@ def lowest_bit(_typing: Any, x: Any) -> Any:
 @typed
 def count_bits(_typing: Any, x: Any) -> Any:
     return types.int64(x), lambda _c, builder, _s, given: builder.ctpop(given[0])
+
+
+@typed
+def total(_typing: Any, x: Any) -> Any:
+    """The sum of the lanes, in order."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        lanes = (builder.extract_element(given[0], cgutils.int32_t(k)) for k in range(WIDTH))
+        return functools.reduce(builder.fadd, lanes)
+
+    return types.float64(x), emit

@@ -157,7 +157,7 @@ def test_one_label_stands_for_all(tmp_path):
 def test_bad_paths(tmp_path):
     with pytest.raises(FileNotFoundError):
         es.load(tmp_path / "none.json")
-    with pytest.raises(FileNotFoundError, match=r"none.a\.json"):
+    with pytest.raises(FileNotFoundError, match=r"none[\\/]+a\.json"):
         es.save(tmp_path / "none" / "a.json", E)
     with pytest.raises(es.InputError, match=r"cannot read \.obj files"):
         es.load(tmp_path / "a.obj")

@@ -15,7 +15,7 @@ MOST_PAIRS = 20_000_000
 MOST_PAIRS_A_BOX = 32
 
 _LEAF = 12
-_BOXES_A_PIECE = 2000  # less work than this does not pay for a thread
+_BOXES_A_PIECE = 1000  # less work than this does not pay for a thread
 _MOST_PIECES = 32
 _ROOM_A_BOX = 12  # pairs; a piece that finds more is run again with room for all
 

@@ -57,7 +57,13 @@ class NearPairs:
             self.mended += int(np.count_nonzero(strays))
         return bvh_pairs(self._bvh, self._groups, strays)
 
-    def find(self, strays: Bools) -> tuple[Ints, bool]:
-        """Pairs whose AABBs meet, and whether that is all of them, or just those with a stray."""
+    def find(self, strays: Bools, rebuild: bool = True) -> tuple[Ints, bool]:
+        """Pairs whose AABBs meet, and whether that is all of them, or just those with a stray.
+
+        rebuild: False if the BVH is so new that it will do for a whole search too.
+        """
         whole = bool(np.count_nonzero(strays) > _MENDABLE * len(strays))
+        if whole and not rebuild and self.mended < len(strays):
+            self._bvh = refitted(self._bvh, *self.boxes)
+            return bvh_pairs(self._bvh, self._groups), True
         return self.search(None if whole else strays, whole), whole

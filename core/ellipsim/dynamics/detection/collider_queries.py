@@ -58,7 +58,8 @@ def touch_planes(ellipsoids: Table, planes: Table, duration: float, out: Table) 
             gap = height - support(shape_of(ellipsoid), inward)
             if gap < reach and count < len(out):
                 hit = out[count]
-                hit.ellipsoid, hit.collider, hit.gap = row, plane.collider, gap
+                hit.ellipsoid, hit.collider = row, plane.collider
+                hit.height = height + dot(vec(ellipsoid.lever), inward)
                 set_vec(hit.normal, inward)
                 set_vec(hit.drift, ZERO)
             count += gap < reach
@@ -182,8 +183,10 @@ def touch_mesh(
             if written < len(out):
                 hit = out[written]
                 hit.ellipsoid, hit.collider = row, sheet.colliders[-1 - triangles[best]]
-                hit.gap = sides[best, 0, 1]
-                set_vec(hit.normal, scale(vec_at(sides[best], 1), -1.0))
+                inward = scale(vec_at(sides[best], 1), -1.0)
+                hit.height = sides[best, 0, 1] + support(shape_of(ellipsoid), inward)
+                hit.height += dot(vec(ellipsoid.lever), inward)
+                set_vec(hit.normal, inward)
                 set_vec(hit.drift, vec_at(sides[best], 3))
             written += 1
     return written

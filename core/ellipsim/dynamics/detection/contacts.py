@@ -9,29 +9,21 @@ from ...checks import Bools, Floats, Ints
 from ...geometry.solver import Rule
 from ...geometry.vectors import Vec
 from ...simd.threads import in_parallel
-from ..solver.colouring import colour, loaded_first
 from ..solver.islands import mark_sleepers
-from ..solver.slabs import cut, twice
-from ..solver.warm_start import Listing, hand_on, kept_listing, save_forces, scale_forces
+from ..solver.warm_start import Listing, hand_on, kept_listing, scale_forces
 from ..state.colliders import Colliders, MeshSet
 from ..state.faces import NO_FACES
 from ..state.library import Library
-from ..state.records import BATCH, CONTACTS, FORCE, HIT, Table, new_table, stacked
+from ..state.records import FORCE, HIT, Table, new_table, stacked
 from ..state.tables import Tables, renumbering
-from .collider_contacts import touch_colliders
 from .collider_queries import ROWS, Sheet, touch_mesh, touch_planes
 from .encounter import Scene
-from .manifolds import Manifolds, touch_points
-from .pair_contacts import touch_pairs
+from .manifolds import Manifolds
 from .pair_list import PairList
-
-Batches = tuple[Table, Table]  # and their contacts
-
-# The kinds of contact: of two ellipsoids, of one with a collider, and the points of manifolds.
-_PAIRS, _HITS, _POINTS, _KINDS = range(4)
 
 _INSTANT = 1e-9  # of a step: in so short a time nothing moves
 
+_NONE = np.empty(0, np.int64)
 _SPARE_HIT = new_table(1, HIT)
 _SPARE_HIT["normal"] = 0, 0, 1
 
@@ -52,25 +44,18 @@ def _mesh_hits(tables: Tables, meshes: MeshSet, time: float, duration: float) ->
 
 
 class Detector:
-    """After `search` and `fill`, holds `slabs`, `batches` and `contacts`.
-
-    Each slab's batches begin at its place in `starts`, and follow in order of kind.
-    """
+    """After `search` and `listed`, holds `hits` and `points`."""
 
     def __init__(self, rule: Rule, inter_center: bool) -> None:
         self._rule, self._inter_center = rule, inter_center
-        self._list, self._manifolds = PairList(), Manifolds()
+        self._list, self._manifolds = PairList(inter_center), Manifolds()
         self._hit_list: Listing = np.empty((0, 2), np.int64), np.empty((0, 3)), new_table(1, FORCE)
-        self.batches = self._batch_store = new_table(0, BATCH)
-        self.contacts = self._contact_store = new_table(0, CONTACTS)
-        self._taken, self._gravity = np.zeros(0, np.int64), (0.0, 0.0, 0.0)
-        self.plain_pairs = self.solved = self.iterations = 0
+        self._gravity = 0.0, 0.0, 0.0
 
     def copy(self) -> "Detector":
-        """One that goes on alike. It holds no contacts until its next `fill`."""
+        """One that goes on alike. It holds no contacts until its next `search`."""
         twin = Detector(self._rule, self._inter_center)
         twin._list = self._list.copy()
-        twin._taken = self._taken.copy()
         twin._gravity = self._gravity
         twin._hit_list = *self._hit_list[:2], stacked([self._hit_list[2]])
         twin._manifolds = self._manifolds.copy()
@@ -105,7 +90,6 @@ class Detector:
         """Call this when bodies or gravity have changed."""
         self._gravity, self._manifolds.manifolds["stale"] = gravity, True
         self._list.adopt(tables.ellipsoids)
-        self._taken = np.zeros(len(tables.nodes), np.int64)
 
     def search(
         self,
@@ -121,13 +105,13 @@ class Detector:
         times: how far the step has come, and the substep's duration.
         """
         (bodies, nodes, ellipsoids), duration = tables[:3], times[1]
-        self._close = self._list.close(tables, duration, float(np.linalg.norm(self._gravity)))
+        self._close = self._list.close(tables, times, float(np.linalg.norm(self._gravity)))
         lap("broad_phase")
         with_planes = functools.partial(touch_planes, ellipsoids, colliders.planes, duration)
         found = [_all_hits(with_planes, 2 * len(self._hit_list[0]))]
         for each in meshes if not ellipsoids["compound"].all() else ():
             found += _mesh_hits(tables, each, *times)
-        self._hits = stacked([*found, _SPARE_HIT])
+        self.hits = stacked([*found, _SPARE_HIT])
         lap("colliders")
         manifolds = self._manifolds
         if len(tables.children):
@@ -144,7 +128,7 @@ class Detector:
                 np.zeros(len(ellipsoids)),
             )
             scene = self._scene = Scene._make([*tables[:3], *held, *around, *options])
-            manifolds.update(scene, pairs[compound])
+            manifolds.update(scene, pairs[compound & (pairs[:, 0] < pairs[:, 1])])
             self._close = self._close[~compound]
             lap("narrow_phase")
         marks = np.zeros(len(bodies), np.bool_)
@@ -152,7 +136,7 @@ class Detector:
             mark_sleepers(nodes, ellipsoids, self._list.pairs, self._close, marks)
             mark_sleepers(nodes, ellipsoids, manifolds.ends, self._live_points(ellipsoids), marks)
             stirred = np.append(
-                self._hits["ellipsoid"][self._hits["drift"].any(axis=1)],
+                self.hits["ellipsoid"][self.hits["drift"].any(axis=1)],
                 manifolds.ends[manifolds.points["drift"][:-1].any(axis=1), 0],
             )
             marks[nodes["body"][ellipsoids["node"][stirred]]] = True
@@ -166,11 +150,11 @@ class Detector:
 
     def _live_points(self, ellipsoids: Table) -> Ints:
         moving, ends = ellipsoids["moving"], self._manifolds.ends
-        return np.flatnonzero(moving[ends[:, 0]] + moving[ends[:, 1]])
+        return np.flatnonzero(moving[ends[:, 0]] + moving[ends[:, 1]]) if len(ends) else _NONE
 
     def _list_hits(self, ellipsoids: Table) -> Ints:
         """List the hits and hand them their forces. Returns the rows of those that are awake."""
-        hits, (pairs, normals, forces) = self._hits[:-1], self._hit_list
+        hits, (pairs, normals, forces) = self.hits[:-1], self._hit_list
         new = np.empty((len(hits), 2), np.int64)
         new[:, 0], new[:, 1] = hits["ellipsoid"], hits["collider"]
         awake = ellipsoids["dynamic"]
@@ -183,77 +167,27 @@ class Detector:
                 np.concatenate([self._hit_list[1], normals[sleeping]]),
                 stacked([self._hit_list[2][:-1], forces[sleeping], new_table(1, FORCE)]),
             )
-            self._hits = stacked([hits, new_table(len(sleeping), HIT), _SPARE_HIT])
+            self.hits = stacked([hits, new_table(len(sleeping), HIT), _SPARE_HIT])
         return np.flatnonzero(awake[new[:, 0]])
 
-    def fill(self, tables: Tables, colliders: Colliders, duration: float, tick: float) -> None:
-        """Make contacts of what the last search found."""
-        nodes, ellipsoids = tables.nodes, tables.ellipsoids
-        hit, manifolds = self._list_hits(ellipsoids), self._manifolds
-        kinds = [
-            (self._list.pairs, self._close),
-            (twice(self._hit_list[0][:, 0]), hit),
-            (manifolds.ends, self._live_points(ellipsoids)),
-        ]
-        self.slabs = cut(tables, kinds)
-        self._colour(ellipsoids, sum(len(chosen) for _, chosen in kinds))
-        of_hits = self._hit_list[2], self._hits, colliders.surfaces, duration, tick
+    @property
+    def points(self) -> Table:
+        return self._manifolds.points
 
-        def touch(slab: int) -> int:
-            batches, contacts = self._kind(slab, _HITS)
-            touch_colliders(nodes, ellipsoids, batches, contacts, *of_hits)
-            if len(manifolds.ends):
-                touch_points(*self._kind(slab, _POINTS), manifolds.forces, manifolds.points, tick)
-            return self.touch_pairs(tables, slab, duration, tick)
+    def listed(
+        self, tables: Tables
+    ) -> tuple[tuple[Ints, ...], tuple[Table, ...], tuple[Ints, ...]]:
+        """What the last search found, by kind: the two ends, their forces, and the rows in use."""
+        hit, manifolds = self._list_hits(tables.ellipsoids), self._manifolds
+        pairs = self._list.pairs, self._list.forces, self._close
+        points = manifolds.ends, manifolds.forces, self._live_points(tables.ellipsoids)
+        ends, forces, rows = zip(pairs, pairs, (*self._hit_list[::2], hit), points, strict=True)
+        return ends, forces, rows
 
-        self.plain_pairs = len(self._close)
-        self.solved = self.plain_pairs + int(manifolds.manifolds["solved"].sum(dtype=np.int64))
-        self.iterations = sum(in_parallel(touch, len(self.starts) - 1))
-        self.iterations += int(manifolds.manifolds["iterations"].sum(dtype=np.int64))
-
-    def touch_pairs(self, tables: Tables, slab: int, duration: float, tick: float) -> int:
-        """Measure a slab's pairs as they stand. Returns the solver's iterations."""
-        options = self._list.forces, self._rule, self._inter_center, duration, tick
-        batches, contacts = self._kind(slab, _PAIRS)
-        return touch_pairs(tables.nodes, tables.ellipsoids, batches, contacts, *options)
-
-    def _lists(self) -> list[tuple[Ints, Table]]:
-        """The pairs of each kind, and their forces."""
-        pairs, manifolds = self._list, self._manifolds
-        return [
-            (pairs.pairs, pairs.forces),
-            self._hit_list[::2],
-            (manifolds.ends, manifolds.forces),
-        ]
-
-    def _colour(self, ellipsoids: Table, most: int) -> None:
-        if len(self._batch_store) < most:
-            self._batch_store = new_table(2 * most, BATCH)
-        store, marks, lists = self._batch_store, [0], self._lists()
-        for slab in range(len(self.slabs.nodes[1]) - 1):
-            for kind, (rows, starts) in enumerate(self.slabs.contacts):
-                (ends, forces), out, count = lists[kind], store[marks[-1] :], 0
-                if len(chosen := rows[starts[slab] : starts[slab + 1]]):
-                    chosen = loaded_first(chosen, forces)
-                    count = colour(ellipsoids, ends, chosen, kind == _HITS, self._taken, out)
-                marks.append(marks[-1] + count)
-        self.starts, self._marks, count = np.array(marks[::_KINDS], np.int64), marks, marks[-1]
-        if len(self._contact_store) < count:
-            self._contact_store = new_table(2 * count, CONTACTS)
-        self.batches, self.contacts = store[:count], self._contact_store[:count]
-
-    def _between(self, begin: int, end: int) -> Batches:
-        return self.batches[begin:end], self.contacts[begin:end]
-
-    def _kind(self, slab: int, kind: int) -> Batches:
-        at = _KINDS * slab + kind
-        return self._between(self._marks[at], self._marks[at + 1])
-
-    def of(self, slab: int) -> Batches:
-        return self._between(self.starts[slab], self.starts[slab + 1])
-
-    def save_forces(self, slab: int, tick: float) -> None:
-        """Keep a slab's solved forces for the next substep."""
-        for kind, (ends, forces) in enumerate(self._lists()):
-            if len(ends):
-                save_forces(*self._kind(slab, kind), forces, tick)
+    def effort(self, iterations: float) -> tuple[int, float]:
+        """The pairs solved in the last substep and their mean iterations, given plain ones'."""
+        manifolds = self._manifolds.manifolds
+        solved = len(self._close) // (1 + self._inter_center)
+        solved += int(manifolds["solved"].sum(dtype=np.int64))
+        iterations += manifolds["iterations"].sum(dtype=np.int64)
+        return solved, float(iterations) / max(solved, 1)

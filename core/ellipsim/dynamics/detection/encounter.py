@@ -121,6 +121,7 @@ def encounter(
     fall = scale(scene.gravity, 0.5 * time * time)
     loose = (p.dynamic and not first.loaded) or (q.dynamic and not (alone or second.loaded))
     swing = min(length(turn), 1.0) * a.reach + time * p.swelling + loose * length(fall)
+    swing += p.overhang
     blow = min(max(blow, time * length(vec(a.velocity))), tuning.LONGEST_BLOW * extent) * alone
     # Ellipsoids can stop a blow in place of triangles only if they let neither body sink far.
     larger = max(own[0], other[0])

@@ -1,16 +1,13 @@
-"""Keeps the manifolds of compounds from substep to substep, and makes contacts of their points."""
+"""Keeps the manifolds of compounds from substep to substep."""
 
 import numpy as np
 
 from ...checks import Bools, Ints
-from ...geometry.vectors import add_scaled, dot
+from ...geometry.vectors import add_scaled, dot, square
 from ...jit import kernel
-from ...simd.access import gather, store
 from ...simd.scratch import LANES, new_scratch
 from ...simd.threads import in_parallel
-from ...simd.vector import broadcast
-from ..solver.tuning import MOST_COLLIDER_POINTS, PROJECTION_PASSES, STRUCK, VISIBLE
-from ..solver.warm_start import load_forces
+from ..solver.tuning import FINE_ROUNDS, MOST_COLLIDER_POINTS, STRUCK, VISIBLE
 from ..state.compound_records import BRANCH, CHILD, MANIFOLD, POINT
 from ..state.motion import ZERO
 from ..state.records import ELLIPSOID, FORCE, Table, bump, new_table, stacked, taken, vec
@@ -25,42 +22,22 @@ _MOST_PIECES = 12
 _MOST_SIDES = 512  # triangles that one ellipsoid weighs against each other
 
 _SPARE_POINT = new_table(1, POINT)
-_SPARE_POINT["normal"], _SPARE_POINT["size"] = (0, 0, 1), 1
+_SPARE_POINT["local_normal"], _SPARE_POINT["size"] = (0, 0, 1), 1
 
 
 @kernel
-def touch_points(
-    batches: Table, contacts: Table, forces: Table, points: Table, tick: float
-) -> None:
-    """Fill in the contacts of batches of points."""
-    for k in range(len(batches)):
-        rows, each = batches[k].source, contacts[k]
-        store(each.normal, gather(points, rows, "normal"))
-        store(each.gap, gather(points, rows, "gap"))
-        store(each.arm_a, gather(points, rows, "arm_a"))
-        store(each.size, gather(points, rows, "size"))
-        store(each.arm_b, gather(points, rows, "arm_b"))
-        store(each.friction, gather(points, rows, "friction"))
-        store(each.drift, gather(points, rows, "drift"))
-        store(each.restitution, gather(points, rows, "restitution"))
-        store(each.rolling, gather(points, rows, "rolling"))
-        store(each.rocking, broadcast(0.0))
-        store(each.u, broadcast(0.0))
-        load_forces(batches[k], each, forces, tick)
-
-
-@kernel
-def _lift(ellipsoids: Table, nodes: Table, manifolds: Table, points: Table) -> None:
-    """Move each body by just enough to end its overlaps with colliders."""
-    start = 0
+def _lift(ellipsoids: Table, nodes: Table, manifolds: Table, points: Table) -> bool:
+    """Move each body by just enough to end its overlaps with colliders. Says if any had one."""
+    start, lifted = 0, False
     for manifold in manifolds:
         node, move = nodes[ellipsoids[manifold.first].node], ZERO
-        for _ in range(PROJECTION_PASSES):
+        for _ in range(FINE_ROUNDS + 1):
             for point in points[start : start + manifold.count]:
                 lack = dot(move, vec(point.normal)) - point.gap - VISIBLE * point.size
                 move = add_scaled(move, vec(point.normal), -max(lack, 0.0))
         bump(node.position, move, 1.0)
-        start += manifold.count
+        start, lifted = start + manifold.count, lifted or square(move) > 0.0
+    return lifted
 
 
 def _work() -> Work:
@@ -157,7 +134,7 @@ class Manifolds:
         )
 
     def lift(self, scene: Scene, duration: float) -> bool:
-        """Take what this step drove into colliders out again. Says if it tried any.
+        """Take what this step drove into colliders out again. Says if anything moved.
 
         A blow that is handed on from body to body cannot be foreseen, and this pose is seen.
         """
@@ -174,5 +151,4 @@ class Manifolds:
         manifolds["first"] = manifolds["second"] = rows
         old = Found(self.manifolds, self.points, self.forces)
         found = _search(scene, np.full(len(rows), -1, np.int64), old, manifolds)
-        _lift(ellipsoids, scene.nodes, manifolds, stacked([points for points, _ in found]))
-        return True
+        return _lift(ellipsoids, scene.nodes, manifolds, stacked([points for points, _ in found]))

@@ -1,6 +1,6 @@
 """The narrow phase: contacts from the closest approach of each pair, a block of pairs at once."""
 
-from ...checks import Floats
+from ...checks import Floats, Ints
 from ...geometry import lanes
 from ...geometry.pair import COLD, approach
 from ...geometry.potential import scaled, touch
@@ -10,6 +10,7 @@ from ...geometry.vectors import (
     Vec,
     add,
     add_scaled,
+    cross,
     dot,
     length,
     reciprocal,
@@ -21,8 +22,8 @@ from ...geometry.vectors import (
     unit,
     unrotate,
 )
-from ...jit import inline, kernel
-from ...simd.access import gather, store
+from ...jit import inline, kernel, routine
+from ...simd.access import gather, load, store
 from ...simd.prefetch import fetch_at
 from ...simd.scratch import (
     LANES,
@@ -30,18 +31,24 @@ from ...simd.scratch import (
     get_lanes,
     get_vec,
     get_vec_lanes,
-    new_scratch,
     put,
     put_lanes,
 )
 from ...simd.vector import WIDTH, bits, broadcast, lowest_bit, where
-from ..solver.contact import curvature, middle_radius, mix, set_rocking, shapes_at, thinnest
+from ..solver.contact import (
+    curvature,
+    middle_radius,
+    mix,
+    set_rocking,
+    set_swerve,
+    shapes_at,
+    thinnest,
+)
+from ..solver.system import LINES, Substep, Work
 from ..solver.tuning import GLANCING, MOST_ADVANCES, ROLLING_REACH
-from ..solver.warm_start import load_forces
-from ..state.records import Record, Table, shape_of, vec
+from ..state.records import Record, Table, vec
 
-_BATCHES = LANES // WIDTH  # in one block of the pair solver
-
+BLOCK = LANES // WIDTH  # batches in one block of the pair solver
 
 _MISS = 1e100  # in place of a gap: they will pass each other
 
@@ -96,9 +103,11 @@ def followed(
 
 
 @inline
-def _put_ellipsoids(scratch: Floats, row: int, lane: int, ellipsoids: Table, which: Table) -> None:
+def _put_ellipsoids(
+    scratch: Floats, row: int, lane: int, ellipsoids: Table, which: Table, shift: Vec
+) -> None:
     radii, rotation = shapes_at(ellipsoids, which)
-    numbers = gather(ellipsoids, which, "center") + radii + rotation
+    numbers = add(gather(ellipsoids, which, "center"), shift) + radii + rotation
     for k in range(10):
         put_lanes(scratch, row + k, lane, numbers[k])
 
@@ -145,13 +154,18 @@ def solve_block(scratch: Floats, touches: Floats, rule: Rule) -> None:
 
 
 @inline
+def _velocity(node: Record, ellipsoid: Record) -> Vec:
+    return add(vec(node.free_velocity), cross(vec(node.free_spin), vec(ellipsoid.lever)))
+
+
+@inline
 def _follow_fast(
-    ellipsoids: Table, batch: Record, touches: Floats, start: int, duration: float, rule: Rule
+    nodes: Table, ellipsoids: Table, batch: Record, work: Work, start: int, left: float, rule: Rule
 ) -> None:
-    i, j = batch.first, batch.second
-    move = scale(
-        sub(gather(ellipsoids, j, "velocity"), gather(ellipsoids, i, "velocity")), duration
-    )
+    """left: what remains of the substep."""
+    i, j, touches = batch.first, batch.second, work.touches
+    move = sub(gather(nodes, batch.b, "free_velocity"), gather(nodes, batch.a, "free_velocity"))
+    move = scale(move, left)
     closing = -dot(move, get_vec_lanes(touches, _NORMAL, start))
     gap = get_lanes(touches, _GAP, start)
     size = GLANCING * min(
@@ -163,11 +177,10 @@ def _follow_fast(
         k = lowest_bit(fast)
         fast, lane = fast & (fast - 1), start + k
         p, q, found = ellipsoids[i[k]], ellipsoids[j[k]], geometry_at(touches, lane)
-        offset, velocity = sub(vec(q.center), vec(p.center)), sub(vec(q.velocity), vec(p.velocity))
-        shapes, margin = (shape_of(p), shape_of(q)), p.margin + q.margin
-        _put_geometry(
-            touches, lane, followed(shapes, offset, velocity, margin, found, duration, rule)
-        )
+        velocity = sub(_velocity(nodes[batch.b[k]], q), _velocity(nodes[batch.a[k]], p))
+        first, second, offset = pair_at(work.scratch, lane)
+        found = followed((first, second), offset, velocity, p.margin + q.margin, found, left, rule)
+        _put_geometry(touches, lane, found)
 
 
 @inline
@@ -188,7 +201,7 @@ def _swelling(ellipsoids: Table, rows: Table, arm: Vec) -> Vec:
 
 @inline
 def _fill(
-    nodes: Table, ellipsoids: Table, batch: Record, contacts: Record, found: Geometry
+    nodes: Table, ellipsoids: Table, batch: Record, contacts: Record, found: Geometry, tick: float
 ) -> None:
     (gap, normal, first, second), i, j = found, batch.first, batch.second
     arms = add(first, gather(ellipsoids, i, "lever")), add(second, gather(ellipsoids, j, "lever"))
@@ -206,7 +219,6 @@ def _fill(
     store(contacts.normal, normal)
     store(contacts.arm_a, arms[0])
     store(contacts.arm_b, arms[1])
-    store(contacts.drift, drift)
     store(contacts.size, min(thinnest(p), thinnest(q)))
     r, s = middle_radius(p), middle_radius(q)
     free = (
@@ -215,50 +227,72 @@ def _fill(
     )
     radius = max(where(free[0], r, 0.0), where(free[1], s, 0.0))
     store(contacts.rolling, rolling * min(radius, ROLLING_REACH * min(r, s)))
+    store(contacts.drift, drift)
+    batch.driven = (bits(free[0]) & bits(free[1])) != (1 << batch.count) - 1
+    if batch.driven:  # one of them is kinematic
+        one, span = broadcast(1.0), sub(arms[1], arms[0])
+        p = scale(gather(nodes, batch.a, "free_spin"), where(free[0], 0.0, one))
+        spin = add_scaled(p, gather(nodes, batch.b, "free_spin"), where(free[1], 0.0, one))
+        set_swerve(contacts, drift, cross(spin, cross(spin, span)), scale(p, 0.0), tick)
 
 
-@kernel
+@inline
+def _shifts(nodes: Table, batch: Record, new: bool) -> tuple[Vec, Vec]:
+    if new:
+        nothing = broadcast(0.0), broadcast(0.0), broadcast(0.0)
+        return nothing, nothing
+    return gather(nodes, batch.a, "shift"), gather(nodes, batch.b, "shift")
+
+
+@routine
 def touch_pairs(
-    nodes: Table,
-    ellipsoids: Table,
-    batches: Table,
-    contacts: Table,
+    tables: tuple[Table, Table, Table, Table],
+    block: Ints,
+    coming: Ints,
     forces: Table,
-    rule: Rule,
-    inter_center: bool,
-    duration: float,
-    tick: float,
-) -> int:
-    """Fill in the contacts of batches of pairs. Returns the solver's iterations."""
-    scratch, touches, iterations = new_scratch(), new_scratch(), 0.0
-    for first in range(0, len(batches), _BATCHES):
-        for k in range(_BATCHES):
-            batch = batches[min(first + k, len(batches) - 1)]
-            coming = batches[min(first + k + _BATCHES, len(batches) - 1)]
-            fetch_at(ellipsoids, coming.first, "center", "spin")
-            fetch_at(ellipsoids, coming.second, "center", "spin")
-            fetch_at(forces, coming.source, "normal_impulse", "normal_impulse")
-            _put_ellipsoids(scratch, lanes.FIRST, k * WIDTH, ellipsoids, batch.first)
-            _put_ellipsoids(scratch, lanes.SECOND, k * WIDTH, ellipsoids, batch.second)
-            u = gather(forces, batch.source, "u")
-            put_lanes(scratch, lanes.U, k * WIDTH, where(u > 0.0, u, COLD))
-        solve_block(scratch, touches, rule)
-        for k in range(min(_BATCHES, len(batches) - first)):
-            batch, each, start = batches[first + k], contacts[first + k], k * WIDTH
-            for lane in range(batch.count):
-                iterations += get(scratch, lanes.ITERATIONS, start + lane)
-            _follow_fast(ellipsoids, batch, touches, start, duration, rule)
-            found = (
-                get_lanes(touches, _GAP, start),
-                get_vec_lanes(touches, _NORMAL, start),
-                get_vec_lanes(touches, _FIRST_ARM, start),
-                get_vec_lanes(touches, _SECOND_ARM, start),
-            )
-            _fill(nodes, ellipsoids, batch, each, along_centers(found) if inter_center else found)
-            spin = sub(gather(nodes, batch.a, "spin"), gather(nodes, batch.b, "spin"))
-            p, g = curvature(shapes_at(ellipsoids, batch.first), found[1], spin)
-            q, h = curvature(shapes_at(ellipsoids, batch.second), found[1], spin)
-            set_rocking(each, p * q / (p + q) - g * h / (g + h), spin, duration)
-            store(each.u, get_lanes(scratch, lanes.U, start))
-            load_forces(batch, each, forces, tick)
-    return int(iterations)
+    work: Work,
+    substep: Substep,
+    time: float,
+    new: bool,
+) -> float:
+    """Fill in the contacts of a block of batches, this far into the substep.
+
+    coming: the next block. Returns the solver's iterations.
+    """
+    (nodes, ellipsoids, batches, contacts), scratch, touches = tables, work.scratch, work.touches
+    for k in coming:
+        fetch_at(ellipsoids, batches[k].first, "center", "spin")
+        fetch_at(ellipsoids, batches[k].second, "center", "spin")
+        fetch_at(forces, batches[k].source, "normal_impulse", "normal_impulse")
+    for at in range(BLOCK):
+        k = block[min(at, len(block) - 1)]
+        batch, start = batches[k], at * WIDTH
+        fetch_at(nodes, batch.a, "velocity", "free_velocity")
+        fetch_at(nodes, batch.b, "velocity", "free_velocity")
+        shifts = _shifts(nodes, batch, new)
+        _put_ellipsoids(scratch, lanes.FIRST, start, ellipsoids, batch.first, shifts[0])
+        _put_ellipsoids(scratch, lanes.SECOND, start, ellipsoids, batch.second, shifts[1])
+        u = gather(forces, batch.source, "u") if new else load(contacts[k].u)
+        put_lanes(scratch, lanes.U, start, where(u > 0.0, u, COLD))
+    solve_block(scratch, touches, substep.rule)
+    iterations = 0.0
+    for at, k in enumerate(block):
+        batch, each, start = batches[k], contacts[k], at * WIDTH
+        for lane in range(batch.count if batch.kind != LINES else 0):
+            iterations += get(scratch, lanes.ITERATIONS, start + lane)
+        _follow_fast(nodes, ellipsoids, batch, work, start, substep.duration - time, substep.rule)
+        normal = get_vec_lanes(touches, _NORMAL, start)
+        arms = get_vec_lanes(touches, _FIRST_ARM, start), get_vec_lanes(touches, _SECOND_ARM, start)
+        found = get_lanes(touches, _GAP, start), normal, arms[0], arms[1]
+        if batch.kind == LINES:
+            found = along_centers(found)
+            store(each.floor, 1.0 / max(dot(found[1], normal), 1e-3))
+        shifts = _shifts(nodes, batch, new)
+        gap = found[0] - dot(found[1], sub(shifts[1], shifts[0]))
+        _fill(nodes, ellipsoids, batch, each, (gap, found[1], found[2], found[3]), substep.tick)
+        spin = sub(gather(nodes, batch.a, "free_spin"), gather(nodes, batch.b, "free_spin"))
+        p, g = curvature(shapes_at(ellipsoids, batch.first), normal, spin)
+        q, h = curvature(shapes_at(ellipsoids, batch.second), normal, spin)
+        set_rocking(each, p * q / (p + q) - g * h / (g + h), spin, substep.duration)
+        store(each.u, get_lanes(scratch, lanes.U, start))
+    return iterations

@@ -1,6 +1,7 @@
 """The broad phase: the pairs of ellipsoids whose AABBs meet, and their warm starts."""
 
 import copy
+import functools
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from ...simd.vector import WIDTH, bits
 from ..solver.contact import shapes_at
 from ..solver.tuning import MARGIN, SKIN
 from ..solver.warm_start import hand_on, kept_listing
-from ..state.records import FORCE, Record, Table, new_table, shape_of, stacked, vec
+from ..state.records import FORCE, Record, Table, new_table, set_vec, shape_of, stacked, vec
 from ..state.tables import Tables, renumbering
 
-_PAIRS_A_PIECE = 30_000  # less work than this does not pay for a thread
+_PAIRS_A_PIECE = 8000  # less work than this does not pay for a thread
+_MOST_PIECES = 16
 _AHEAD = 32  # pairs between a fetch and its use
 
 _NO_NORMALS = np.empty((0, 3))
@@ -44,10 +46,11 @@ def _sweep(ellipsoids: Table, duration: float, fall: float, boxes: Floats, stray
         ellipsoid = ellipsoids[row]
         radii, turn = vec(ellipsoid.radii), duration * ellipsoid.spin
         swing = largest(radii) - smallest(radii) + 0.5 * turn * length(vec(ellipsoid.lever))
-        ellipsoid.margin = MARGIN * smallest(radii) + min(turn, 1.0) * swing
+        ellipsoid.margin = MARGIN * smallest(radii) + min(turn, 1.0) * swing + ellipsoid.overhang
         ellipsoid.margin += duration * (
             ellipsoid.swelling + 0.5 * duration * fall * ellipsoid.dynamic
         )
+        set_vec(ellipsoid.start, vec(ellipsoid.center))
         renew(boxes, row, swept_box(ellipsoid, duration), SKIN * smallest(radii), strays)
 
 
@@ -67,6 +70,12 @@ def _sift(ellipsoids: Table, ignored: Ints, pairs: Ints) -> int:
         pairs[count, 0], pairs[count, 1] = i, j
         count += wanted
     return count
+
+
+def _sifted(tables: Tables, pairs: Ints) -> Ints:
+    shares = np.array_split(pairs, min(max(len(pairs) // _PAIRS_A_PIECE, 1), _MOST_PIECES))
+    sift = functools.partial(_sift, tables.ellipsoids, tables.ignored)
+    return np.concatenate(in_parallel(lambda k: shares[k][: sift(shares[k])], len(shares)))
 
 
 @kernel
@@ -117,9 +126,13 @@ def _close_pairs(ellipsoids: Table, pairs: Ints, begin: int, duration: float, ou
 
 
 class PairList:
-    """`pairs` (m, 2), and `forces` with a row for each and a spare one."""
+    """`pairs` (m, 2), and `forces` with a row for each and a spare one.
 
-    def __init__(self) -> None:
+    twins: list each pair the other way round too, for its contact along the line of centres.
+    """
+
+    def __init__(self, twins: bool) -> None:
+        self._twins = twins
         self.pairs: Ints = np.empty((0, 2), np.int64)
         self._near = NearPairs(self.pairs[:, 0])
         self._hold(new_table(1, FORCE))
@@ -151,36 +164,40 @@ class PairList:
             self._stores[which] = stacked([self._stores[which], new_table(count, FORCE)])
         return self._stores[which][:count]
 
-    def _update(self, tables: Tables, duration: float, fall: float) -> None:
-        rows, strays = len(tables.ellipsoids), self._near.new_strays()
-        _sweep(tables.ellipsoids, duration, fall, self._near.boxes, strays)
-        if not strays.any():
-            return
-        new, whole = self._near.find(strays)
-        if self._filtered:
-            new = new[: _sift(tables.ellipsoids, tables.ignored, new)]
-        kept = 0 if whole else _set_aside(self.pairs, self.forces, strays)
+    def _hand_on(self, old: Ints, kept: int, rows: int) -> None:
+        """To the pairs that have replaced all but the first of the old ones."""
+        new = self.pairs[kept:]
         forces = self._store(1, len(new) + 1)
-        old = self.pairs[kept:], _NO_NORMALS, self.forces[kept:]
-        hand_on(old, (new, _NO_NORMALS, forces), rows)
+        hand_on((old[kept:], _NO_NORMALS, self.forces[kept:]), (new, _NO_NORMALS, forces), rows)
         if kept:
-            self.pairs = np.concatenate([self.pairs[:kept], new])
             self.forces = self._store(0, len(self.pairs) + 1)
             self.forces[kept:].view(np.uint8)[:] = forces.view(np.uint8)
         else:
-            self.pairs, self.forces = new, forces
+            self.forces = forces
             self._stores.reverse()
         self.forces[-1:].view(np.uint8)[:] = 0
 
-    def close(self, tables: Tables, duration: float, fall: float) -> Ints:
-        """The rows of `pairs` that may touch within `duration`."""
-        self._update(tables, duration, fall)
+    def close(self, tables: Tables, times: tuple[float, float], fall: float) -> Ints:
+        """The rows of `pairs` that may touch. times: how far the step has come, and will go."""
+        ellipsoids, duration, old = tables.ellipsoids, times[1], self.pairs
+        strays = self._near.new_strays()
+        _sweep(ellipsoids, duration, fall, self._near.boxes, strays)
+        if renewed := bool(strays.any()):
+            new, whole = self._near.find(strays, rebuild=times[0] == 0)
+            if self._filtered:
+                new = _sifted(tables, new)
+            if self._twins:
+                new = np.concatenate([new, new[:, ::-1]])
+            kept = 0 if whole else _set_aside(old, self.forces, strays)
+            self.pairs = np.concatenate([old[:kept], new]) if kept else new
         count = len(self.pairs)
-        pieces = max(count // _PAIRS_A_PIECE, 1)
+        pieces = min(max(count // _PAIRS_A_PIECE, 1), _MOST_PIECES)
 
         def piece(k: int) -> Ints:
-            begin, end = k * count // pieces, (k + 1) * count // pieces
+            if k == 0 and renewed:
+                self._hand_on(old, kept, len(ellipsoids))
+            begin, end = max(k - 1, 0) * count // pieces, k * count // pieces
             out = np.empty(end - begin + 1, np.int64)
-            return out[: _close_pairs(tables.ellipsoids, self.pairs[:end], begin, duration, out)]
+            return out[: _close_pairs(ellipsoids, self.pairs[:end], begin, duration, out)]
 
-        return np.concatenate(in_parallel(piece, pieces))
+        return np.concatenate(in_parallel(piece, pieces + 1, worthwhile=count > _PAIRS_A_PIECE))

@@ -11,6 +11,8 @@ from ...geometry.vectors import (
     unrotate,
 )
 from ...jit import inline, routine
+from ...simd.access import gather, store
+from ...simd.vector import WIDTH, broadcast
 from ..solver import tuning
 from ..solver.contact import middle_radius
 from ..solver.warm_start import add_force, clear_force
@@ -73,8 +75,6 @@ def refresh(
     normal = rotate(quat(b.rotation), vec(point.local_normal))
     way = add(sub(vec(b.position), vec(a.position)), sub(arm_b, arm_a))
     set_vec(point.normal, normal)
-    set_vec(point.arm_a, arm_a)
-    set_vec(point.arm_b, arm_b)
     point.gap, point.size = point.bias + dot(normal, way), size
     friction, restitution = q.friction, q.restitution
     if point.collider >= 0:
@@ -84,3 +84,28 @@ def refresh(
     point.restitution = max(p.restitution, restitution)
     radius = min(middle_radius(vec(p.radii)), middle_radius(vec(q.radii)))
     point.rolling = radius * max(p.rolling_friction, q.rolling_friction)
+
+
+@routine
+def touch_points(
+    nodes: Table, batch: Record, contacts: Record, points: Table, colliders: Table
+) -> None:
+    """Fill in the contacts of a batch of points, and the collider of each lane."""
+    rows, turn = batch.source, gather(nodes, batch.b, "rotation")
+    arm_a = rotate(gather(nodes, batch.a, "rotation"), gather(points, rows, "local_a"))
+    arm_b = rotate(turn, gather(points, rows, "local_b"))
+    normal = rotate(turn, gather(points, rows, "local_normal"))
+    way = sub(gather(nodes, batch.b, "position"), gather(nodes, batch.a, "position"))
+    store(contacts.gap, gather(points, rows, "bias") + dot(normal, add(way, sub(arm_b, arm_a))))
+    store(contacts.normal, normal)
+    store(contacts.arm_a, arm_a)
+    store(contacts.arm_b, arm_b)
+    store(contacts.size, gather(points, rows, "size"))
+    store(contacts.friction, gather(points, rows, "friction"))
+    store(contacts.drift, gather(points, rows, "drift"))
+    store(contacts.restitution, gather(points, rows, "restitution"))
+    store(contacts.rolling, gather(points, rows, "rolling"))
+    store(contacts.rocking, broadcast(0.0))
+    store(contacts.u, broadcast(0.0))
+    for lane in range(WIDTH):
+        colliders[lane] = max(points[rows[lane]].collider, 0)

@@ -6,7 +6,6 @@ Of a compound, only the core is held: its thin children would be caught at every
 
 import numpy as np
 
-from ...checks import Floats
 from ...collision.spatial.bvh import joined
 from ...collision.spatial.triangle_bvh import (
     TriangleBVH,
@@ -25,7 +24,6 @@ from ...geometry.vectors import (
     smallest,
     square,
     sub,
-    vec_at,
 )
 from ...jit import inline, kernel
 from ..solver.tuning import CLEARANCE, OVERHANG
@@ -37,12 +35,10 @@ _MOST_ROUNDS = 4  # in a corner, the push from one side can lead through the oth
 
 
 @kernel
-def hold_back(
-    bodies: Table, nodes: Table, ellipsoids: Table, starts: Floats, tree: TriangleBVH
-) -> bool:
+def hold_back(bodies: Table, nodes: Table, ellipsoids: Table, tree: TriangleBVH) -> bool:
     """Take back any move of a centre through a fixed triangle. Says if there was one."""
     held = False
-    for row, ellipsoid in enumerate(ellipsoids):
+    for ellipsoid in ellipsoids:
         if (
             ellipsoid.dynamic
             and not ellipsoid.proxy
@@ -50,7 +46,7 @@ def hold_back(
         ):
             node = nodes[ellipsoid.node]
             # `shift` holds what was taken back for the body's other ellipsoids.
-            start = vec_at(starts, row)
+            start = vec(ellipsoid.start)
             move = sub(add(vec(ellipsoid.center), vec(node.shift)), start)
             triangle, time = first_hit(tree, start, move, 1.0)
             if triangle >= 0 and time > 0.0:
@@ -63,10 +59,10 @@ def hold_back(
 
 
 @kernel
-def keep_in_front(nodes: Table, ellipsoids: Table, starts: Floats, planes: Table) -> bool:
+def keep_in_front(nodes: Table, ellipsoids: Table, planes: Table) -> bool:
     """Push centres that crossed a plane back in front of it. Says if there were any."""
     pushed = False
-    for row, ellipsoid in enumerate(ellipsoids):
+    for ellipsoid in ellipsoids:
         for plane in planes:
             point, normal = vec(plane.point), vec(plane.normal)
             if (
@@ -75,7 +71,7 @@ def keep_in_front(nodes: Table, ellipsoids: Table, starts: Floats, planes: Table
                 or ellipsoid.proxy
             ):
                 continue
-            node, first = nodes[ellipsoid.node], dot(sub(vec_at(starts, row), point), normal)
+            node, first = nodes[ellipsoid.node], dot(sub(vec(ellipsoid.start), point), normal)
             last = dot(sub(add(vec(ellipsoid.center), vec(node.shift)), point), normal)
             if first > 0.0 > last:
                 back = min(first, CLEARANCE * smallest(vec(ellipsoid.radii))) - last
@@ -110,15 +106,15 @@ def _way_back(start: Vec, end: Vec, before: Triangle, moves: Triangle, clearance
 
 @kernel
 def sweep_along(
-    bodies: Table, nodes: Table, ellipsoids: Table, starts: Floats, tree: TriangleBVH, sheet: Sheet
+    bodies: Table, nodes: Table, ellipsoids: Table, tree: TriangleBVH, sheet: Sheet
 ) -> bool:
     """Push centres that crossed a moving triangle back in front of it. Says if there were any."""
     triangles, swept = np.empty(64, np.int64), False
-    for row, ellipsoid in enumerate(ellipsoids):
+    for ellipsoid in ellipsoids:
         node = nodes[ellipsoid.node]
         if not ellipsoid.dynamic or ellipsoid.proxy or bodies[node.body].trap >= 0:
             continue
-        start, clearance = vec_at(starts, row), CLEARANCE * smallest(vec(ellipsoid.radii))
+        start, clearance = vec(ellipsoid.start), CLEARANCE * smallest(vec(ellipsoid.radii))
         for _ in range(_MOST_ROUNDS):
             end, pushed = add(vec(ellipsoid.center), vec(node.shift)), False
             box = joined((start, start), (end, end))

@@ -103,6 +103,7 @@ def soft_tables(e: Ellipsoids, ellipsoids: Table, pinned: Bools, self_collision:
     starts, others = _adjacency(links, count)
     bodies, nodes, groups = new_bodies(1), new_nodes(count), np.zeros(count, GROUP)
     bodies["anchored"], nodes["position"], nodes["pinned"] = pinned.any(), e.centers, pinned
+    nodes["soft"] = True
     groups["node"], groups["members"] = own, np.c_[starts[:-1], starts[1:]]
     groups["fit"][:, 0], groups["share"], groups["leads"][0] = 1, 1 / np.diff(starts), True
     if not self_collision:

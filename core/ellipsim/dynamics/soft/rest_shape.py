@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...checks import Floats
 from ...ellipsoids import Ellipsoids, Rows, from_rows
 from ...rotations import from_matrices, multiply, to_matrices
+from ..solver.tuning import BULK, BULK_REACH, ELASTIC_LIMITS
 from ..state.tables import Tables, masses_of, sums
 
 # The speed of sound at stiffness 0 and 1, in √(g·L), where L is the body's length.
@@ -18,15 +18,26 @@ _LEAST_SHARE = 0.5
 # The particles' own axes count this little against their centres when two shapes are lined up.
 _AXES_WEIGHT = 1e-6
 
+_SYMMETRIC = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 
-def wave_speed(stiffness: Floats) -> Floats:
-    return _SLOWEST_WAVE * (_FASTEST_WAVE / _SLOWEST_WAVE) ** stiffness
+
+def set_material(tables: Tables) -> None:
+    """Give every group what follows from its body's stiffness, bulging and plasticity."""
+    groups = tables.groups
+    body = tables.bodies[tables.nodes["body"][groups["node"]]]
+    wave = _SLOWEST_WAVE * (_FASTEST_WAVE / _SLOWEST_WAVE) ** body["stiffness"]
+    bulk, plasticity = BULK * body["bulging"], body["plasticity"]
+    groups["spring"] = wave**2 * groups["unit_spring"]
+    groups["frequency"] = np.sqrt(groups["spring"] * (1 + BULK_REACH * bulk))
+    groups["pressure"] = bulk / groups["inverse_spread"][:, :3].sum(axis=1)
+    limits = ELASTIC_LIMITS[0] * (ELASTIC_LIMITS[1] / ELASTIC_LIMITS[0]) ** plasticity
+    groups["elastic_limit"] = np.where(plasticity > 0, limits, 0)
 
 
 def set_rest_shape(one: Tables, e: Ellipsoids) -> None:
     """one: the tables of a single body, whose members count from its own first group.
 
-    Each particle turns as a ball, whose frame at rest is that of `e`.
+    Each particle turns as a ball, whose frame at rest is that of `e`. Call `set_material` next.
     """
     body, nodes, ellipsoids, groups, others = one[:5]
     count, sizes = len(e), e.radii.mean(axis=1)
@@ -42,13 +53,17 @@ def set_rest_shape(one: Tables, e: Ellipsoids) -> None:
     nodes["moments"] = (2 * nodes["mass"] * groups["gyration"])[:, None]
     ellipsoids["radii"], ellipsoids["local_rotation"] = e.radii, e.rotations
 
-    wave = wave_speed(body["stiffness"][0])
-    groups["frequency"] = wave * math.sqrt(body["fall"][0] * 2 * (spread + sizes.mean())) / spacing
+    groups["unit_spring"] = body["fall"][0] * 2 * (spread + sizes.mean()) / spacing**2
     # With these weights, the springs keep both momenta.
     rest, weights = e.centers - e.centers.mean(axis=0), shares / shares.sum() * groups["share"]
     totals = sums(group, weights[others], count)
     groups["rest"], groups["weight"], groups["inverse_weight"] = rest, weights, 1 / totals
     groups["rest_center"] = sums(group, (rest * weights[:, None])[others], count) / totals[:, None]
+    own = rest[:, :, None] * rest[:, None] + groups["gyration"][:, None, None] * np.eye(3)
+    moments = sums(group, (own * weights[:, None, None])[others], count) / totals[:, None, None]
+    moments -= groups["rest_center"][:, :, None] * groups["rest_center"][:, None]
+    groups["inverse_spread"] = np.linalg.inv(moments)[:, _SYMMETRIC[0], _SYMMETRIC[1]]
+    groups["inverse_volume"] = 1 / np.linalg.det(moments)
 
 
 def lined_up(one: Tables, e: Ellipsoids) -> Ellipsoids:

@@ -6,10 +6,11 @@ For two such contacts Jᵢ M⁻¹ Jⱼᵀ = 0, so solving them at once is still 
 import numpy as np
 
 from ...checks import Ints
-from ...jit import inline, kernel
+from ...jit import inline, routine
 from ...simd.prefetch import fetch
 from ...simd.vector import WIDTH, lowest_bit
 from ..state.records import Record, Table
+from .system import HITS, Work
 
 _AHEAD = 16  # pairs between a fetch and its use
 _OPEN = 63  # batches being filled: one bit each in a body's mask
@@ -25,29 +26,13 @@ def _close(batch: Record, place: int, taken: Ints, spare: int) -> None:
         batch.first[lane], batch.second[lane] = batch.first[0], batch.second[0]
 
 
-@kernel
-def loaded_first(chosen: Ints, forces: Table) -> Ints:
-    """The rows that bore a load, then the others. A batch of the others is mostly passed over."""
-    out, others = np.empty(len(chosen) + 1, np.int64), np.empty(len(chosen) + 1, np.int64)
-    count = 0
-    for at, source in enumerate(chosen):
-        out[np.uint64(count)] = others[np.uint64(at - count)] = source
-        count += forces[np.uint64(source)].normal_impulse > 0.0
-    for at in range(count, len(chosen)):
-        out[at] = others[at - count]
-    return out[:-1]
+@routine
+def colour(ellipsoids: Table, pairs: Ints, chosen: Ints, kind: int, work: Work, count: int) -> int:
+    """Add the chosen pairs to `count` batches, keeping near to their order. Returns the new count.
 
-
-@kernel
-def colour(
-    ellipsoids: Table, pairs: Ints, chosen: Ints, of_hits: bool, taken: Ints, out: Table
-) -> int:
-    """Batch the chosen pairs, keeping near to their order. Returns the number of batches.
-
-    of_hits: the second of each pair is a collider, as it also is if the two are the same.
-    taken: (nodes,) zeros, and so again afterwards.
+    The second of a hit is a collider, as it also is if the two are the same.
     """
-    filling, count = np.empty(_OPEN, np.int64), 0
+    filling, taken, out, of_hits = work.filling, work.taken, work.batches, kind == HITS
     for place in range(_OPEN):
         filling[place] = -1
     for at, source in enumerate(chosen):
@@ -64,7 +49,7 @@ def colour(
             _close(out[filling[place]], place, taken, len(pairs))
             filling[place] = -1
         if filling[place] < 0:
-            filling[place], out[count].count = count, 0
+            filling[place], out[count].count, out[count].kind = count, 0, kind
             count += 1
         batch = out[np.uint64(filling[place])]
         lane = np.uint64(batch.count)

@@ -25,8 +25,8 @@ from ...geometry.vectors import (
     times,
     unrotate,
 )
-from ...jit import inline
-from ...simd.access import gather, load, store
+from ...jit import inline, routine
+from ...simd.access import gather, load, scatter, store
 from ...simd.prefetch import fetch_at
 from ...simd.vector import Lanes, broadcast, where
 from ..state.records import Record, Table
@@ -34,6 +34,7 @@ from .tuning import ROCKING_LEAD
 
 Motion = tuple[Vec, Vec]  # linear and angular: velocities, or shifts and turns
 Inertia = tuple[Lanes, tuple[Lanes, ...]]  # the inverse mass and the inverse inertia
+Side = tuple[Motion, Inertia]
 
 
 @inline
@@ -107,6 +108,19 @@ def set_rocking(contacts: Record, excess: Lanes, spin: Vec, duration: float) -> 
 
 
 @inline
+def set_swerve(contacts: Record, drift: Vec, swerve: Vec, whirl: Vec, tick: float) -> None:
+    """swerve: how a driven surface accelerates under the centre of a body that it carries round.
+
+    Arms stay fixed for some ticks, so each tick adds that to the drift.
+    """
+    normal = load(contacts.normal)
+    swerve = add_scaled(swerve, normal, -dot(swerve, normal))
+    store(contacts.swerve, swerve)
+    store(contacts.drift, add_scaled(drift, swerve, -0.5 * tick))
+    store(contacts.whirl, whirl)
+
+
+@inline
 def spin_from(inertia: Inertia, moment: Vec) -> Vec:
     """I⁻¹·moment"""
     k, (x, y, z) = inertia[1], moment
@@ -121,6 +135,28 @@ def spin_from(inertia: Inertia, moment: Vec) -> Vec:
 def kicked(motion: Motion, inertia: Inertia, arm: Vec, impulse: Vec) -> Motion:
     linear = add_scaled(motion[0], impulse, inertia[0])
     return linear, add(motion[1], spin_from(inertia, cross(arm, impulse)))
+
+
+@inline
+def kick(contacts: Record, a: Side, b: Side, impulse: Vec) -> tuple[Side, Side]:
+    first = kicked(a[0], a[1], load(contacts.arm_a), scale(impulse, -1.0))
+    return (first, a[1]), (kicked(b[0], b[1], load(contacts.arm_b), impulse), b[1])
+
+
+@inline
+def twist_and_store(nodes: Table, batch: Record, a: Side, b: Side, torque: Vec) -> None:
+    scatter(nodes, batch.a, "velocity", a[0][0])
+    scatter(nodes, batch.a, "spin", sub(a[0][1], spin_from(a[1], torque)))
+    scatter(nodes, batch.b, "velocity", b[0][0])
+    scatter(nodes, batch.b, "spin", add(b[0][1], spin_from(b[1], torque)))
+
+
+@routine
+def apply_impulse(nodes: Table, batch: Record, contacts: Record, impulse: Vec, torque: Vec) -> None:
+    a = velocities_at(nodes, batch.a), inertias_at(nodes, batch.a)
+    b = velocities_at(nodes, batch.b), inertias_at(nodes, batch.b)
+    a, b = kick(contacts, a, b, impulse)
+    twist_and_store(nodes, batch, a, b, torque)
 
 
 @inline

@@ -14,49 +14,38 @@ import math
 
 import numpy as np
 
-from ...checks import Ints
-from ...geometry.vectors import Vec, add, add_scaled, dot, length, scale, square, sub
-from ...jit import inline, kernel
-from ...simd.access import gather, load, scatter, store
+from ...geometry.vectors import Vec, add_scaled, dot, length, scale, square, sub
+from ...jit import inline, routine
+from ...simd.access import gather, load, store
 from ...simd.prefetch import fetch
-from ...simd.vector import WIDTH, Lanes, bits, broadcast, count_bits, where
-from ..state.motion import ZERO
-from ..state.records import Record, Table, bump, set_vec, vec
+from ...simd.vector import Lanes, bits, broadcast, count_bits, lowest_bit, total, where
+from ..state.records import Record, Table
 from .contact import (
-    Inertia,
-    Motion,
+    apply_impulse,
     fetch_nodes,
     gap_after,
     inertias_at,
-    kicked,
+    kick,
     moves_at,
     relative,
     rolling_torque,
     set_effective_masses,
-    spin_from,
+    twist_and_store,
     velocities_at,
 )
-from .schedule import MOVE, SOLVE
-from .tuning import EXTRA_SOLVES, LEAST_DROP, MOST_PASSES, SETTLED, SLOP, SMALL_WORLD, UNSETTLED
-
-_AHEAD = 8  # nodes between a fetch and its use
-
-
-Side = tuple[Motion, Inertia]
-
-
-@inline
-def _kick(contacts: Record, a: Side, b: Side, impulse: Vec) -> tuple[Side, Side]:
-    first = kicked(a[0], a[1], load(contacts.arm_a), scale(impulse, -1.0))
-    return (first, a[1]), (kicked(b[0], b[1], load(contacts.arm_b), impulse), b[1])
-
-
-@inline
-def _twist_and_store(nodes: Table, batch: Record, a: Side, b: Side, torque: Vec) -> None:
-    scatter(nodes, batch.a, "velocity", a[0][0])
-    scatter(nodes, batch.a, "spin", sub(a[0][1], spin_from(a[1], torque)))
-    scatter(nodes, batch.b, "velocity", b[0][0])
-    scatter(nodes, batch.b, "spin", add(b[0][1], spin_from(b[1], torque)))
+from .momentum import NO_RUN, carry_on
+from .system import Substep, Work
+from .tuning import (
+    EXTRA_SOLVES,
+    LEAST_DROP,
+    MOST_PASSES,
+    SETTLED,
+    SLOP,
+    SMALL_WORLD,
+    STEEP_SOLVES,
+    STRAIN,
+    UNSETTLED,
+)
 
 
 @inline
@@ -95,9 +84,11 @@ def _solve(batch: Record, contacts: Record, nodes: Table, rate: float, tolerance
         sub(friction_impulse, load(contacts.friction_impulse)), normal, normal_impulse - before
     )
     p, q = (a, inertias_at(nodes, batch.a)), (b, inertias_at(nodes, batch.b))
-    p, q = _kick(contacts, p, q, impulse)
-    torque = rolling_torque(contacts, p[1], q[1], sub(p[0][1], q[0][1]), normal_impulse)
-    _twist_and_store(nodes, batch, p, q, sub(torque, load(contacts.torque)))
+    p, q = kick(contacts, p, q, impulse)
+    spin = sub(p[0][1], q[0][1])
+    spin = sub(spin, load(contacts.whirl)) if batch.driven else spin
+    torque = rolling_torque(contacts, p[1], q[1], spin, normal_impulse)
+    twist_and_store(nodes, batch, p, q, sub(torque, load(contacts.torque)))
     store(contacts.normal_impulse, normal_impulse)
     store(contacts.friction_impulse, friction_impulse)
     store(contacts.torque, torque)
@@ -106,164 +97,112 @@ def _solve(batch: Record, contacts: Record, nodes: Table, rate: float, tolerance
     return bits(square(impulse) > allowed * allowed) != 0
 
 
-@kernel
-def _relax(
+@inline
+def _strain(contacts: Record, tick: float) -> Lanes:
+    """How far a contact would give in a tick without its impulse, in sizes."""
+    return load(contacts.normal_impulse) * tick / (load(contacts.normal_mass) * load(contacts.size))
+
+
+@inline
+def _begin_tick(nodes: Table, batch: Record, contacts: Record, tick: float, time: float) -> None:
+    if batch.driven:
+        store(contacts.drift, add_scaled(load(contacts.drift), load(contacts.swerve), tick))
+    closed = bits(load(contacts.normal_impulse) > 0.0) & ~bits(load(contacts.separation) > 0.0)
+    if time > 0.0 and closed != (1 << batch.count) - 1:
+        a, b = moves_at(nodes, batch.a), moves_at(nodes, batch.b)
+        _set_separation(contacts, gap_after(contacts, a, b, time))
+
+
+@routine
+def relax(
     nodes: Table,
     batches: Table,
     contacts: Table,
-    tick: float,
+    work: Work,
+    substep: Substep,
     time: float,
-    allowance: int,
-    unsettled: Ints,
+    whole: int,
 ) -> None:
     """One pass over all batches, then more over those that changed most.
 
     time: how far the substep has come, or negative if the contacts' separation is already set.
+    whole: how many batches the world has.
     """
-    count = len(batches)
+    count, listed, tick = len(batches), work.listed, substep.tick
+    allowance = min(3 * EXTRA_SOLVES - whole, EXTRA_SOLVES) * (count + 1) // (whole + 1)
+    steep, run = False, NO_RUN
     small = count * SMALL_WORLD <= allowance
     for sweep in range(MOST_PASSES):
         tolerance, changed = SETTLED if sweep or small else UNSETTLED, 0
-        listing, listed = sweep == 0 and not small, sweep > 0 and not small
+        hurried = steep and count <= len(work.momenta)
         for at in range(count):
-            k = np.uint64(unsettled[at] if listed else at)
+            place = count - 1 - at if hurried and sweep % 2 else at
+            k = np.uint64(listed[place] if sweep else at)
             batch, each = batches[k], contacts[k]
-            if listing:
-                unsettled[np.uint64(changed)] = at
+            if sweep == 0:
+                listed[np.uint64(at if small else changed)] = at
                 fetch(contacts, at + 2, "normal", "struck")
                 fetch_nodes(nodes, batches, at)
-            if sweep == 0 and time > 0.0:
-                a, b = moves_at(nodes, batch.a), moves_at(nodes, batch.b)
-                _set_separation(each, gap_after(each, a, b, time))
+                if time >= 0.0:
+                    _begin_tick(nodes, batch, each, tick, time)
             changed += _solve(batch, each, nodes, 1.0 / tick, tolerance)
-        count = changed if listing else count
-        if changed == 0 or (sweep + 1) * count > allowance:
+            if sweep == 0 and batch.steep and not steep and bits(_strain(each, tick) > STRAIN):
+                steep, allowance = True, STEEP_SOLVES[1 if small else 0]
+        count = changed if sweep == 0 and not small else count
+        if changed == 0 or (sweep + 1) * count > allowance or sweep + 1 == MOST_PASSES:
             break
+        if hurried and sweep % 2:
+            run = carry_on(nodes, batches, contacts, listed[:count], work.momenta, run)
 
 
-@kernel
-def begin(bodies: Table, nodes: Table, gravity: Vec, duration: float) -> None:
-    for node in nodes:
-        body, free = bodies[node.body], node.inverse_mass > 0.0
-        node.falling, node.pushed = 1.0 if free and body.trap < 0 else 0.0, False
-        set_vec(node.pull, scale(gravity, node.falling))
-        set_vec(node.twist, ZERO)
-        store(node.free_velocity, load(node.velocity))
-        if free and not node.falling:
-            bump(node.shift, vec(body.heading), body.exit_speed * duration)
-
-
-@kernel
-def warm_start(
-    nodes: Table, batches: Table, contacts: Table, gravity: Vec, duration: float
-) -> bool:
-    """Set the effective masses and apply the warm start. Says whether any contact may bounce."""
-    lively = False
-    for k in range(len(batches)):
-        batch, each = batches[k], contacts[k]
-        fetch(contacts, k + 2, "normal", "closing")
-        fetch_nodes(nodes, batches, k)
-        on_a, on_b = inertias_at(nodes, batch.a), inertias_at(nodes, batch.b)
-        set_effective_masses(each, on_a, on_b)
-        _set_separation(each, load(each.gap))
-        store(each.struck, broadcast(0.0))
-        store(each.closing, broadcast(0.0))
-        if bits(load(each.restitution) > 0.0):
-            lively |= _note_closing(batch, each, nodes, gravity, duration)
-        if bits(load(each.normal_impulse) > 0.0):
-            impulse = add_scaled(
-                load(each.friction_impulse), load(each.normal), load(each.normal_impulse)
-            )
-            p, q = (velocities_at(nodes, batch.a), on_a), (velocities_at(nodes, batch.b), on_b)
-            p, q = _kick(each, p, q, impulse)
-            _twist_and_store(nodes, batch, p, q, load(each.torque))
-    return lively
+@routine
+def prepare(nodes: Table, batch: Record, contacts: Record, substep: Substep, new: bool) -> None:
+    """After a batch has been measured."""
+    a, b, normal = inertias_at(nodes, batch.a), inertias_at(nodes, batch.b), load(contacts.normal)
+    set_effective_masses(contacts, a, b)
+    friction = load(contacts.friction_impulse)
+    store(contacts.friction_impulse, add_scaled(friction, normal, -dot(friction, normal)))
+    if not new:
+        store(contacts.separation, load(contacts.size))  # any, so that the next tick sets it
+        return
+    least = min(a[0], b[0])
+    steep, batch.steep = bits((least > 0.0) & (max(a[0], b[0]) > substep.steep * least)), False
+    while steep:  # a soft body's springs take the load off a light particle
+        lane, steep = lowest_bit(steep), steep & (steep - 1)
+        batch.steep |= not (nodes[batch.a[lane]].soft or nodes[batch.b[lane]].soft)
+    _set_separation(contacts, load(contacts.gap))
+    store(contacts.struck, broadcast(0.0))
+    store(contacts.closing, broadcast(0.0))
+    if bits(load(contacts.restitution) > 0.0):
+        _note_closing(batch, contacts, nodes, substep.gravity, substep.duration)
 
 
 @inline
-def _accelerate(node: Record, tick: float) -> None:
-    gain = load(node.pull) * tick
-    store(node.velocity, load(node.velocity) + gain)
-    store(node.free_velocity, load(node.free_velocity) + gain)
+def apply_held(nodes: Table, batch: Record, contacts: Record, sign: float) -> None:
+    """Apply the impulses that a batch holds, as a warm start; or with −1, take them back."""
+    load_borne = load(contacts.normal_impulse)
+    if bits(load_borne > 0.0):
+        impulse = add_scaled(load(contacts.friction_impulse), load(contacts.normal), load_borne)
+        torque = scale(load(contacts.torque), sign)
+        apply_impulse(nodes, batch, contacts, scale(impulse, sign), torque)
 
 
-@inline
-def _move(node: Record, tick: float, following: float) -> None:
-    # Repeat what the contacts did to this velocity: that is the next tick's warm start.
-    velocity = load(node.velocity)
-    change, free = velocity - load(node.free_velocity), velocity + load(node.pull) * following
-    node.pushed |= bits(change * change > 0.0) != 0
-    store(node.shift, load(node.shift) + velocity * tick)
-    store(node.free_velocity, free)
-    store(node.velocity, free + change)
-
-
-@kernel
-def run_ticks(
-    nodes: Table,
-    batches: Table,
-    contacts: Table,
-    slabs: tuple[Ints, Ints, Ints],
-    tick: float,
-    first: int,
-    count: int,
-    jobs: Ints,
-) -> None:
-    """Advance velocities, shifts and turns. The true velocities end up in the `free` fields.
-
-    slabs: the nodes in order of slab, where each slab's start, and where its batches do.
-    first, count: how many ticks the substep has had, and how many the jobs belong to.
-    """
-    (rows, node_starts, starts), spare = slabs, np.empty(len(batches) + 1, np.int64)
-    for job in range(len(jobs)):
-        kind, slab, index = jobs[job, 0], jobs[job, 1], jobs[job, 2]
-        if kind == SOLVE:
-            low, high, time = starts[slab], starts[slab + 1], (first + index) * tick
-            allowance = EXTRA_SOLVES * (high - low + 1) // (len(batches) + 1)
-            _relax(nodes, batches[low:high], contacts[low:high], tick, time, allowance, spare)
-            continue
-        for at in range(node_starts[slab], node_starts[slab + 1]):
-            fetch(nodes, rows[np.uint64(min(at + _AHEAD, len(rows) - 1))], "velocity", "pull")
-            node = nodes[np.uint64(rows[np.uint64(at)])]
-            if kind == MOVE:
-                _move(node, tick, tick if index + 1 < count else 0.0)
-            else:
-                _accelerate(node, tick)
-
-
-@kernel
+@routine
 def strains(contacts: Table, tick: float) -> tuple[float, int]:
-    """How far the loaded contacts give in all, in smallest radii, and how many they are."""
-    strain, count, lanes = broadcast(0.0), 0, np.empty(WIDTH)
+    """How far the loaded contacts give in all, in sizes, and how many they are."""
+    strain, count = broadcast(0.0), 0
     for each in contacts:
         loaded = load(each.normal_impulse) > 0.0
-        give = load(each.normal_impulse) * tick / (load(each.normal_mass) * load(each.size))
-        strain = strain + where(loaded, min(give, 1.0), 0.0)
+        strain = strain + where(loaded, min(_strain(each, tick), 1.0), 0.0)
         count += count_bits(bits(loaded))
-    store(lanes, strain)
-    total = 0.0
-    for lane in range(WIDTH):
-        total += lanes[lane]
-    return total, count
-
-
-@kernel
-def end(bodies: Table, nodes: Table, gravity: Vec, duration: float, tick: float) -> None:
-    for body in bodies:
-        body.loaded = body.anchored
-    for node in nodes:
-        bodies[node.body].loaded |= node.pushed
-    for node in nodes:
-        store(node.velocity, load(node.free_velocity))
-        if node.falling and not bodies[node.body].loaded:
-            bump(node.shift, gravity, -0.5 * tick * duration)  # this makes free flight exact
+    return total(strain), count
 
 
 @inline
 def _note_closing(
     batch: Record, contacts: Record, nodes: Table, gravity: Vec, duration: float
-) -> bool:
-    """Keep the speeds of impact that are enough for a bounce, and say whether there are any."""
+) -> None:
+    """Keep the speeds of impact that are enough for a bounce."""
     a = gather(nodes, batch.a, "free_velocity"), gather(nodes, batch.a, "free_spin")
     b = gather(nodes, batch.b, "free_velocity"), gather(nodes, batch.b, "free_spin")
     normal = load(contacts.normal)
@@ -274,13 +213,12 @@ def _note_closing(
     fast = (closing > 0.0) & (speed > max(least, square(gravity) * duration**2))
     fast = fast & (load(contacts.restitution) > 0.0)
     store(contacts.closing, where(fast, math.sqrt(speed), 0.0))
-    return bits(fast) != 0
 
 
-@kernel
-def bounce(nodes: Table, batches: Table, contacts: Table, tick: float) -> None:
-    """Newton's restitution, as one more solve. Its impulses are not carried to the next substep."""
-    struck, nothing, spare = 0, broadcast(0.0), np.empty(len(batches) + 1, np.int64)
+@routine
+def aim_bounces(contacts: Table, tick: float) -> int:
+    """Set up Newton's restitution as one more solve. Returns zero if nothing bounces."""
+    struck, nothing = 0, broadcast(0.0)
     for each in contacts:
         speed = where(load(each.struck) > 0.0, load(each.restitution) * load(each.closing), 0.0)
         struck |= bits(speed > 0.0)
@@ -288,5 +226,4 @@ def bounce(nodes: Table, batches: Table, contacts: Table, tick: float) -> None:
         store(each.normal_impulse, nothing)
         store(each.friction_impulse, (nothing, nothing, nothing))
         store(each.torque, (nothing, nothing, nothing))
-    for _ in range(2 if struck else 0):
-        _relax(nodes, batches, contacts, tick, -1.0, EXTRA_SOLVES, spare)
+    return struck

@@ -15,6 +15,7 @@ from ...simd.access import load
 from ...simd.vector import bits
 from ..state.motion import ZERO
 from ..state.records import Record, Table, quat, set_quat, set_vec, vec
+from .system import POINTS
 from .tuning import QUIET_MOVE, QUIET_SPEED, QUIET_TIME
 
 
@@ -23,6 +24,11 @@ def _strayed(node: Record) -> float:
     _, x, y, z = compose(quat(node.rotation), conjugate(quat(node.quiet_rotation)))
     shift = sub(vec(node.position), vec(node.quiet_position))
     return length(shift) + 2.0 * length((x, y, z)) * node.reach
+
+
+@inline
+def _is_quiet(body: Record, fall: float) -> bool:
+    return bool(body.quiet**2 * fall > QUIET_TIME**2 * body.size)
 
 
 @kernel
@@ -42,9 +48,14 @@ def fall_asleep(
         if speed > limit or _strayed(node) > QUIET_MOVE * body.size:
             body.quiet = 0.0
         free[k] = node.body if node.inverse_mass > 0.0 else -1 if speed > 0.0 else 0
+    drowsy = False
+    for body in bodies[1:]:
+        drowsy |= body.awake and _is_quiet(body, fall)
     for k in range(len(batches)):
         batch, each = batches[k], contacts[k]
-        stirred = bits(square(load(each.drift)) > 0.0)
+        if not (drowsy or batch.driven or batch.kind == POINTS):
+            continue
+        stirred = bits(square(load(each.drift)) > 0.0) if batch.driven else 0
         for lane in range(batch.count):
             a, b = free[batch.a[lane]], free[batch.b[lane]]
             if stirred >> lane & 1 or min(a, b) < 0:
@@ -52,7 +63,7 @@ def fall_asleep(
             if min(a, b) > 0:
                 unite(parents, a, b)
     for k in range(len(bodies)):
-        if bodies[k].quiet ** 2 * fall <= QUIET_TIME**2 * bodies[k].size:
+        if not _is_quiet(bodies[k], fall):
             restless[root(parents, k)] = True
     slept = False
     for k in range(1, len(bodies)):

@@ -1,77 +1,85 @@
-"""The order in which slabs are solved: from both ends of the world to the slab in the middle.
+"""The jobs of a substep, and the regions that each reads and writes.
 
-A slab can take a tick as soon as its inner neighbour has taken the one before. So the ticks follow
-each other inwards as a wave, and each slab is read from memory once for all of them. Two threads
-take the two halves as far as they can go alone.
-
-Neighbours keep their order in every tick. If they took turns, their warm starts would swing up.
+Groups keep their order in every tick. If they took turns, their warm starts would swing up.
 """
 
 import functools
-import itertools
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
+from ...simd.team import Job, Plan, plan_of
+from .tuning import PROJECTION_ROUNDS
 
-from ...checks import Ints
-from ...simd.threads import in_parallel
+# A job is one of these; a group, a region or a share of the soft bodies; and an epoch.
+COLOUR, BEGIN, CHECK, START, PULL, ACCELERATE, SOLVE, MOVE = range(8)
+END, PROJECT, PLACE, SAVE, STRIKE, BOUNCE, ADVANCE, WAIT = range(8, 16)
 
-T = TypeVar("T")
+OF_GROUPS = sum(1 << kind for kind in (START, SOLVE, PROJECT, SAVE, STRIKE, BOUNCE))
+OF_REGIONS = sum(1 << kind for kind in (BEGIN, ACCELERATE, MOVE, END, PLACE, ADVANCE))
 
-# A job is a row of kind, slab and tick.
-ACCELERATE, SOLVE, MOVE = range(3)
-
-_TICKS_A_WAVE = 4  # more would not fit the cache, and would leave more to the middle
-
-Stage = list[Ints]  # lists of jobs that can run at the same time
-
-
-def _halves(slabs: int) -> tuple[range, range]:
-    return range(slabs // 2), range(slabs - 1, slabs // 2, -1)
-
-
-def each_slab(work: Callable[[int], T], slabs: int) -> list[T]:
-    """work(slab) for every slab, never for two neighbours at once."""
-    halves = _halves(slabs)
-    outer = in_parallel(lambda k: [work(slab) for slab in halves[k]], 2, worthwhile=slabs > 2)
-    return [*outer[0], *outer[1], work(slabs // 2)]
+# The phase that each is timed under.
+PHASES = (
+    *["narrow_phase"] * 4,
+    "soft",
+    *["solver"] * 4,
+    *["depenetration"] * 2,
+    *["solver"] * 3,
+    "integration",
+    "other",
+)
 
 
-@functools.lru_cache(maxsize=64)
-def _stages(slabs: int, ticks: int) -> list[Stage]:
-    solved, started = [0] * slabs, [False] * slabs  # how many ticks each slab's contacts have had
-
-    def wave(chosen: Iterable[int], span: range) -> Ints:
-        jobs = []
-        fronts = ((t - abs(s - slabs // 2), t, s) for s, t in itertools.product(chosen, span))
-        for _, tick, slab in sorted(fronts):
-            if solved[slab] != tick or min(solved[max(slab - 1, 0) : slab + 2]) < tick:
-                continue
-            solved[slab] += 1
-            touched = range(slab, min(slab + 2, slabs))
-            jobs += [(ACCELERATE, each, tick) for each in touched if not started[each]]
-            jobs.append((SOLVE, slab, tick))
-            for each in touched:
-                started[each] = True
-                if min(solved[max(each - 1, 0) : each + 1]) > tick:
-                    jobs.append((MOVE, each, tick))
-        return np.array(jobs, np.int64).reshape(-1, 3)
-
-    if slabs <= 2:
-        return [[wave(range(slabs), range(ticks))]]
-    stages, waves = [], -(-ticks // _TICKS_A_WAVE)
-    for k in range(waves):
-        span = range(k * ticks // waves, (k + 1) * ticks // waves)
-        stages += [[wave(half, span) for half in _halves(slabs)], [wave(range(slabs), span)]]
-    return stages
+class Shape(NamedTuple):
+    regions: int
+    far: bool  # whether the last group has contacts
+    holds: int  # how often elastic forces are updated
+    ticks: int  # that follow each time
+    shares: int  # of the soft bodies
+    lively: bool  # whether anything can bounce
 
 
-def _run_stage(work: Callable[[Ints], None], stage: Stage) -> None:
-    in_parallel(lambda k: work(stage[k]), len(stage))
+def _jobs(shape: Shape) -> Iterator[Job]:
+    count, every = shape.regions, range(shape.regions)
+    groups = [(2 * region, [region]) for region in every]
+    groups += [(2 * region + 1, [region, region + 1]) for region in (*every[:-1:2], *every[1:-1:2])]
+    groups += [(2 * count - 1, list(every))] * shape.far
+    # The outermost regions are done first, and those in the middle last.
+    regions = sorted(every, key=lambda region: -abs(2 * region - count + 1))
+
+    def by_group(kind: int, epoch: int = 0) -> Iterator[Job]:
+        return (Job((kind, group, epoch), (), reach) for group, reach in groups)
+
+    def by_region(kind: int, epoch: int = 0) -> Iterator[Job]:
+        return (Job((kind, region, epoch), (), [region]) for region in regions)
+
+    def barrier(kind: int) -> Job:
+        return Job((kind, 0, 0), (), range(count + 1))
+
+    yield from (Job((COLOUR, group, 0), [count], ()) for group, _ in groups)
+    yield from by_region(BEGIN)
+    yield barrier(CHECK)
+    yield from by_group(START)
+    for hold in range(shape.holds):
+        yield from (Job((PULL, share, 0), every, ()) for share in range(shape.shares))
+        yield from by_region(ACCELERATE)
+        for tick in range(hold * shape.ticks, (hold + 1) * shape.ticks):
+            yield from by_group(SOLVE, tick)
+            yield from by_region(MOVE, tick)
+    yield barrier(WAIT)
+    yield from by_region(END)
+    ticks = shape.holds * shape.ticks
+    for epoch in range(ticks, ticks + PROJECTION_ROUNDS):
+        yield from by_group(PROJECT, epoch)
+        yield from by_region(PLACE, epoch)
+    yield from by_group(SAVE)
+    if shape.lively:
+        yield from by_group(STRIKE)
+        yield barrier(WAIT)
+        for _ in range(2):
+            yield from by_group(BOUNCE)
+    yield from by_region(ADVANCE)
 
 
-def run_jobs(work: Callable[[Ints], None], slabs: int, ticks: int) -> None:
-    """work(jobs), until all slabs have been through all ticks."""
-    for stage in _stages(slabs, ticks):
-        _run_stage(work, stage)
+@functools.lru_cache(maxsize=256)
+def plan_for(shape: Shape) -> Plan:
+    return plan_of(_jobs(shape))

@@ -14,69 +14,55 @@ from ..state.records import Table, vec
 from ..state.tables import Tables
 from .tuning import (
     BRISK,
+    CALM_TICKS,
     FAST,
     FEW,
     LONGEST_HOLD,
     LONGEST_SUBSTEP,
-    MOST_SPLITS,
     MOST_TICKS,
+    PROXY_SIZE,
     SHORTEST_TICK,
     SLOW,
+    SOFT_STRAIN,
     STRAGGLERS,
     STRAIN,
     SUBSTEP_BY_MEAN,
     SUBSTEP_BY_SMALLEST,
-    SWING,
     TICK_RECOVERY,
     USUAL_TICKS,
-    WHIRL,
-    WHIRLING,
 )
 
 
 @kernel
-def _splits(ellipsoids: Table, time: float) -> float:
-    """Into how many pieces to cut a usual substep: a half or a quarter if all is calm."""
-    brisk, astir, fastest, counts = 0, 0, 0.0, np.empty(MOST_SPLITS, np.int64)
-    fast_by_two = fast_by_four = 0
-    for k in range(MOST_SPLITS):
-        counts[k] = 0
+def _calmness(ellipsoids: Table, time: float) -> int:
+    """How many usual substeps to join into one: two or four if all is calm."""
+    brisk = astir = fast_by_two = fast_by_four = 0
+    fastest = 0.0
     for ellipsoid in ellipsoids:
         thin, long = smallest(vec(ellipsoid.radii)), largest(vec(ellipsoid.radii))
         speed = length(vec(ellipsoid.velocity)) + ellipsoid.spin * long + ellipsoid.swelling
         move = math.inf if ellipsoid.pinned and speed > 0.0 else time * speed / thin
+        move /= PROXY_SIZE if ellipsoid.proxy else 1.0
         fastest = max(fastest, move)
         fast_by_two += 2.0 * move > FAST
         fast_by_four += 4.0 * move > FAST
         brisk += 2.0 * move > BRISK
         astir += 4.0 * move > SLOW
-        counts[
-            int(min(time * ellipsoid.spin * (long - thin) / (SWING * thin), MOST_SPLITS - 1))
-        ] += 1
     few, stragglers = FEW * len(ellipsoids), STRAGGLERS * len(ellipsoids)
     if astir <= few and fast_by_four <= stragglers and 2.0 * fastest <= FAST:
-        return 0.25
-    if brisk <= few and fast_by_two <= stragglers and fastest <= FAST:
-        return 0.5
-    splits, swinging = MOST_SPLITS, counts[MOST_SPLITS - 1]
-    while splits > 1 and swinging <= few:
-        splits -= 1
-        swinging += counts[splits - 1]
-    return float(splits)
-
-
-def is_whirling(ellipsoids: Table, duration: float, contacts: int) -> bool:
-    """Whether enough ellipsoids turn so far in this time that they leave overlap."""
-    return bool(np.count_nonzero(ellipsoids["spin"] > WHIRL / duration) > WHIRLING * contacts > 0)
+        return 4
+    return 2 if brisk <= few and fast_by_two <= stragglers and fastest <= FAST else 1
 
 
 class TimeStep:
     def __init__(self, substeps: int | None) -> None:
-        self._substeps, self._share = substeps, 1.0
+        self._substeps = substeps
+        self._share = self._longest = 1.0  # a tick's length and its limit, in usual ticks
 
     def adopt(self, tables: Tables, fall: float) -> None:
         """Call this when bodies or gravity have changed."""
         self._frequency = float(tables.groups["frequency"].max(initial=0))
+        self._strain = SOFT_STRAIN if 2 * len(tables.groups) > len(tables.nodes) else STRAIN
         self._usual = LONGEST_SUBSTEP
         radii = tables.ellipsoids["radii"][~tables.ellipsoids["pinned"]]
         if fall > 0 and len(radii):
@@ -87,22 +73,30 @@ class TimeStep:
                 small = np.sort(sizes)[len(sizes) // 4]  # a few specks must not slow the rest
                 self._usual = min(self._usual, share * math.sqrt(small / fall))
 
-    def substeps(self, tables: Tables, dt: float, driven: bool) -> int:
-        """How many a step takes. driven: a mesh is on the move."""
+    def substeps(self, tables: Tables, dt: float, driven: bool, lively: bool) -> int:
+        """How many a step takes. driven: a mesh is on the move. lively: something can bounce."""
         if self._substeps is not None:
             return self._substeps
         count = math.ceil(dt / self._usual)
-        return math.ceil(count * max(_splits(tables.ellipsoids, dt / count), driven))
+        joined = 1 if driven else _calmness(tables.ellipsoids, dt / count)
+        # Ticks follow the turns of ellipsoids, but manifolds, skins and bounces go by substeps.
+        plain = not (driven or lively or len(tables.children) or len(tables.skin))
+        self._longest = 1 / CALM_TICKS if plain and joined == 4 else 1.0
+        return math.ceil(count / max(joined, 1 + plain))
 
     def ticks(self, duration: float) -> tuple[int, int]:
         """How often a substep updates elastic forces, and how many ticks follow each time."""
-        ticks = min(math.ceil(USUAL_TICKS * duration / (self._usual * self._share)), MOST_TICKS)
+        usual = self._usual * min(self._share, self._longest)
+        ticks = min(math.ceil(USUAL_TICKS * duration / usual), MOST_TICKS)
         holds = min(max(math.ceil(duration * self._frequency / LONGEST_HOLD), 1), MOST_TICKS)
         return holds, -(-max(ticks, USUAL_TICKS) // holds)
 
-    def note(self, strain: float, tick: float) -> None:
-        """Learn from the mean strain that a tick of this length left."""
-        share = min(self._share * TICK_RECOVERY, 1.0)
+    def note(self, strain: float, tick: float, duration: float) -> None:
+        """Learn from the mean strain that a substep's ticks left."""
+        share = min(self._share * TICK_RECOVERY ** (duration / self._usual), self._longest)
         if strain > 0:
-            share = min(share, tick * math.sqrt(STRAIN / strain) * USUAL_TICKS / self._usual)
+            share = min(
+                share,
+                tick * math.sqrt(self._strain / strain) * USUAL_TICKS / self._usual,
+            )
         self._share = max(share, SHORTEST_TICK)

@@ -14,34 +14,39 @@ LONGEST_SUBSTEP = 1 / 90  # seconds; large bodies still move fast
 # In sizes a substep. It is twice as long if then nothing moves FAST, and only FEW move BRISK; and
 # four times as long if only FEW move SLOW. A calm world needs few searches.
 FAST, BRISK, SLOW = 2.0, 0.3, 0.1
+PROXY_SIZE = 0.4  # of a proxy's smallest radius: its body's size, as far as that goes
 FEW = 0.02  # share of the ellipsoids
 STRAGGLERS = 5e-4  # share that may move twice as far as FAST: a large pile always has one
 
-# In sizes a substep. It is split while more than FEW swing their rims this far, as speculative
-# contacts foresee straight moves but not turns.
-SWING = 2.0
-MOST_SPLITS = 8  # bounds the cost of that
-
-WHIRL = 0.1  # radians a substep; such a turn can leave a visible overlap
-WHIRLING = 0.005  # ellipsoids a contact; if more whirl, the last pose is measured and mended
+# Sizes. If a blow in the last substep sends a body this much further than its contacts were looked
+# for, they are looked for once more, and the overlap is removed before the pose is seen.
+FAR_ASTRAY = 2.0
 
 # --- Ticks, which solve them
 
 USUAL_TICKS = 4  # in a substep of the usual length; enough for a pile some ten bodies deep
+CALM_TICKS = 0.5  # of those, in a calm world of plain rigid bodies, whose warm starts are good
 STRAIN = 0.04  # sizes; ticks shorten until loaded contacts give no more than this on average
+SOFT_STRAIN = 0.16  # the same where most nodes are soft, as their springs give far more anyway
 SHORTEST_TICK = 1 / 8  # of the usual length; bounds the cost of that
-TICK_RECOVERY = 1.05  # factor a substep; slow, so that the length does not swing
+TICK_RECOVERY = 1.05  # factor a usual substep; slow, so that the length does not swing
 MOST_TICKS = 1000  # a substep; keeps a huge step from hanging
 
 # In sizes a tick. A batch in which the first pass changes a speed by UNSETTLED is solved again, as
 # is every batch of a small world, until no speed changes by SETTLED.
 UNSETTLED, SETTLED = 1e-3, 1e-5
-MOST_PASSES = 64  # a tick; a heavy body on a light one takes that many
+MOST_PASSES = 1500  # a tick; a heavy body on a light one takes that many
 EXTRA_SOLVES = 300  # batches a tick; a fixed cost, which only a small world notices
 SMALL_WORLD = 4  # passes; a world is small if EXTRA_SOLVES pays for this many
+STEEP = 16.0  # a ratio of masses that one pass a tick cannot hand a load through
+# The same in a world of few nodes that has such a ratio, as a chain may climb it by small steps.
+SMALL_STEP, FEW_NODES = 1.5, 64
+# In place of EXTRA_SOLVES while such a contact gives by more than STRAIN; then, in a small world.
+STEEP_SOLVES = 2400, 30_000
 
 # --- Contacts
 
+STALE = 0.03  # sizes; a node's contacts are measured again once turning may have made them so wrong
 MARGIN = 0.05  # sizes; so near is a contact even at rest, as another contact may close the gap
 SKIN = 0.1  # sizes; the padding of an AABB, so that its pairs serve for many substeps
 
@@ -78,30 +83,28 @@ DEPTH_WORTH = 40.0  # lengths of spread that a length of gap outweighs, so that 
 HOOKED = 0.25  # margins; a deeper overlap overrules the contacts that would keep it from leaving
 HOOK_REACH = 0.25  # L; but only those so near, as the others may hold the body's far side
 
-REST_GAP = (
-    1.5  # slops between triangles at rest, so that none ends inside another or trips on a seam
-)
-INSET = (
-    0.5  # margins; a vertex is tested this far inside its body, so that flush corners find a face
-)
+# In slops between triangles at rest, so that none ends inside another or trips on a seam.
+REST_GAP = 1.5
+# In margins. A vertex is tested this far inside its body, so that flush corners find a face.
+INSET = 0.5
 CONE = 0.05  # sine; by this much a face beside an edge may lean into a contact, for flat on flat
 FLAT_EDGE = 0.003  # sine; an edge that bends less is the inside of a face
-FIT_ERROR = 0.02
-BULGE = 0.005
+FIT_ERROR = 0.02  # L; how far a default fit may leave its mesh
+BULGE = 0.005  # L; how far children may stand out of their mesh without keeping bodies apart
 LOOKAHEAD = 0.02  # L a substep; further than this, only the ellipsoids of two bodies foresee a blow
 FAR_LOOKAHEAD = 0.05  # L of the larger; in place of that, if its fit is too rough for the thinner
 LONGEST_BLOW = 0.3  # L a substep; how far a body looks for colliders that a blow may send it into
 STRUCK = 0.05  # sizes a substep; a faster body is taken out of colliders at the end of the step
-LATER = (
-    0.04  # L; of the pairs of children about to hit, those this far behind the first are dropped
-)
+# In L. Of the pairs of children about to hit, those this far behind the first are dropped.
+LATER = 0.04
 
 # --- Depenetration
 
 SLOP = 0.005  # sizes; overlap that is left alone, so that resting contacts stay closed
 VISIBLE = 0.05  # sizes; a deeper overlap is reported
 LEAST_RATE = 5.0  # sizes or depths a second; overlap goes at √(g·size), but also without gravity
-PROJECTION_PASSES = 4  # a substep; what they leave goes in the next
+PROJECTION_ROUNDS = 16  # a substep, at most; what they leave goes in the next
+FINE_ROUNDS = 3  # after these, only a visible correction calls for another
 
 # Of a correction. What one pass leaves is mostly a light body squeezed by heavy ones, which would
 # take hundreds more to move. So from then on, each free body takes at least this share.
@@ -124,3 +127,14 @@ QUIET_TIME = 6.0  # √(r/g); longer than a body lingers on the point of tipping
 
 FORESIGHT = 0.7  # springs act on the pose this much later, which damps fast vibration
 LONGEST_HOLD = 1.15  # between two updates of the springs; stability ends at 1.42
+
+# Times the stiffness against shear, at full bulging. That makes Poisson's ratio about 0.4.
+BULK = 6.0
+BULK_REACH = 0.6  # the share of that which adds to the fastest vibration, as groups overlap
+
+# The strain at which a body dents, with the least plasticity and with the most.
+ELASTIC_LIMITS = 0.5, 0.01
+DEEPEST_DENT = 0.8  # strain; a group that went further could turn inside out
+
+VALLEY = 0.25  # sizes; at most, how far above a particle its skin is taken to be, on average
+MOST_MENDS = 3  # a step; each takes the skin most of the way out of what it has sagged into

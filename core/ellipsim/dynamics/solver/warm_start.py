@@ -7,11 +7,12 @@ A table of forces has one row for each pair, and one more for the spare lanes of
 import numpy as np
 
 from ...checks import Bools, Floats, Ints
-from ...geometry.vectors import add_scaled, dot, scale, vec_at
-from ...jit import inline, kernel
+from ...geometry.vectors import dot, scale, vec_at
+from ...jit import inline, kernel, routine
 from ...simd.access import gather, load, scatter, store
 from ...simd.vector import broadcast, where
-from ..state.records import Record, Table, bump, taken, vec
+from ..state.motion import ZERO
+from ..state.records import Record, Table, bump, set_vec, taken, vec
 from .tuning import SAME_SIDE
 
 Listing = tuple[Ints, Floats, Table]  # pairs, their normals or none, and their forces
@@ -64,31 +65,24 @@ def scale_forces(forces: Table, factors: Floats) -> None:
 
 @inline
 def clear_force(force: Record) -> None:
-    force.normal_impulse = force.u = force.friction_impulse[0] = force.friction_impulse[
-        1
-    ] = force.friction_impulse[2] = 0.0
-    force.torque[0] = force.torque[1] = force.torque[2] = 0.0
+    force.normal_impulse = force.u = 0.0
+    set_vec(force.friction_impulse, ZERO)
+    set_vec(force.torque, ZERO)
 
 
 @inline
 def load_forces(batch: Record, contacts: Record, forces: Table, tick: float) -> None:
     """Start a batch that has its normals and gaps from its last forces."""
-    normal_impulse = gather(forces, batch.source, "normal_impulse")
-    friction_impulse = gather(forces, batch.source, "friction_impulse")
-    torque, normal = gather(forces, batch.source, "torque"), load(contacts.normal)
     time = where(load(contacts.gap) < load(contacts.size), broadcast(tick), 0.0)
-    store(contacts.normal_impulse, normal_impulse * time)
-    store(
-        contacts.friction_impulse,
-        scale(add_scaled(friction_impulse, normal, -dot(friction_impulse, normal)), time),
-    )
-    store(contacts.torque, scale(torque, time))
+    store(contacts.normal_impulse, gather(forces, batch.source, "normal_impulse") * time)
+    store(contacts.friction_impulse, scale(gather(forces, batch.source, "friction_impulse"), time))
+    store(contacts.torque, scale(gather(forces, batch.source, "torque"), time))
 
 
-@kernel
-def save_forces(batches: Table, contacts: Table, forces: Table, tick: float) -> None:
+@routine
+def save_forces(batches: Table, contacts: Table, tables: tuple[Table, ...], tick: float) -> None:
     for k in range(len(batches)):
-        source, each = batches[k].source, contacts[k]
+        source, each, forces = batches[k].source, contacts[k], tables[batches[k].kind]
         # A blow that ends in a bounce is no warm start for the force after it.
         rate = where(load(each.closing) > 0.0, 0.0, broadcast(1.0 / tick))
         x, y, z = scale(load(each.friction_impulse), rate)

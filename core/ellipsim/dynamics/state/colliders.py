@@ -10,6 +10,8 @@ from ...collision.spatial.triangle_bvh import refit
 from .faces import Faces, faces_of, under
 from .records import PLANE, SURFACE, Table, stacked
 
+_SAMPLE = 500  # vertices from which a mesh's spin is found
+
 
 class MeshSet:
     """Meshes under one tree. While they move, its boxes cover the whole step."""
@@ -53,12 +55,13 @@ class Colliders:
         self._meshes: dict[int, TriangleMesh] = {}
         self._goals: dict[int, Floats] = {}  # of every mesh that has ever moved
         self._sets: dict[bool, MeshSet] = {}
+        self._velocities: dict[int, Floats] = {}  # of each such mesh as a whole, in the last step
 
     def copy(self) -> "Colliders":
         """Arrays are shared, as they are replaced and never written to."""
         twin = copy.copy(self)
         twin.vertices, twin._meshes = dict(self.vertices), dict(self._meshes)
-        twin._goals = dict(self._goals)
+        twin._goals, twin._velocities = dict(self._goals), dict(self._velocities)
         twin._sets = {moved: copy.copy(each) for moved, each in self._sets.items()}
         return twin
 
@@ -107,6 +110,23 @@ class Colliders:
             mesh = self._meshes[handle] = moved_mesh(mesh, self.vertices[handle])
         return mesh
 
+    def _set_turning(self, handle: int, dt: float) -> None:
+        """Vertices go along chords, but friction must carry what lies on them along the arcs."""
+        stride, surface = 1 + len(self._goals[handle]) // _SAMPLE, self.surfaces[handle]
+        starts, ends = self.vertices[handle][::stride], self._goals[handle][::stride]
+        before, velocity = self._velocities.get(handle, 0.0), np.zeros(3)
+        surface["spin"] = 0
+        if not np.array_equal(starts, ends):
+            arms, moves = (starts + ends) / 2, (ends - starts) / dt
+            arms, velocity = arms - arms.mean(axis=0), moves.mean(axis=0)
+            inertia = (arms**2).sum() * np.eye(3) - arms.T @ arms
+            spin = np.linalg.lstsq(inertia, np.cross(arms, moves).sum(axis=0), rcond=1e-9)[0]
+            # Its middle may swing round the same axis, or go straight: the step before tells.
+            swing = dt * np.cross(spin, velocity)
+            share = np.clip((velocity - before) @ swing / (swing @ swing or 1.0), 0, 1)
+            surface["spin"], surface["slide"] = spin, (1 - share) * velocity
+        self._velocities[handle] = velocity
+
     def begin(self, dt: float) -> list[MeshSet]:
         """The trees for the next step."""
         for moved in () if self._sets else (False, True):
@@ -117,6 +137,9 @@ class Colliders:
             handles = self._sets[True].handles
             starts = np.concatenate([self.vertices[handle] for handle in handles])
             self._sets[True].aim(starts, np.concatenate([self._goals[h] for h in handles]), dt)
+            self.surfaces = stacked([self.surfaces])
+            for handle in handles:
+                self._set_turning(handle, dt)
         return list(self._sets.values())
 
     def end(self) -> None:

@@ -24,17 +24,15 @@ from ...geometry.vectors import (
     unit_quat,
     unrotate,
 )
-from ...jit import inline, kernel
+from ...jit import inline, kernel, routine
+from ...simd.access import store
+from ...simd.vector import broadcast
 from .records import Record, Table, bump, quat, set_quat, set_vec, vec
 
 ZERO = (0.0, 0.0, 0.0)
 
 # Below this squared angle, the series for sine and cosine are exact to rounding.
 _SMALL_TURN = 0.01
-
-# A body is slender if its moments of inertia differ by more than this factor.
-_SLENDER = 4.0
-
 
 # What an upright body keeps of its inverse inertia about other axes, so that it can be inverted.
 _LOCKED = 1e-6
@@ -70,44 +68,60 @@ def _set_inverse_mass(node: Record, free: bool, up: Vec) -> None:
             k[3 + i] = _LOCKED * k[3 + i] + about[i // 2] * up[1 + (i > 0)]
 
 
-@kernel
-def place(bodies: Table, nodes: Table, ellipsoids: Table, up: Vec, time: float) -> int:
-    """Bring the ellipsoids and the inverse masses up to date. Returns a row that is lost, or -1.
+@inline
+def pose_row(ellipsoid: Record, node: Record) -> None:
+    arm = rotate(quat(node.rotation), vec(ellipsoid.offset))
+    set_vec(ellipsoid.center, add(vec(node.position), arm))
+    set_quat(ellipsoid.rotation, compose(quat(node.rotation), quat(ellipsoid.local_rotation)))
+    set_vec(ellipsoid.lever, arm)
 
-    up: the axis of gravity, or zero. time: for how long kinematic rows have grown since last.
-    """
-    for node in nodes:
-        _set_inverse_mass(node, bodies[node.body].awake and not node.pinned, up)
-    lost = -1
+
+@inline
+def place_row(ellipsoid: Record, node: Record, time: float) -> None:
+    """time: for how long it has grown since last, if it is kinematic."""
+    pose_row(ellipsoid, node)
+    velocity = add(vec(node.velocity), cross(vec(node.spin), vec(ellipsoid.lever)))
+    set_vec(ellipsoid.velocity, velocity)
+    ellipsoid.dynamic, ellipsoid.spin = node.inverse_mass > 0.0, length(vec(node.spin))
+    if ellipsoid.pinned:
+        ellipsoid.swelling = length(vec(ellipsoid.growth))
+        bump(ellipsoid.radii, vec(ellipsoid.growth), time)
+    activity = square(velocity) + ellipsoid.spin + ellipsoid.swelling
+    ellipsoid.moving = 1.0 if ellipsoid.dynamic or activity > 0.0 else 0.0
+
+
+@inline
+def is_lost(ellipsoid: Record) -> bool:
+    x, y, z = vec(ellipsoid.center)
+    total = square(vec(ellipsoid.velocity)) + ellipsoid.spin + ellipsoid.swelling
+    total += x + y + z + ellipsoid.rotation[0]
+    return not (max(abs(x), abs(y), abs(z)) <= LARGEST_LENGTH and math.isfinite(total))
+
+
+@kernel
+def place_rows(nodes: Table, ellipsoids: Table) -> tuple[int, bool]:
+    """Returns a row that is lost, or -1; and whether any moves."""
+    lost, moving = -1, False
     for row in range(len(ellipsoids) - 1, -1, -1):
         ellipsoid = ellipsoids[row]
-        node = nodes[ellipsoid.node]
-        arm = rotate(quat(node.rotation), vec(ellipsoid.offset))
-        set_vec(ellipsoid.center, add(vec(node.position), arm))
-        set_quat(ellipsoid.rotation, compose(quat(node.rotation), quat(ellipsoid.local_rotation)))
-        set_vec(ellipsoid.lever, arm)
-        set_vec(ellipsoid.velocity, add(vec(node.velocity), cross(vec(node.spin), arm)))
-        ellipsoid.dynamic = node.inverse_mass > 0.0
-        if ellipsoid.pinned:
-            ellipsoid.swelling = length(vec(ellipsoid.growth))
-            bump(ellipsoid.radii, vec(ellipsoid.growth), time)
-        activity = square(vec(ellipsoid.velocity)) + square(vec(node.spin)) + ellipsoid.swelling
-        ellipsoid.spin = length(vec(node.spin))
-        ellipsoid.moving = 1.0 if ellipsoid.dynamic or activity > 0.0 else 0.0
-        extent = max(abs(ellipsoid.center[0]), abs(ellipsoid.center[1]), abs(ellipsoid.center[2]))
-        total = (
-            activity
-            + ellipsoid.center[0]
-            + ellipsoid.center[1]
-            + ellipsoid.center[2]
-            + ellipsoid.rotation[0]
-        )
-        if not (extent <= LARGEST_LENGTH and math.isfinite(total)):
-            lost = row
-    return lost
+        place_row(ellipsoid, nodes[ellipsoid.node], 0.0)
+        lost, moving = row if is_lost(ellipsoid) else lost, moving | (ellipsoid.moving > 0.0)
+    return lost, moving
 
 
 @kernel
+def place(bodies: Table, nodes: Table, ellipsoids: Table, up: Vec) -> tuple[int, bool]:
+    """`place_rows`, with the inverse masses too. up: the axis of gravity, or zero."""
+    for node in nodes:
+        _set_inverse_mass(node, bodies[node.body].awake and not node.pinned, up)
+        if node.inverse_mass == 0.0:  # a substep leaves out nodes that stand still
+            store(node.free_velocity, broadcast(0.0))
+            store(node.pull, broadcast(0.0))
+            node.strayed = 0.0
+    return place_rows(nodes, ellipsoids)
+
+
+@routine
 def _tumbled(rotation: Quat, moments: Vec, momentum: Vec, duration: float) -> Quat:
     """Free rotation, split into turns that each have a closed form, so that energy does not drift.
 
@@ -125,61 +139,41 @@ def _tumbled(rotation: Quat, moments: Vec, momentum: Vec, duration: float) -> Qu
 
 
 @inline
-def _swung(rotation: Quat, moments: Vec, turn: Vec) -> Quat:
-    """The turn in two stages: about the axis of near symmetry, and then of that axis.
-
-    As one rotation, a fast roll of a needle would swallow the tilt that its contacts asked for.
-    """
-    x, y, z = moments
-    pairs = abs(y - z), abs(x - z), abs(x - y)
-    k = 0 if pairs[0] <= min(pairs[1], pairs[2]) else 1 if pairs[1] <= pairs[2] else 2
-    local = unrotate(rotation, turn)
-    twist = local[0] * (k == 0), local[1] * (k == 1), local[2] * (k == 2)
-    return compose(compose(rotation, rotation_by(sub(local, twist))), rotation_by(twist))
-
-
-@inline
-def _turn(node: Record, loaded: bool, duration: float) -> None:
-    """Turn a node and keep its angular momentum."""
+def _turn(node: Record, time: float) -> None:
+    """Turn a node and keep its angular momentum, both with its warm start and without."""
     before, moments, turn = quat(node.rotation), vec(node.moments), vec(node.turn)
     after = unit_quat(compose(rotation_by(turn), before))
     if smallest(moments) < largest(moments) and not node.pinned:
-        spin = unrotate(before, vec(node.spin))
-        momentum = rotate(before, times(moments, spin))
-        if not loaded and square(spin) > 0.0:
-            turn = add_scaled(turn, vec(node.spin), -duration)  # what depenetration added
-            after = compose(rotation_by(turn), _tumbled(before, moments, momentum, duration))
-        elif (
-            loaded
-            and square(turn) > _SMALL_TURN
-            and largest(moments) > _SLENDER * smallest(moments)
-        ):
-            after = unit_quat(_swung(before, moments, turn))
+        spin = unrotate(before, vec(node.free_spin))
+        momentum, inverse = rotate(before, times(moments, spin)), reciprocal(moments)
+        if not node.pushed and square(spin) > 0.0:
+            turn = add_scaled(turn, vec(node.free_spin), -time)  # what depenetration added
+            after = compose(rotation_by(turn), _tumbled(before, moments, momentum, time))
         local = unrotate(after, momentum)
-        new_spin = times(local, reciprocal(moments))
+        new_spin = times(local, inverse)
         energy, new_energy = dot(spin, times(moments, spin)), dot(new_spin, local)
         # The contacts chose this turn, and on a thin body it could otherwise add much energy.
-        if loaded and new_energy > energy:
+        if node.pushed and new_energy > energy:
             new_spin = scale(new_spin, math.sqrt(energy / new_energy))
-        set_vec(node.spin, rotate(after, new_spin))
+        warm = sub(vec(node.spin), vec(node.free_spin))
+        if square(warm) > 0.0:
+            warm = rotate(before, times(moments, unrotate(before, warm)))
+            warm = rotate(after, times(inverse, unrotate(after, warm)))
+        set_vec(node.free_spin, rotate(after, new_spin))
+        set_vec(node.spin, add(vec(node.free_spin), warm))
     set_quat(node.rotation, after)
 
 
-@kernel
-def advance(bodies: Table, nodes: Table, up: Vec, duration: float, begin: int, end: int) -> None:
-    """Apply the substep's shifts and turns to some nodes, then damping."""
-    for node in nodes[begin:end]:
-        if node.inverse_mass > 0.0 or node.pinned:
-            bump(node.position, vec(node.shift), 1.0)
-            if node.upright:
-                turn = rotation_by(scale(up, dot(vec(node.turn), up)))
-                set_quat(node.rotation, unit_quat(compose(turn, quat(node.rotation))))
-                set_vec(node.spin, scale(up, dot(vec(node.spin), up)))
-            else:
-                _turn(node, bodies[node.body].loaded, duration)
-        set_vec(node.shift, ZERO)
-        set_vec(node.turn, ZERO)
-        if node.linear_damping + node.angular_damping > 0.0:
-            slowed = scale(vec(node.velocity), math.exp(-node.linear_damping * duration))
-            set_vec(node.velocity, slowed)
-            set_vec(node.spin, scale(vec(node.spin), math.exp(-node.angular_damping * duration)))
+@routine
+def take_turn(node: Record, up: Vec, clock: float) -> None:
+    """Move a node's turn into its rotation. clock: how far the substep has come."""
+    if node.upright:
+        turn = rotation_by(scale(up, dot(vec(node.turn), up)))
+        set_quat(node.rotation, unit_quat(compose(turn, quat(node.rotation))))
+        set_vec(node.spin, scale(up, dot(vec(node.spin), up)))
+        set_vec(node.free_spin, scale(up, dot(vec(node.free_spin), up)))
+    else:
+        _turn(node, clock - node.clock)
+    node.clock = clock
+    set_vec(node.turn, ZERO)
+    _set_inverse_mass(node, node.inverse_mass > 0.0, up)

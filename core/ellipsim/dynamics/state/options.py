@@ -49,7 +49,11 @@ def settings(given: dict[str, ArrayLike | None], count: int) -> dict[str, Table]
         elif name == "density":
             fields[name] = densities(value, count)
         else:
-            high = 1 if name in ("restitution", "stiffness") else LARGEST_LENGTH
+            high = (
+                1
+                if name in ("restitution", "stiffness", "bulging", "plasticity")
+                else LARGEST_LENGTH
+            )
             fields["given_mass" if name == "masses" else name] = bounded(name, value, count, high)
     return fields
 

@@ -72,6 +72,8 @@ BODY = record(
     quiet=float,  # for how long it has been slow
     island=np.int64,  # shared by bodies that fell asleep together
     damping=float,  # of a soft body's deformation
+    bulging=float,
+    plasticity=float,
     trap=np.int64,  # the collider that it is on its way out of, or -1
     heading=VEC,  # which way that is
     exit_speed=float,  # and how fast
@@ -94,9 +96,10 @@ NODE = lined(
     body=np.uint32,
     pinned=bool,
     pushed=bool,  # by a contact, in this substep
+    soft=bool,
     upright=bool,  # it turns about the axis of gravity alone
     shift=_SLOT,  # the move so far in this substep
-    turn=_SLOT,  # likewise, as a rotation vector
+    turn=_SLOT,  # as a rotation vector, since it was last placed
     free_velocity=_SLOT,  # what the velocity would be without this tick's contacts
     free_spin=_SLOT,
     pull=_SLOT,  # acceleration by gravity and elasticity
@@ -108,6 +111,8 @@ NODE = lined(
     linear_damping=float,
     angular_damping=float,
     falling=float,  # 1 if gravity acts on it
+    strayed=float,  # how far the last substep took its surface beyond what contacts allowed for
+    clock=float,  # when in this substep it was last placed
     mass=float,
     quiet_position=VEC,  # its pose when its body last stirred
     quiet_rotation=QUAT,
@@ -133,6 +138,9 @@ ELLIPSOID = lined(
     spin=float,  # how fast its node turns
     offset=_SLOT,  # centre and rotation in the frame of its node
     local_rotation=QUAT,
+    patch=RANGE,  # of the skin, if it is a soft body's
+    overhang=float,  # how far that stands out of it
+    start=VEC,  # its centre when the substep began
     growth=VEC,  # of a pinned row's radii, per second
     groups=np.int64,
     masks=np.int64,
@@ -148,7 +156,10 @@ BATCH = record(
     first=_INDICES,  # ellipsoids; the second may be a collider instead
     second=_INDICES,
     source=_INDICES,  # rows of the list of pairs or hits, and of its forces
-    count=np.int64,
+    count=np.int32,
+    kind=np.int16,
+    steep=bool,  # one of them joins a heavy node to a light one
+    driven=bool,  # one of them is with something animated, and so has a swerve and a whirl
 )
 
 # The numbers of one batch, a contact to a lane.
@@ -157,7 +168,7 @@ CONTACTS = lined(
     arm_a=_LANE_VECS,  # from each centre of mass to its point of contact
     arm_b=_LANE_VECS,
     drift=_LANE_VECS,  # velocity of b's surface against a's that is not the nodes' own
-    gap=_LANES,  # at the start of the substep; negative for an overlap
+    gap=_LANES,  # were the nodes' shifts and turns zero; negative for an overlap
     size=_LANES,  # the smaller of the smallest radii
     normal_mass=_LANES,
     normal_impulse=_LANES,  # of one tick
@@ -170,10 +181,16 @@ CONTACTS = lined(
     rocking=_LANES,  # more of that, per radian a second
     separation=_LANES,  # what is left of the gap
     struck=_LANES,  # the largest normal impulse in this substep
+    floor=_LANES,  # the least gap at the end of it
     u=_LANES,
     restitution=_LANES,
     closing=_LANES,  # speed at the start of the substep, if anything in the batch may bounce
+    swerve=_LANE_VECS,  # the rate of change of the drift, as a surface that turns goes in arcs
+    whirl=_LANE_VECS,  # the spin of a collider
 )
+
+# What momentum keeps of a batch: its impulses after the last pass, and the step that it then took.
+MOMENTUM = lined(last=_LANE_VECS, step=_LANE_VECS)
 
 # What a contact hands on to the next substep: its impulses a second. A u of zero is no warm start.
 FORCE = lined(normal_impulse=float, friction_impulse=VEC, u=float, torque=VEC)
@@ -181,13 +198,14 @@ FORCE = lined(normal_impulse=float, friction_impulse=VEC, u=float, torque=VEC)
 # An ellipsoid against a collider.
 HIT = lined(
     normal=VEC,  # into the collider
-    gap=float,
+    height=float,  # of the ellipsoid's node above the plane of contact
     drift=VEC,
     ellipsoid=np.int32,
     collider=np.int32,
 )
 
-SURFACE = lined(friction=float, restitution=float)
+# A collider's material, and its turning: a point with velocity v accelerates by spin × (v − slide).
+SURFACE = lined(friction=float, restitution=float, spin=VEC, slide=VEC)
 PLANE = record(point=VEC, normal=VEC, collider=np.int64)
 
 # One shape-matching group for each soft particle: itself and its neighbours.
@@ -203,10 +221,26 @@ GROUP = lined(
     place=_SLOT,  # the pose that the springs act on
     rotation=QUAT,
     fit=QUAT,  # the group's last rotation, in the particle's frame
+    dent=_SLOT,  # the group's plastic strain: xx, yy, zz
+    shear=_SLOT,  # and xy, xz, yz
+    inverse_spread=(np.float64, 6),  # of its moments at rest, in the same order
+    inverse_volume=float,  # one over their determinant
+    pressure=float,  # how hard it resists a change of that
+    elastic_limit=float,  # the strain beyond which it dents, or 0
+    spring=float,  # the acceleration by a unit of stretch
+    unit_spring=float,  # that, if sound went at √(g·L)
     share=float,  # one over the number of groups that the particle is in
     members=RANGE,  # its range in the list of members
     node=np.uint32,
     leads=bool,  # it is the first of its body
+)
+
+# A vertex of a soft body's skin.
+VERTEX = record(
+    rest=VEC,  # as a group's
+    groups=(np.int64, 4),  # of the particles that it follows, strongest first
+    weights=QUAT,
+    offset=VEC,  # from the first of them, as it stands
 )
 
 # A 3 × 3 matrix by columns, and a vector in the fourth places.

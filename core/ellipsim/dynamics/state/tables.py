@@ -11,7 +11,7 @@ from ...checks import Bools, Floats, Ints
 from ...ellipsoids import Ellipsoids
 from .compound_records import BRANCH, CHILD, COPY, ROW
 from .options import bounded
-from .records import BODY, ELLIPSOID, GROUP, NODE, Table, stacked, taken
+from .records import BODY, ELLIPSOID, GROUP, NODE, VERTEX, Table, stacked, taken
 
 # Rolling friction by default: a ball rolls nearly freely, but an uneven body soon stops rocking.
 _BALL_ROLLING, _UNEVEN_ROLLING = 0.01, 0.045
@@ -26,6 +26,7 @@ class Tables(NamedTuple):
     ignored: Ints = np.zeros(0, np.int64)
     cores: Table = np.zeros(0, ELLIPSOID)  # a child of each proxy, which must not tunnel
     copies: Table = np.zeros(0, COPY)
+    skin: Table = np.zeros(0, VERTEX)
     # These are replaced, and never written to.
     rows: Table = np.zeros(0, ROW)
     children: Table = np.zeros(0, CHILD)
@@ -45,6 +46,8 @@ _LINKS = (
     ("groups", "members", "members"),
     ("members", None, "groups"),
     ("ignored", None, "ellipsoids"),
+    ("ellipsoids", "patch", "skin"),
+    ("skin", "groups", "groups"),
     ("cores", "node", "nodes"),
     ("rows", "ellipsoid", "ellipsoids"),
     *((table, "body", "bodies") for table in _OF_COMPOUNDS),
@@ -162,6 +165,7 @@ def without(tables: Tables, gone: Bools) -> Tables:
     kept["groups"] = kept["nodes"][tables.groups["node"]]
     kept["members"] = kept["groups"][tables.members]
     kept["ignored"] = kept["ellipsoids"][tables.ignored]
+    kept["skin"] = kept["groups"][tables.skin["groups"][:, 0]]
     kept["cores"] = kept["nodes"][tables.cores["node"]]
     kept["rows"] = kept["ellipsoids"][tables.rows["ellipsoid"]]
     kept |= {name: ~gone[getattr(tables, name)["body"]] for name in _OF_COMPOUNDS}
