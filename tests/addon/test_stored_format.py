@@ -1,9 +1,10 @@
-"""The version_1 files were saved by Blender 4.2 with format 1, and must never be made again.
+"""The version_N files were saved by Blender 4.2 with format N, and must never be made again.
 
 version_1.blend has the mixed scene, baked in Simulate, with a rig and hand-set values.
 version_1.npz has where its vertices were, and the stored numbers of the soft body.
 version_1/library.blend was saved on frame 20 of Simulate. version_1/shot.blend overrides and links
 its objects, and is baked in Keep Apart. expected.npz has what they showed.
+version_2/ has such a library, with a surface fit and a clay body, and a shot baked in Simulate.
 """
 
 import shutil
@@ -128,6 +129,26 @@ def test_a_baked_override_of_format_1_gets_its_action_back(old):
     scene().ellipsim.mode = "OFF"
     assert local("Walker").animation_data.action.name == "Walk"
     assert poses_at(24, [local("Walker")])[0, :3, 3] == pytest.approx((3, 0, 1))
+
+
+def test_files_of_format_2_open_whole(tmp_path):
+    folder, stored = shutil.copytree(HERE / "version_2", tmp_path / "old"), addon("read.stored")
+    expected = np.load(folder / "expected.npz")
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "library.blend"))
+    prop, clay = named("Prop").ellipsim, named("Clay").ellipsim
+    assert (prop.version, prop.fit.mode, clay.fit.mode) == (2, "SURFACE", "PARTICLES")
+    assert (prop.fit.tolerance, clay.bulging, clay.plasticity) == pytest.approx((0.03, 1, 0.75))
+    np.testing.assert_array_equal(stored_numbers(named("Prop")), expected["prop"])
+
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "shot.blend"))
+    for frame, points in zip((1, 12, 24), expected["baked"], strict=True):
+        scene().frame_set(frame)
+        shown = np.concatenate([vertices(local(name)) for name in ("Prop", "Clay", "Walker")])
+        np.testing.assert_allclose(shown, points, atol=1e-5)
+    assert stored.settings_of(scene(), local("Prop")).friction == 0.125
+    assert stored.fit_of(scene(), local("Walker")).fit.mode == "ENCLOSE" and not warnings()
+    bpy.ops.ellipsim.clear_bake()
+    assert local("Walker").animation_data.action.name == "Walk"
 
 
 @pytest.mark.parametrize("owner", ["scene", "object"])
