@@ -41,7 +41,8 @@ def test_cubes_land_on_their_visible_skin_and_keep_their_shape():
     heights = played(objects, range(1, 97))
     assert heights[:, :, 0].min() > -0.02 * SIZE
     np.testing.assert_allclose(heights[-1, :, 0], 0, atol=0.015 * SIZE)
-    np.testing.assert_allclose(heights[-1, [0, 2], 1], [SIZE, 0.75 * SIZE], rtol=0.03)
+    tops = heights[-24:, [0, 2], 1].mean(axis=0)  # a jelly still rocks
+    np.testing.assert_allclose(tops, [SIZE, 0.75 * SIZE], rtol=0.03)
 
 
 @pytest.mark.parametrize("preset", ["JELLY", "PLUSH", "RUBBER", "CLAY"])

@@ -103,6 +103,15 @@ def test_so_do_hollow_and_spindly_ones():
     check_pile(poured(["chair", "mug", "ring", "book", "coin", "cone", "key", "ball"], 40, 0))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_long_edges_that_graze_a_crate_are_not_taken_round_its_corner(seed):
+    props = poured(["cone"], 18, seed)
+    for _ in range(36):
+        run(props.world, 1 / 24)
+        vertices = np.concatenate(props.vertices)
+        assert max(np.abs(vertices[:, :2]).max() - 0.6, -vertices[:, 2].min()) < 0.02 * SIZE
+
+
 def test_a_pile_of_props_is_the_same_on_any_threads_and_after_a_restore():
     world, most = poured(["brick", "can", "ring"], 90, 1).world, numba.get_num_threads()
     run(world, 0.7)

@@ -38,6 +38,7 @@ from .tandem import NODES, Placed, triangle_of, velocities_of, vertex_at
 _PARALLEL = 1e-4  # sin²; nearer to parallel, the ends of two edges stand for them
 _BACKWARD = 0.3  # sine; a vertex that points further away from a face cannot touch it first
 _GRAZE = 0.1  # margins; an overlap this shallow needs no pierced face
+_DEEPEST = 0.25  # longest sides; of two edges. Vertices and ellipsoids part a deeper overlap
 
 
 # Whether they touch, the normal away from the probe, the gap, and the probe's point.
@@ -178,7 +179,7 @@ def touch_probe(
     count: int,
 ) -> int:
     """Add the candidates of one probe on the faces under a front, and return the new count."""
-    line, spare, first, pierced = sub(probe.end, probe.start), meeting.margin, count, False
+    line, spare, first, pierced = sub(probe.end, probe.start), meeting.margin, count, 0.0
     at, wings = probe.start, (ZERO, ZERO)
     if probe.edge:
         at = add_scaled(at, line, 0.5)
@@ -209,7 +210,8 @@ def touch_probe(
                     if touch[0]:
                         count = _add(probe, touch, drift, face.collider, meeting, found, count)
                     continue
-                pierced |= crossing(probe.start, line, triangle) <= 1.0
+                along = crossing(probe.start, line, triangle)
+                pierced = max(pierced, min(along, 1.0 - along))
                 a, b, c = triangle
                 for k in range(3):
                     if face.edges >> k & 1:
@@ -219,8 +221,10 @@ def touch_probe(
                         if touch[0] and outward * dot(area_vector(triangle), sub(wing, a)) <= 0.0:
                             count = _add(probe, touch, drift, face.collider, meeting, found, count)
                     a, b, c = b, c, a
-    for k in range(count - 1, first - 1 if probe.edge and not pierced else count, -1):
-        if found[k].gap < -_GRAZE * meeting.margin - REST_GAP * SLOP * meeting.size:
+    # An overlap deeper than the edge sticks through a face is only a long way round.
+    deepest = min(pierced * length(line), _DEEPEST * meeting.extent) + _GRAZE * meeting.margin
+    for k in range(count - 1, first - 1 if probe.edge else count, -1):
+        if found[k].gap < -deepest - REST_GAP * SLOP * meeting.size:
             count -= 1
             found[k] = found[count]
     return count

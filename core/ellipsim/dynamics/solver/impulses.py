@@ -37,6 +37,7 @@ from .momentum import NO_RUN, carry_on
 from .system import Substep, Work
 from .tuning import (
     EXTRA_SOLVES,
+    FEW_BATCHES,
     LEAST_DROP,
     MOST_PASSES,
     SETTLED,
@@ -147,7 +148,10 @@ def relax(
                     _begin_tick(nodes, batch, each, tick, time)
             changed += _solve(batch, each, nodes, 1.0 / tick, tolerance)
             if sweep == 0 and batch.steep and not steep and bits(_strain(each, tick) > STRAIN):
-                steep, allowance = True, STEEP_SOLVES[1 if small else 0]
+                steep, allowance = (
+                    True,
+                    count * MOST_PASSES if whole <= FEW_BATCHES else STEEP_SOLVES,
+                )
         count = changed if sweep == 0 and not small else count
         if changed == 0 or (sweep + 1) * count > allowance or sweep + 1 == MOST_PASSES:
             break

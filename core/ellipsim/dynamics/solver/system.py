@@ -85,7 +85,7 @@ def new_work(nodes: int, contacts: int, kinds: int) -> Work:
         np.empty(64, np.int64),
         np.empty(contacts, BATCH),
         np.empty(contacts + 1, np.int64),
-        new_table(STEEP_SOLVES[0] // 2, MOMENTUM),
+        new_table(STEEP_SOLVES // 2, MOMENTUM),
         np.zeros(WIDTH, np.uint32),
         np.zeros(kinds, np.int64),
     )

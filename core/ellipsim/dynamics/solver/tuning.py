@@ -38,11 +38,11 @@ UNSETTLED, SETTLED = 1e-3, 1e-5
 MOST_PASSES = 1500  # a tick; a heavy body on a light one takes that many
 EXTRA_SOLVES = 300  # batches a tick; a fixed cost, which only a small world notices
 SMALL_WORLD = 4  # passes; a world is small if EXTRA_SOLVES pays for this many
-STEEP = 16.0  # a ratio of masses that one pass a tick cannot hand a load through
+STEEP = 60.0  # a ratio of masses that one pass a tick cannot hand a load through
 # The same in a world of few nodes that has such a ratio, as a chain may climb it by small steps.
-SMALL_STEP, FEW_NODES = 1.5, 64
-# In place of EXTRA_SOLVES while such a contact gives by more than STRAIN; then, in a small world.
-STEEP_SOLVES = 2400, 30_000
+SMALL_STEP, FEW_NODES = 1.5, 12
+STEEP_SOLVES = 2400  # in place of EXTRA_SOLVES, while such a contact gives by more than STRAIN
+FEW_BATCHES = 32  # so few may then take MOST_PASSES
 
 # --- Contacts
 
