@@ -20,10 +20,8 @@ ASSETS = ROOT / "assets"
 
 # Pixels, in the default layout.
 _VIEWPORT, _TAB, _FRAME = (500, 720), (1143, 253), (902, 826)
-_CONVERT, _SEPARATE, _OVERLAY = (949, 128), (1008, 152), (888, 230)
-_SIMULATE, _BAKE = (1077, 204), (1008, 230)
-_REDO_PANEL, _COUNT, _MODE = (140, 794), (268, 604), (268, 627)
-_KIND, _EDIT, _DONE = (1050, 295), (1008, 527), (948, 416)
+_PROPS, _CONVERT, _SEPARATE, _OVERLAY = (949, 128), (949, 152), (1008, 177), (888, 255)
+_BAKE, _REDO_PANEL = (1008, 255), (140, 794)
 
 _PREPARE = """
 import bpy, ellipsim
@@ -62,11 +60,6 @@ def enter(place: tuple[int, int], text: str, wait: float = 5.0) -> None:
     _send("key", "Return", wait=wait)
 
 
-def choose(place: tuple[int, int], letter: str, wait: float = 1.0) -> None:
-    click(place)
-    _send("key", letter, wait=wait)
-
-
 def shoot(name: str) -> None:
     _hover(_VIEWPORT)
     run_quietly("import", "-window", "root", "-quality", "75", ASSETS / f"guide_{name}.jpg")
@@ -95,23 +88,18 @@ def rocks() -> None:
 
 def fitting() -> None:
     press("Delete", "F3", "'Monkey'", "Return", "KP_Decimal", "KP_1")
-    click(_CONVERT, wait=4)
+    click(_CONVERT, wait=8)
     click(_REDO_PANEL)
-    enter(_COUNT, "12")
-    choose(_MODE, "e", wait=5)
     shoot("fit")
-    click(_EDIT)
-    press("g", "z", "'1'", "Return", "ctrl+z")
-    click(_DONE)
 
 
 def dropping() -> None:
     press("g", "z", "'2'", "Return", "shift+d", "'0.3'", "Tab", "'0.2'", "Tab", "'2.2'", "Return")
     press(*["shift+r"] * 4, "F3", "'Add Plane'", "Return", "s", "'10'", "Return")
-    choose(_KIND, "c")
+    press("a")
+    click(_PROPS, wait=5)
     click(_OVERLAY)
-    click(_SIMULATE, wait=3)
-    click(_BAKE, wait=5)
+    click(_BAKE, wait=10)
     enter(_FRAME, "44")
     press("Home", "KP_8", "KP_8", "KP_6", "KP_6", "KP_5", *["KP_Add"] * 4, *["ctrl+KP_6"] * 4)
     shoot("baked")

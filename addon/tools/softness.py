@@ -18,9 +18,9 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "JELLY": Preset("Squashes, bulges and wobbles on", 0.38, 1, 0, 3, 0.6, 1000),
+    "JELLY": Preset("Squashes, bulges and wobbles on", 0.38, 1, 0, 8, 0.6, 1000),
     "PLUSH": Preset("Light and limp, and soon still", 0.28, 0.1, 0, 45, 0.9, 150),
-    "RUBBER": Preset("Firm, and springs straight back", 0.6, 1, 0, 4, 1, 1100),
+    "RUBBER": Preset("Firm, and springs straight back", 0.6, 1, 0, 10, 1, 1100),
     "CLAY": Preset("Lands dead, and keeps its dents", 0.4, 1, 0.75, 45, 0.9, 1700),
 }
 

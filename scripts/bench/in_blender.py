@@ -56,11 +56,12 @@ def _as_instances(e: es.Ellipsoids) -> Any:
         "position": e.centers,
         "rotation": e.rotations,
         "scale": e.radii,
-        "source": np.zeros(len(e), int),
+        "source": np.zeros(len(e), np.int64),
     }
     source = bpy.data.objects.new("Source", _sphere())
     points = importlib.import_module(f"{_EXTENSION}.write.points")
-    return points.new_object("Bodies", bpy.context.scene.collection, columns, [source])
+    scene = bpy.context.scene
+    return points.new_object("Bodies", scene, scene.collection, columns, [source])
 
 
 def _convert(objects: list[Any]) -> None:

@@ -117,7 +117,7 @@ def describe(label: str, runs: list[Run], scene: Scene, every: int = 1) -> float
     report(
         "  depth: 99th percentile, worst; 99th in any frame"
         if every == 1
-        else f"  depth: the same, in every {every}th frame",
+        else f"  depth: the same, in one frame of {every}",
         f"{np.percentile(last, 99):.1%}, {last.max():.1%}; {worst:.1%}",
     )
     return seconds

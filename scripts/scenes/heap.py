@@ -56,7 +56,7 @@ def main(folder: Path, files: list[str]) -> None:
         )
     studio.select(objects)
     print(
-        "Fitting and separating. The first run also compiles the kernels, for a minute or two.",
+        "Fitting and separating. The first run also compiles the kernels, for a few minutes.",
         flush=True,
     )
     with tempfile.TemporaryDirectory() as scratch:

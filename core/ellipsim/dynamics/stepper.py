@@ -140,6 +140,7 @@ class Stepper:
         driven = any(len(each.velocities) for each in scene.meshes)
         if not self._place(tables) and not driven:
             return Stats()
+        watch.lap("other")
         self._drape(tables)
         lively = self._bouncy or bool(colliders.surfaces["restitution"].any())
         self._setting = self._gravity, self._up, self._fall, self._steep, lively, *self._response
