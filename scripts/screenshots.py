@@ -20,7 +20,7 @@ ASSETS = ROOT / "assets"
 
 # Pixels, in the default layout.
 _VIEWPORT, _TAB, _FRAME = (500, 720), (1143, 253), (902, 826)
-_PROPS, _CONVERT, _SEPARATE, _OVERLAY = (949, 128), (949, 152), (1008, 177), (888, 255)
+_PROPS, _CONVERT, _SEPARATE, _OVERLAY = (949, 128), (949, 152), (1008, 177), (888, 281)
 _BAKE, _REDO_PANEL = (1008, 255), (140, 794)
 
 _PREPARE = """
@@ -71,7 +71,7 @@ def window(blender: str, *files: Path) -> Iterator[None]:
     geometry = "--window-geometry", "0", "0", "1400", "900"
     with subprocess.Popen([blender, *geometry, *files]) as process:
         try:
-            time.sleep(10)
+            time.sleep(20)
             press("n")
             click(_TAB)
             yield
