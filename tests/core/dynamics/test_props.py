@@ -75,6 +75,16 @@ def test_towers_stand(name, height, count, askew, scale, response):
     assert props.tilts.max() < 0.3
 
 
+@pytest.mark.parametrize("turn", range(4))
+def test_a_ball_rests_on_the_rim_of_a_mug(turn):
+    height = 0.24 + np.sqrt(0.15**2 - 0.09**2)
+    poses = [pose((0, 0, 0.12)), pose((0.005 * turn, 0, height + 0.01), (turn, 2 * turn, 0))]
+    props = Props(ground(), ["mug", "ball"], poses)
+    heights = [(run(props.world, 1 / 24), props.poses[1, 2, 3])[1] for _ in range(96)]
+    np.testing.assert_allclose(heights[12:], height, atol=0.01 * SIZE)
+    assert props.world.stats.awake == 0
+
+
 def poured(names, count, seed, **options):
     world, (poses, *crate) = es.World(**options), workloads.props(count, 3, seed)
     world.add_mesh(*crate)

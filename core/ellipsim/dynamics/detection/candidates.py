@@ -18,6 +18,7 @@ CANDIDATE = record(
     gap=float,
     closing=float,  # by how much the substep would narrow that
     rank=float,  # lower for one that matters more
+    left=float,  # its rank once the bodies have moved to mend those chosen
     apart=float,  # from the nearest that has been chosen
     collider=np.int64,
     cut=np.int64,  # 1 if the face cuts the body in two, so that its side is certain
@@ -57,16 +58,16 @@ def reduce(found: Table, count: int, meeting: Encounter, most: int) -> int:
     """Move at most `most` candidates to the front, and count them.
 
     First comes the deepest, and then each time the one that adds most: far from those chosen, in
-    place or in normal, and not much shallower. found: has a spare last row.
+    place or in normal, and deep even once those are mended. found: has a spare last row.
     """
     spacing, spare = min(SPACING * meeting.extent, meeting.size), len(found) - 1
     for k in range(count):
-        found[k].apart = meeting.extent
+        found[k].apart, found[k].left = meeting.extent, found[k].rank
     chosen = 0
     while chosen < min(count, most):
         best, highest = chosen, -math.inf
         for k in range(chosen, count):
-            score = found[k].apart - DEPTH_WORTH * found[k].rank
+            score = found[k].apart - DEPTH_WORTH * found[k].left
             best, highest = (k, score) if score > highest else (best, highest)
         found[spare] = found[best]
         found[best] = found[chosen]
@@ -78,6 +79,7 @@ def reduce(found: Table, count: int, meeting: Encounter, most: int) -> int:
             way = length(sub(vec(other.on_a), vec(new.on_a)))
             cosine = dot(vec(other.normal), vec(new.normal))
             other.apart = min(other.apart, way + meeting.extent * (1.0 - cosine))
+            other.left -= cosine * min(new.left, 0.0)
             near = hooked and other.gap > new.gap and way < HOOK_REACH * meeting.extent
             overruled = cosine < (0.0 if new.cut else -0.7 if near else -2.0)
             if other.apart < spacing or (overruled and other.collider == new.collider):
