@@ -95,7 +95,7 @@ def _measure(system: System, work: Work, substep: Substep, listed: Ints, epoch: 
             if kind >= HITS:
                 add_swerve(batch, each, sources.surfaces, work.colliders, substep.lead + time, tick)
             if len(system.skin) and kind != LINES:
-                touch_skin(nodes, ellipsoids, system.skin, batch, each)
+                touch_skin((nodes, ellipsoids, system.skin), batch, each, forces, substep)
             if epoch < 0:
                 load_forces(batch, each, forces, tick)
                 set_floor(nodes, batch, each, substep)

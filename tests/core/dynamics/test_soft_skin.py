@@ -56,10 +56,21 @@ def test_the_skin_stays_above_the_floor_and_ends_on_it(name, floor):
     if floor == "mesh":
         world.add_mesh(20 * QUAD[0], QUAD[1])
     toy = Toy(world, name, pose((0, 0, 1), (0.5, 0.4, 0)))
-    lows = [(run(world, 1 / 24), toy.vertices[:, 2].min())[1] for _ in range(96)]
+    lows = [(run(world, 1 / 24), toy.vertices[:, 2].min())[1] for _ in range(192)]
     assert min(lows) > -0.015 * SIZE
     assert abs(lows[-1]) < 0.005 * SIZE
-    assert toy.misshapen < 0.03
+    world.gravity = (0, 0, 0)  # how far it sags depends on the particles that it has landed on
+    run(world, 2)
+    assert toy.misshapen < 0.002
+
+
+@pytest.mark.parametrize("name", ["coarse", "cube"])
+@pytest.mark.parametrize("turn", [(0.5, 0.4, 0), (0.1, 1, 0), (2, 0.3, 1)])
+def test_a_skin_does_not_keep_its_body_shaking(name, turn):
+    world = floored()
+    Toy(world, name, pose((0, 0, 1), turn), stiffness=0.38, damping=8)
+    run(world, 10)
+    assert world.stats.awake == 0
 
 
 @pytest.mark.parametrize("below", ["soft", "rigid"])

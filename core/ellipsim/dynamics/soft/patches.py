@@ -1,7 +1,9 @@
 """A soft body's skin as its contacts see it. Each particle has the patch of vertices that it leads.
 
 A contact keeps its particle's normal and arm, and takes the patch's gap if that is less.
-A push at the vertex itself would rock the particle from one vertex to the next.
+A push at the vertex itself would rock the particle from one vertex to the next. But the Jacobian
+then does not know how the skin moves, and a gap that followed it closely would keep a body shaking.
+So under a load the skin thickens only slowly, since that does work on the body.
 """
 
 import itertools
@@ -26,8 +28,8 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, kernel, routine
-from ..solver.system import PAIRS
-from ..solver.tuning import VALLEY
+from ..solver.system import PAIRS, Substep
+from ..solver.tuning import PLAY, THICKENING, VALLEY
 from ..state.children import ranges
 from ..state.motion import ZERO
 from ..state.records import VERTEX, Record, Table, quat, set_vec, vec
@@ -104,23 +106,44 @@ def _nearest(skin: Table, own: Record, other: Record, offset: Vec) -> float:
     return gap - min(0.5 * other.overhang, VALLEY * smallest(vec(other.radii)))
 
 
+@inline
+def _thickness(
+    nodes: Table, ellipsoids: Table, skin: Table, at: tuple[Record, Record, int]
+) -> float:
+    """By how much the skin narrows the gap of a batch's contact."""
+    batch, contacts, lane = at
+    p, n, arm = ellipsoids[batch.first[lane]], contacts.normal, contacts.arm_a
+    normal = n[0, lane], n[1, lane], n[2, lane]
+    if batch.kind != PAIRS:
+        reach = furthest = dot(normal, (arm[0, lane], arm[1, lane], arm[2, lane]))
+        for vertex in skin[p.patch[0] : p.patch[1]]:
+            furthest = max(furthest, dot(normal, vec(vertex.offset)))
+        return furthest - reach
+    q, a, b = ellipsoids[batch.second[lane]], nodes[batch.a[lane]], nodes[batch.b[lane]]
+    if a.body == b.body or not p.overhang + q.overhang > 0.0:
+        return 0.0
+    shift = sub(vec(b.shift), vec(a.shift))
+    offset = add(sub(vec(q.center), vec(p.center)), shift)
+    gap = min(_nearest(skin, q, p, offset), _nearest(skin, p, q, sub(ZERO, offset)))
+    return float(max(contacts.gap[lane] - gap + dot(normal, shift), 0.0))
+
+
 @routine
 def touch_skin(
-    nodes: Table, ellipsoids: Table, skin: Table, batch: Record, contacts: Record
+    tables: tuple[Table, Table, Table],
+    batch: Record,
+    contacts: Record,
+    forces: Table,
+    substep: Substep,
 ) -> None:
     """Narrow the gaps of a batch that has just been measured."""
+    nodes, ellipsoids, skin = tables
     for lane in range(batch.count):
-        p, n, arm = ellipsoids[batch.first[lane]], contacts.normal, contacts.arm_a
-        normal = n[0, lane], n[1, lane], n[2, lane]
-        if batch.kind != PAIRS:
-            reach = furthest = dot(normal, (arm[0, lane], arm[1, lane], arm[2, lane]))
-            for vertex in skin[p.patch[0] : p.patch[1]]:
-                furthest = max(furthest, dot(normal, vec(vertex.offset)))
-            contacts.gap[lane] -= furthest - reach
-            continue
-        q, a, b = ellipsoids[batch.second[lane]], nodes[batch.a[lane]], nodes[batch.b[lane]]
-        if a.body != b.body and p.overhang + q.overhang > 0.0:
-            shift = sub(vec(b.shift), vec(a.shift))
-            offset = add(sub(vec(q.center), vec(p.center)), shift)
-            gap = min(_nearest(skin, q, p, offset), _nearest(skin, p, q, sub(ZERO, offset)))
-            contacts.gap[lane] = min(contacts.gap[lane], gap - dot(normal, shift))
+        thickness = _thickness(nodes, ellipsoids, skin, (batch, contacts, lane))
+        old, size = forces[batch.source[lane]], contacts.size[lane]
+        if old.normal_impulse > 0.0 and old.u < 0.0:
+            growth = THICKENING * math.sqrt(substep.fall * size) * substep.duration
+            thickness = max(min(growth - old.u, thickness), thickness - PLAY * size)
+        if thickness > 0.0:
+            contacts.gap[lane] -= thickness
+            contacts.u[lane] = -thickness

@@ -137,4 +137,6 @@ ELASTIC_LIMITS = 0.5, 0.01
 DEEPEST_DENT = 0.8  # strain; a group that went further could turn inside out
 
 VALLEY = 0.25  # sizes; at most, how far above a particle its skin is taken to be, on average
+THICKENING = 0.003  # √(g·size); how fast a loaded contact follows a skin that moves into it
+PLAY = 0.05  # sizes; and how far it may lag
 MOST_MENDS = 3  # a step; each takes the skin most of the way out of what it has sagged into

@@ -192,7 +192,8 @@ CONTACTS = lined(
 # What momentum keeps of a batch: its impulses after the last pass, and the step that it then took.
 MOMENTUM = lined(last=_LANE_VECS, step=_LANE_VECS)
 
-# What a contact hands on to the next substep: its impulses a second. A u of zero is no warm start.
+# What a contact hands on to the next substep: its impulses a second. A u above zero is a warm start
+# for the pair solver, and one below is minus the thickness of a skin.
 FORCE = lined(normal_impulse=float, friction_impulse=VEC, u=float, torque=VEC)
 
 # An ellipsoid against a collider.
