@@ -7,11 +7,13 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import numba
 import numpy as np
 from measure import best_time, report, threads
 
 import ellipsim as es
 from ellipsim import workloads
+from ellipsim.checks import Floats
 
 ROUNDS = 25
 
@@ -29,6 +31,17 @@ def build_peer(folder: str) -> Callable[..., int]:
     return function
 
 
+@numba.njit(fastmath=True)
+def read_all(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats, f: Floats) -> float:
+    """The least that any solver does: it reads flat arrays of 3n, and of 4n, numbers."""
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] + b[k] + c[k] + d[k]
+    for k in range(len(e)):
+        total += e[k] + f[k]
+    return total
+
+
 def main() -> None:
     a, b = workloads.pairs()
     count = len(a)
@@ -43,9 +56,11 @@ def main() -> None:
         with threads(thread_count):
             return best_time(lambda: es.closest_approach(a, b, solver).distance, 2)
 
+    flat = [arrays[k].ravel() for k in (0, 1, 3, 4, 2, 5)]
     loose = {method: es.Solver(method, eps_x=1e-2) for method in ("newton", "fixed_point")}
     cases = {
         "peer": lambda: best_time(lambda: peer(count, *arrays, 1e-8, theirs), 1),
+        "reading": lambda: best_time(lambda: read_all(*flat), 2),
         "newton": lambda: time_ours(es.Solver()),
         "two threads": lambda: time_ours(es.Solver(), 2),
         "one step": lambda: time_ours(es.Solver(max_iterations=1)),
@@ -65,6 +80,7 @@ def main() -> None:
     report("speed against C++", f"{ns['peer'] / ns['newton']:.1f}×")
     report("two threads against one", f"{ns['newton'] / ns['two threads']:.2f}×")
     report("cut to one iteration", f"{ns['one step']:.1f} ns")
+    report("only reading the input", f"{ns['reading']:.1f} ns")
     report("largest difference from C++", f"{np.abs(ours.distance / theirs - 1).max():.1e}")
     thinnest = np.minimum(a.radii, b.radii).min(axis=1)
     for method, solver in loose.items():
