@@ -20,7 +20,7 @@ from ...geometry.vectors import (
     vec_at,
 )
 from ...jit import inline, pasted, routine
-from ..solver.tuning import COPLANAR, MOST_SIDES
+from ..solver.tuning import COPLANAR, MOST_RIM_SIDES, MOST_SIDES
 from ..state.affine import mapped_box, pose_of
 from ..state.children import branch_box
 from ..state.faces import Faces
@@ -91,7 +91,7 @@ def _touch_faces(
                 if meet(box, box_at(faces.boxes, slot)):
                     near += _meet_face(faces, mesh, slot, child, meeting, work, near)
             leaf = next_leaf(faces.nodes, skips, leaf + 1, box)
-        for _ in range(MOST_SIDES):
+        for _ in range(MOST_SIDES if child.shrink < 1.0 else MOST_RIM_SIDES):
             best = take_first(sides, triangles, near, COPLANAR * smallest(vec(ellipsoid.radii)))
             if best < 0:
                 break

@@ -56,6 +56,9 @@ GLANCING = 0.5
 MOST_ADVANCES = 6  # steps of that; each leaves a safe plane
 
 MOST_SIDES = 8  # contacts of one ellipsoid with one BVH; enough for the tip of a funnel
+# The same as candidates for a manifold. A ball on a rim touches all round, and the deepest few are
+# all on one side: a light mug would be knocked to and fro under it for ever.
+MOST_RIM_SIDES = 128
 COPLANAR = 1e-3  # sizes; a point so near a contact's plane is covered by that contact
 SAME_SIDE = 0.9  # cosine, about 25°; a collider's contact warm starts from one with such a normal
 LEAST_DROP = 0.02  # sizes; slower than a fall through this, nothing bounces, or nothing would rest
