@@ -14,6 +14,7 @@ from .blender.evaluated_scene import EvaluatedScene
 from .playback import arrivals, live, saving, undoing, view
 from .protocols import Depsgraph, Scene, Window
 from .read import entries, rigs, stored
+from .tools import editing
 from .write import fitted
 
 _SETTLE = 0.25  # seconds without an edit before the scene is brought up to date
@@ -147,6 +148,8 @@ def _before_undo(*_: object) -> None:
 def _after_undo(*_: object) -> None:
     _data_replaced()
     arrivals.forget()
+    for scene in bpy.data.scenes:
+        editing.recover(scene)
     if undoing.relink():
         for scene in bpy.data.scenes:
             live.forget(scene)

@@ -123,6 +123,7 @@ class ParticleSystem(Protocol):
 class Collection(ID, Protocol):
     objects: Items[Object]
     children: Items[Collection]
+    children_recursive: list[Collection]
     hide_render: bool
 
 

@@ -43,6 +43,17 @@ def _edited(context: Context) -> Object | None:
     return settings.edited
 
 
+def recover(scene: Scene) -> None:
+    """When Blender 5.2 undoes the deletion of a collection, the scene may not get it back."""
+    settings = scene.ellipsim
+    if settings.edited and not scene.library:
+        lost = (c for c in bpy.data.collections if c.get(MARK) == "edit" and not c.users)
+        collection = settings.edit_collection or next(lost, None)
+        if collection and collection not in scene.collection.children_recursive:
+            scene.collection.children.link(collection)
+            settings.edit_collection = collection
+
+
 def handles(scene: Scene) -> list[Object]:
     """Ours, their duplicates, and any sphere Empty that was added among them."""
     collection = scene.ellipsim.edit_collection
@@ -161,7 +172,7 @@ def begin(context: Context) -> Outcome:
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     collection = bpy.data.collections.new("Ellipsim Edit")
-    collection.hide_render = True
+    collection.hide_render, collection[MARK] = True, "edit"
     scene.collection.children.link(collection)
     scene.ellipsim.edited, scene.ellipsim.edit_collection = obj, collection
     stored.stamp(scene.ellipsim)

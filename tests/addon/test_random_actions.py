@@ -215,8 +215,13 @@ class User:
 
     def undo(self):
         if self.place > max(0, len(self.history) - 20):
+            before = {each.session_uid for each in bpy.data.collections}
             bpy.ops.ed.undo()
             self.place -= 1
+            # With no add-on at all, Blender 5.2 now and then restores one outside the scene.
+            for each in bpy.data.collections:
+                if each.override_library and each.session_uid not in before and not each.users:
+                    scene().collection.children.link(each)
 
     def redo(self):
         if self.place < len(self.history) - 1:

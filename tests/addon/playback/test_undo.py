@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from support.blender import addon, mixed_scene, named, scene, select, shown_points, vertices
+from support.blender import addon, ball, convert, mixed_scene, named, scene, select, shown_points, vertices
 
 
 def pointers():
@@ -69,3 +69,18 @@ def test_undo_keeps_the_motion_on_show(mode):
         bpy.context.view_layer.update()
         for name, points in zip(("Keyed", "Child", "Soft"), before, strict=True):
             np.testing.assert_allclose(vertices(named(name)), points, atol=1e-5)
+
+
+def test_undoing_the_end_of_an_edit_brings_back_all_that_was_in_its_collection():
+    convert(ball("Body"))
+    for _ in range(20):
+        bpy.ops.ellipsim.edit_begin()
+        mine = ball("Mine").name
+        bpy.ops.ed.undo_push()
+        bpy.ops.ellipsim.edit_cancel()
+        bpy.ops.ed.undo_push()
+        bpy.ops.ed.undo()
+        assert addon("tools.editing").handles(scene())[0].name in scene().objects
+        bpy.ops.ellipsim.edit_cancel()
+        assert mine in scene().objects and not len(scene().collection.children)
+        select(named("Body"))
