@@ -22,6 +22,7 @@ _NAMES = [
     "paper",
     "queries",
     "scatter",
+    "layout",
     "fill",
     "fit",
     "surface_fit",

@@ -91,3 +91,31 @@ def props(count: int = 500, side: int = 7, seed: int = 0) -> tuple[Floats, Float
     quads = [(0, 1, 2, 3), *((k, k + 4, (k + 1) % 4 + 4, (k + 1) % 4) for k in range(4))]
     triangles = np.array(quads, np.int64)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     return _randomly_turned(np.random.default_rng(seed), centers, 1, 1).matrices, corners, triangles
+
+
+def terrain(side: float, spacing: float = 0.5) -> tuple[Floats, Ints]:
+    """A square of rolling ground about the origin, as vertices and triangles."""
+    count = round(side / spacing) + 1
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-side / 2, side / 2, count)] * 2))
+    first = np.arange(count * count, dtype=np.int64).reshape(count, count)[:-1, :-1].reshape(-1, 1)
+    triangles = first + np.array([0, 1, count + 1, 0, count + 1, count], np.int64)
+    return np.stack([x, y, hills(x, y)], axis=1), triangles.reshape(-1, 3)
+
+
+def hills(x: Floats, y: Floats) -> Floats:
+    return 0.6 * np.sin(x) * np.cos(0.8 * y)
+
+
+def on_ground(ground: tuple[Floats, Ints], count: int, seed: int = 0) -> Floats:
+    """(count, 4, 4) at random points of a mesh, with Z along its normal, scaled by 0.5 to 1."""
+    rng, corners = np.random.default_rng(seed), ground[0][ground[1]]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas = np.linalg.norm(normals, axis=1)
+    faces = rng.choice(len(areas), count, p=areas / areas.sum())
+    z = normals[faces] / areas[faces, None]
+    x = np.cross(z, rng.normal(size=(count, 3)))
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    poses = np.tile(np.eye(4), (count, 1, 1))
+    poses[:, :3, :3] = np.stack([x, np.cross(z, x), z], axis=2) * rng.uniform(0.5, 1, (count, 1, 1))
+    poses[:, :3, 3] = np.einsum("nk,nki->ni", rng.dirichlet((1, 1, 1), count), corners[faces])
+    return poses

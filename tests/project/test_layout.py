@@ -16,7 +16,7 @@ LAYERS = {
     CORE: ["cli", "formats", "fitting", "dynamics", "collision", "geometry", "simd"],
     CORE / "fitting": ["surface", "optimise", "solid"],
     CORE / "dynamics": ["soft", "detection", "solver", "state"],
-    CORE / "collision": ["fill", "keep_apart", "separation", "mesh", "spatial"],
+    CORE / "collision": ["fill", "crowd", "scatter", "keep_apart", "separation", "mesh", "spatial"],
     ADDON: [
         "panels",
         "operators",

@@ -1,17 +1,21 @@
 """The names that `ellipsim` exports from this package."""
 
+from .crowd.crowd import Crowd
 from .fill.filling import Filling, fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import Plane, TriangleMesh
 from .mesh.instances import MeshInstances
 from .overlaps import overlapping_meshes, overlapping_pairs, overlapping_triangles
+from .scatter.spread import Spread, spread
 from .separation.separate import Separation, separate
 
 __all__ = [
+    "Crowd",
     "Filling",
     "MeshInstances",
     "Plane",
     "Separation",
+    "Spread",
     "TriangleMesh",
     "fill",
     "keep_apart",
@@ -19,4 +23,5 @@ __all__ = [
     "overlapping_pairs",
     "overlapping_triangles",
     "separate",
+    "spread",
 ]

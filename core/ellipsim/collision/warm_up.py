@@ -3,16 +3,18 @@
 import numpy as np
 
 from ..ellipsoids import Ellipsoids
+from .crowd.crowd import Crowd
 from .fill.filling import fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import TriangleMesh
 from .mesh.instances import MeshInstances
 from .overlaps import overlapping_pairs
+from .scatter.spread import spread
 from .separation.separate import separate
 
 
 def warm_up() -> None:
-    """Call each kernel behind `overlapping_pairs`, `separate`, `keep_apart` and `fill`."""
+    """Call each kernel behind this package's public names."""
     corners = 20 * np.vstack([np.zeros(3), np.eye(3)]) - 2
     room = TriangleMesh(corners, [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)], container=True)
     path = Ellipsoids([(0, 0, 0), (1, 0, 0)], (1, 1, 1))
@@ -21,4 +23,9 @@ def warm_up() -> None:
     meshes = MeshInstances([room], 0, np.diag([0.1, 0.1, 0.1, 1.0]), 0)
     separate(path, meshes=meshes, obstacles=[room])
     keep_apart(path, path, first, dt=0.04, obstacles=[room])
+    twins = MeshInstances([room], 0, [np.diag([0.1, 0.1, 0.1, 1.0])] * 2, [0, 1])
+    spread(twins, room, priorities=[0, 1], margin=100.0, max_sweeps=12)  # they stall, and hop
+    crowd = Crowd(0.04)
+    crowd.add_frame(path, obstacles=[room])
+    crowd.step()
     fill(room, [path], count=2)

@@ -21,6 +21,13 @@ def use_everything():
             es.separate(heap.ellipsoids, **heap.keywords, **options)
             es.overlapping_meshes(heap.keywords["meshes"])
             es.keep_apart(*[heap.ellipsoids] * 3, dt=1, **heap.keywords, **options)
+    for no_room in "move", "shrink", "remove":
+        es.spread(heap.keywords["meshes"], fixed[0], no_room=no_room, margin=9, max_sweeps=30)
+    for grounded in True, False:
+        crowd = es.Crowd(0.1, grounded=grounded)
+        for _ in range(3):
+            crowd.add_frame(e, bodies=bodies, roots=[np.eye(4)] * 9, obstacles=fixed)
+            crowd.step()
     es.fill(es.TriangleMesh(*jar(6, 9)), [animal()], meshes=[es.TriangleMesh(*jar())], count=5)
     es.fill(es.TriangleMesh(*obstacles.ball(6)), [animal()], count=5)
 

@@ -1,0 +1,1 @@
+"""Crowds, flocks and shoals that look ahead along their keyed paths."""

@@ -1,0 +1,1 @@
+"""Separating things that sit on a ground, by sliding them along it."""
