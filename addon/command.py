@@ -48,7 +48,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     separate.add_argument("--margin", type=float, help="the gap to leave (default: the scene's)")
     bake = commands.add_parser("bake", help="write the motion as plain Blender data")
-    bake.add_argument("--mode", choices=("keep_apart", "simulate"), help="default: the scene's")
+    bake.add_argument(
+        "--mode", choices=("keep_apart", "simulate", "crowd"), help="default: the scene's"
+    )
     for command in (convert, separate, bake):
         command.add_argument("file", type=Path, help="the .blend to open")
         command.add_argument(

@@ -139,7 +139,7 @@ def bake(scene: Scene) -> Job[Outcome]:
     settings = scene.ellipsim
     stored.check_versions([scene, *scene.objects])
     if settings.mode == "OFF":
-        raise Refusal("Choose Keep Apart or Simulate first: there is no motion to bake.")
+        raise Refusal("Choose Crowd, Keep Apart or Simulate first: there is no motion to bake.")
     yield from kernels.ready(live.part_for(scene))
     live.notice_pending(scene)
     live.note_range(scene)

@@ -36,6 +36,7 @@ _ATTRIBUTES = {
     ("f", 1): ("FLOAT", "value", np.float32),
     ("f", 3): ("FLOAT_VECTOR", "vector", np.float32),
     ("f", 4): ("QUATERNION", "value", np.float32),
+    ("f", 16): ("FLOAT4X4", "value", np.float32),
 }
 
 

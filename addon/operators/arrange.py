@@ -1,4 +1,4 @@
-"""Separate and Settle."""
+"""Separate, Restore and Settle."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from ..blender.jobs import Job, Outcome
 from ..properties.shared import having, separation_settings
 from ..protocols import Context
 from ..solve import separation
-from ..tools import arranging, settling
-from .running import Interruptible
+from ..tools import arranging, scattering, settling
+from .running import Interruptible, Running
 
 _UNSAVED = {"options": {"SKIP_SAVE"}}
 _SeparationSettings: Any = having(separation_settings(_UNSAVED, _UNSAVED))
@@ -31,6 +31,16 @@ class ELLIPSIM_OT_separate(Interruptible, _SeparationSettings, bpy.types.Operato
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(context.scene.ellipsim, name))
         return arranging.separate(context, separation.Options.of(self), self.only_selected)
+
+
+class ELLIPSIM_OT_restore(Running, bpy.types.Operator):
+    """Bring back what was shrunk or removed for lack of room, and put instances back in place"""
+
+    bl_idname = "ellipsim.restore"
+    bl_label = "Restore"
+
+    def work(self, context: Context) -> Outcome:
+        return scattering.restore(context.scene)
 
 
 class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):
@@ -54,4 +64,4 @@ class ELLIPSIM_OT_settle(Interruptible, bpy.types.Operator):
         return settling.settle(context, self.seconds, self.keep_upright)
 
 
-CLASSES = (ELLIPSIM_OT_separate, ELLIPSIM_OT_settle)
+CLASSES = (ELLIPSIM_OT_separate, ELLIPSIM_OT_restore, ELLIPSIM_OT_settle)

@@ -6,10 +6,10 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ..blender.jobs import Job, Outcome
-from ..properties.shared import fit_settings, having, numbered
+from ..properties.shared import REMEDIES, fit_settings, having, numbered
 from ..protocols import Context, Object
 from ..read import fits
-from ..tools import conversion, filling, quick, warnings
+from ..tools import conversion, filling, quick, quick_layout, warnings
 from .presets import soft_presets
 from .running import Interruptible, Running
 
@@ -38,18 +38,32 @@ class ELLIPSIM_OT_quick(Interruptible, bpy.types.Operator):
         items=numbered(
             ("PROPS", "Props", "Rigid things that fall, stack and pile up"),
             ("SOFT", "Soft", "Things that squash, wobble or dent"),
+            ("SCATTER", "Scatter", "Things on a ground, to slide apart along it now"),
+            ("CROWD", "Crowd", "Keyed walkers, flocks or shoals that steer round each other"),
         ),
     )
     preset: EnumProperty(
         name="Preset", description="What soft bodies are like", items=soft_presets()
     )
+    no_room: EnumProperty(
+        name="No Room",
+        description="What to do where a scatter cannot slide apart",
+        items=REMEDIES,
+        options={"SKIP_SAVE"},
+    )
 
     def draw(self, _context: Context) -> None:
         self.layout.use_property_split = True
-        for name in ("job", "preset") if self.job == "SOFT" else ("job",):
+        for name in ["job", *{"SOFT": ["preset"], "SCATTER": ["no_room"]}.get(self.job, ())]:
             self.layout.prop(self, name)
 
     def work(self, context: Context) -> Job[Outcome]:
+        if self.job == "CROWD":
+            return quick_layout.crowd(context, _chosen(context))
+        if self.job == "SCATTER":
+            if not self.properties.is_property_set("no_room"):
+                self.no_room = context.scene.ellipsim.no_room
+            return quick_layout.scatter(context, _chosen(context), self.no_room)
         return quick.set_up(context, _chosen(context), self.job, self.preset)
 
 

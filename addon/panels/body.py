@@ -55,11 +55,15 @@ class ELLIPSIM_PT_body(_OfBody, bpy.types.Panel):
             )
         elif body.kind == "COLLIDER":
             layout.prop(body, "is_container")
+            layout.prop(body, "is_ground")
         else:
             if body.kind != "PINNED":
                 layout.prop(body, "mass")
                 if not body.mass:
                     layout.prop(body, "density")
+                layout.prop(body, "on_ground")
+                if body.on_ground:
+                    layout.prop(body, "priority")
             if fit.shape == "INSTANCES":
                 layout.prop(body, "use_surface")
             if body.kind == "SOFT":

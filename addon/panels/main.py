@@ -4,10 +4,22 @@ import bpy
 
 from .. import kernels
 from ..operators import running
-from ..playback import live
+from ..playback import live, view
 from ..protocols import Context, Layout
-from ..tools import warnings
+from ..tools import scattering, warnings
 from .sidebar import Sidebar, paragraph
+
+_JOBS = (
+    {"PROPS": "RIGID_BODY", "SOFT": "MOD_SOFT"},
+    {"SCATTER": "OUTLINER_DATA_POINTCLOUD", "CROWD": "COMMUNITY"},
+)
+
+
+def _draw_room(context: Context, layout: Layout) -> None:
+    if text := view.remembered(context, "room", lambda: scattering.made_room(context.scene)):
+        box = layout.box()
+        paragraph(context, box, f"{text} for lack of room.", "INFO")
+        box.operator("ellipsim.restore", icon="LOOP_BACK")
 
 
 def _draw_bake(context: Context, layout: Layout) -> None:
@@ -41,9 +53,11 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
             layout.progress(factor=running.progress[0], text=running.progress[1])
         elif status := kernels.status():
             paragraph(context, layout, status, "SORTTIME")
-        row = layout.row(align=True)
-        row.operator("ellipsim.quick", text="Props", icon="RIGID_BODY").job = "PROPS"
-        row.operator("ellipsim.quick", text="Soft", icon="MOD_SOFT").job = "SOFT"
+        column = layout.column(align=True)
+        for jobs in _JOBS:
+            row = column.row(align=True)
+            for job, icon in jobs.items():
+                row.operator("ellipsim.quick", text=job.title(), icon=icon).job = job
         column = layout.column(align=True)
         row = column.row(align=True)
         convert = row.operator("ellipsim.convert", icon="META_ELLIPSOID")
@@ -55,7 +69,9 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
         row = column.row(align=True)
         row.operator("ellipsim.settle", icon="TRIA_DOWN_BAR")
         row.operator("ellipsim.fill", icon="OUTLINER_OB_POINTCLOUD")
-        layout.row().prop(settings, "mode", expand=True)
+        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        grid.prop(settings, "mode", expand=True)
+        _draw_room(context, layout)
         _draw_bake(context, layout)
         layout.prop(settings, "show_overlay")
         for warning in warnings.warnings(context):

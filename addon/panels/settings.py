@@ -1,4 +1,4 @@
-"""The scene's settings: separation, simulation and the solver."""
+"""The scene's settings: separation, crowds, simulation and the solver."""
 
 import bpy
 
@@ -20,9 +20,31 @@ class ELLIPSIM_PT_separation(Sidebar, bpy.types.Panel):
         row.prop(settings, "rotate")
         layout.row(align=True).prop(settings, "locked_axes", toggle=True)
         layout.prop(settings, "max_sweeps")
+        layout.label(text="On the Ground")
+        layout.prop(settings, "no_room")
+        if settings.no_room == "SHRINK":
+            layout.prop(settings, "least_scale")
+        layout.prop(settings, "follow_slope")
         if settings.mode == "KEEP_APART":
             layout.prop(settings, "return_time")
             layout.prop(settings, "cache_limit")
+
+
+class ELLIPSIM_PT_crowd(Sidebar, bpy.types.Panel):
+    bl_label = "Crowd"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(context.scene.ellipsim.mode == "CROWD")
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.fields(context), context.scene.ellipsim
+        for name in ("crowd_space", "max_speed", "max_acceleration"):
+            layout.prop(settings, name)
+        if settings.crowd_space == "GROUND":
+            layout.prop(settings, "step_height")
+        layout.prop(settings, "margin")
+        layout.prop(settings, "cache_limit")
 
 
 class ELLIPSIM_PT_simulation(Sidebar, bpy.types.Panel):
@@ -63,4 +85,4 @@ class ELLIPSIM_PT_solver(Sidebar, bpy.types.Panel):
             figure(column, "Time", f"{stats.seconds * 1000:.1f} ms")
 
 
-CLASSES = (ELLIPSIM_PT_separation, ELLIPSIM_PT_simulation, ELLIPSIM_PT_solver)
+CLASSES = (ELLIPSIM_PT_separation, ELLIPSIM_PT_crowd, ELLIPSIM_PT_simulation, ELLIPSIM_PT_solver)

@@ -20,12 +20,15 @@ from ..read.participants import Participants
 from ..read.reader import Reader
 from ..read.snapshot import MEMBER_SHIFT, Snapshot
 from ..refusal import Refusal
-from ..solve import motion, separation, simulation, skins
+from ..solve import crowds, motion, separation, simulation, skins
 from ..solve.motion import PIVOT, TARGET, Motion
 from ..write import display, fitted
 
-# Keep Apart remembers the frames before up to this far past the end. Beyond, each stands alone.
+# Keep Apart and Crowd go on for this many frames past the end. Beyond, each frame stands alone.
 _OVERRUN = 1000
+
+_Options = simulation.Options | separation.Options | crowds.Options
+_Stepper = simulation.Simulation | separation.Separation | crowds.Walking
 
 
 class Plan(NamedTuple):
@@ -35,15 +38,17 @@ class Plan(NamedTuple):
     start: int
     dt: float
     solver: es.Solver
-    options: simulation.Options | separation.Options
+    options: _Options
     animated: frozenset[str]
     fixed: tuple[object, ...]
 
     @staticmethod
     def of(scene: Scene, start: int) -> Plan:
         settings, dt = scene.ellipsim, scene.render.fps_base / scene.render.fps
-        options: simulation.Options | separation.Options = simulation.Options.of(settings)
-        if settings.mode != "SIMULATE":
+        options: _Options = simulation.Options.of(settings)
+        if settings.mode == "CROWD":
+            options = crowds.Options.of(settings)
+        elif settings.mode != "SIMULATE":
             options = separation.Options.of(settings)._replace(margin=0, locked_axes=())
         solver, animated = separation.solver_of(settings), conditions.animated_paths(scene)
         return Plan(settings.mode, start, dt, solver, options, animated, conditions.fixed(scene))
@@ -69,7 +74,9 @@ class FrameCache:
             evaluated.go_to(plan.start)
         if fitted.update(evaluated):
             self._gather(evaluated)
-        self.reader = Reader(self.participants, self.dependencies.deforming)
+        self.reader = Reader(
+            self.participants, self.dependencies.deforming, with_roots=plan.mode == "CROWD"
+        )
         self.bindings = skins.bind(evaluated, self.reader)
         evaluated.update()
         self._first = self._latest = self.reader.read(evaluated)
@@ -80,7 +87,7 @@ class FrameCache:
         self.error = ""  # why there are no frames after `last_good`
         self.last_good = math.inf
         self._head: int | None = None  # the frame that the stepper is at
-        self._stepper: simulation.Simulation | separation.Separation
+        self._stepper: _Stepper
 
     def _gather(self, evaluated: EvaluatedScene) -> None:
         evaluated.update()
@@ -100,21 +107,30 @@ class FrameCache:
             self._latest = self.reader.read(evaluated, self.dependencies.animated)
         return self._latest, self.conditions[frame]
 
-    def _new_stepper(self, given: Conditions) -> simulation.Simulation | separation.Separation:
+    def _new_stepper(self, given: Conditions) -> _Stepper:
         solver, options = self.plan.solver, self.plan.options
         if isinstance(options, separation.Options):
             return separation.Separation(self.participants, solver, options)
+        if isinstance(options, crowds.Options):
+            return crowds.Walking(self.participants, options, self.plan.dt, given.margin)
         # Soft bodies take their stiffness from gravity, and one that is keyed may start faint.
         gravity = (0.0, 0.0, 0.0) if "gravity" in self.plan.animated else given.gravity
         return simulation.Simulation(self.participants, solver, options, gravity, self.bindings)
 
     def _next(self, evaluated: EvaluatedScene, frame: int, *, alone: bool = False) -> Motion:
         """alone: with no regard to the frames before, and leaving the stepper where it is."""
-        now, given = self._snapshot(evaluated, frame)
         is_first = alone or frame == self.plan.start
+        if not is_first and isinstance(self._stepper, crowds.Walking):
+            while self._stepper.wants_more:
+                self._stepper.add(self._snapshot(evaluated, frame + len(self._stepper.waiting))[0])
+            return self._stepper.step()
+        now, given = self._snapshot(evaluated, frame)
         stepper = self._new_stepper(given) if is_first else self._stepper
         if not alone:
             self._stepper = stepper
+        if isinstance(stepper, crowds.Walking):
+            stepper.add(now)
+            return stepper.step()
         if isinstance(stepper, separation.Separation):
             stepper.options = stepper.options._replace(
                 margin=given.margin, locked_axes=given.locked_axes

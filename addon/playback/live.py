@@ -1,4 +1,4 @@
-"""Keep Apart and Simulate as they play: one cache a scene, dropped when an edit spoils it."""
+"""The modes as they play: one cache a scene, dropped when an edit spoils it."""
 
 import contextlib
 from collections import Counter

@@ -106,6 +106,12 @@ class Body(bpy.types.PropertyGroup):
     system_digest: StringProperty()
     system_rendered: BoolProperty()
 
+    # For an object that Separate made room for: what to undo.
+    shrunk: FloatProperty(default=1, min=1e-3, max=1, **_RECORD)
+    foot: FloatVectorProperty(description="The point of it that shrinking left in place", **_RECORD)
+    is_removed: BoolProperty(**_RECORD)
+    was_rendered: BoolProperty(**_RECORD)
+
     kind: EnumProperty(name="Kind", description="How it takes part", items=_KINDS, **_SETTING)
     mass: FloatProperty(
         name="Mass",
@@ -243,5 +249,22 @@ class Body(bpy.types.PropertyGroup):
     use_surface: BoolProperty(
         name="Own Mesh Collides",
         description="The object's own faces, such as the ground under a scatter, block the bodies",
+        **_SETTING,
+    )
+    on_ground: BoolProperty(
+        name="Keep on Ground",
+        description="Separate slides it along the ground, and keeps its depth in it",
+        **_SETTING,
+    )
+    priority: IntProperty(
+        name="Priority",
+        description="On the ground, the lower one gives way. Of equal ones, the smaller does",
+        soft_min=-5,
+        soft_max=5,
+        **_SETTING,
+    )
+    is_ground: BoolProperty(
+        name="Ground",
+        description="Bodies that keep to the ground slide along this mesh, and not round it",
         **_SETTING,
     )

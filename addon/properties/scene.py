@@ -21,7 +21,7 @@ from ..playback import live, view
 from ..protocols import Context
 from ..read import stored
 from .body import Body
-from .shared import RESPONSES, having, numbered, separation_settings
+from .shared import REMEDIES, RESPONSES, having, numbered, separation_settings
 
 _LAST_FRAME = 1_048_574  # Blender's own limit
 
@@ -47,6 +47,15 @@ _MODES = numbered(
         "Bodies follow their own animation, and step aside where they would overlap",
     ),
     ("SIMULATE", "Simulate", "Bodies fall, collide and pile up"),
+    ("CROWD", "Crowd", "Bodies follow their own animation, and look ahead to steer round others"),
+)
+_SPACES = numbered(
+    (
+        "GROUND",
+        "On the Ground",
+        "Walkers stay on the colliders under them, or at their keyed height",
+    ),
+    ("AIR", "In 3D", "Flocks and shoals also steer up and down"),
 )
 _SOLVERS = numbered(
     ("NEWTON", "Newton", "The fewest iterations, and the best choice for an exact result"),
@@ -132,6 +141,59 @@ class Settings(_SeparationSettings, bpy.types.PropertyGroup):
         soft_max=3,
         max=1e6,
         **_KEYABLE,
+    )
+
+    no_room: EnumProperty(
+        name="No Room",
+        description="What Separate does where bodies on the ground cannot slide apart",
+        items=REMEDIES,
+        **_SETTING,
+    )
+    least_scale: FloatProperty(
+        name="Least Size",
+        description="No body shrinks to less than this share of its size",
+        default=0.5,
+        min=0.05,
+        max=1,
+        subtype="FACTOR",
+        **_SETTING,
+    )
+    follow_slope: BoolProperty(
+        name="Follow Slope",
+        description="Bodies keep their tilt to the ground as they slide. Turn it off for trees "
+        "that must stay upright",
+        default=True,
+        **_SETTING,
+    )
+
+    crowd_space: EnumProperty(
+        name="Moves", description="Where a crowd can steer", items=_SPACES, **_SETTING
+    )
+    max_speed: FloatProperty(
+        name="Top Speed",
+        description="How many times its keyed speed a walker may go, to dodge or to catch up",
+        default=1.4,
+        min=1,
+        soft_max=3,
+        max=100,
+        **_SETTING,
+    )
+    max_acceleration: FloatProperty(
+        name="Acceleration",
+        description="The most by which steering changes a walker's velocity. 0 chooses by itself",
+        min=0,
+        max=1e18,
+        unit="ACCELERATION",
+        **_SETTING,
+    )
+    step_height: FloatProperty(
+        name="Step Height",
+        description="A walker steps onto what is lower, and goes round what is higher. 0 takes "
+        "it from each walker's size",
+        min=0,
+        max=1e18,
+        subtype="DISTANCE",
+        **_SETTING,
     )
 
     solver: EnumProperty(

@@ -23,6 +23,11 @@ RESPONSES = numbered(
         "Push straight out of the touching surfaces. Best for flat and long shapes, and for piles",
     ),
 )
+REMEDIES = numbered(
+    ("MOVE", "Move Only", "Keep every body at its size, even if some must overlap"),
+    ("SHRINK", "Shrink", "Make bodies smaller, down to a limit"),
+    ("REMOVE", "Remove", "Leave out the least important bodies. Restore brings them back"),
+)
 
 
 def fit_settings(mode: str = "VOLUME") -> dict[str, object]:

@@ -135,6 +135,7 @@ class Object(ID, Protocol):
     pose: Pose
     parent: Object | None
     children: tuple[Object, ...]
+    children_recursive: list[Object]
     users_collection: tuple[Collection, ...]
     constraints: Items[Constraint]
     modifiers: Items[Modifier]
@@ -144,6 +145,7 @@ class Object(ID, Protocol):
     instance_type: str
     instance_collection: Collection | None
     is_instancer: bool
+    show_instancer_for_render: bool
     hide_viewport: bool
     hide_render: bool
     display_type: str
@@ -163,7 +165,7 @@ class Object(ID, Protocol):
     delta_rotation_quaternion: Quaternion
 
     def find_armature(self) -> Object | None: ...
-    def visible_get(self, *, view_layer: ViewLayer) -> bool: ...
+    def visible_get(self, *, view_layer: ViewLayer = ...) -> bool: ...
     def select_get(self) -> bool: ...
     def select_set(self, state: bool) -> None: ...
     def to_mesh(self) -> MeshData: ...

@@ -62,6 +62,13 @@ class Body(Struct, Protocol):
     pin_group: str
     is_container: bool
     use_surface: bool
+    on_ground: bool
+    priority: int
+    is_ground: bool
+    shrunk: float
+    foot: Sequence[float]
+    is_removed: bool
+    was_rendered: bool
 
 
 class Entry(Protocol):
@@ -102,6 +109,13 @@ class Settings(SeparationSettings, Struct, Protocol):
     mode: str
     show_overlay: bool
     return_time: float
+    no_room: str
+    least_scale: float
+    follow_slope: bool
+    crowd_space: str
+    max_speed: float
+    max_acceleration: float
+    step_height: float
     solver: str
     eps_u: float
     eps_x: float

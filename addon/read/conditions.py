@@ -18,6 +18,7 @@ _PATHS = {
 _OF_MODE = {
     "SIMULATE": ("gravity", "time_scale"),
     "KEEP_APART": ("margin", "locked_axes", "return_time"),
+    "CROWD": ("margin",),
 }
 
 

@@ -15,7 +15,7 @@ CONSTRAINT_NAMES = {"anchor": "Ellipsim Live", "carrier": "Ellipsim Bake"}
 
 def is_output(block: ID) -> bool:
     """Whether it shows our result, and so is no input to it."""
-    return block.get(MARK) in ("anchor", "live", "separate")
+    return block.get(MARK) in ("anchor", "live", "separate", "scatter")
 
 
 def role_of(modifier: Modifier) -> str:

@@ -18,6 +18,7 @@ from .deformation import Deformation
 from .participants import Collider, Member, Participants, current_settings
 from .snapshot import (
     ID_SHIFT,
+    MEMBER_SHIFT,
     NO_TRIANGLES,
     PlacedCollider,
     Snapshot,
@@ -40,6 +41,7 @@ class _Rows(NamedTuple):
     active: Array
     body_keys: Array
     launches: Array
+    roots: Array
     triangles: Triangles
 
 
@@ -47,14 +49,23 @@ class Reader:
     """What is not `changing` is kept from the snapshot before, as is a disabled object's place.
 
     deforming: the objects whose ellipsoids stretch with their mesh, from the first snapshot on.
+    with_roots: fill in the snapshots' `roots`.
     """
 
-    def __init__(self, participants: Participants, deforming: Container[int] = ()) -> None:
+    def __init__(
+        self,
+        participants: Participants,
+        deforming: Container[int] = (),
+        *,
+        with_roots: bool = False,
+    ) -> None:
+        self._with_roots = with_roots
         self.participants, members = participants, participants.members
         self._local = participants.local.matrices
         self._starts = np.concatenate([[0], np.cumsum(participants.counts)])
         plain = [member for member in members if member.shape != "INSTANCES"]
-        self._uids = np.array([*(m.uid for m in members), *participants.carried], np.int64)
+        roots = [member.root for member in plain if with_roots]
+        self._uids = np.array([*(m.uid for m in members), *participants.carried, *roots], np.int64)
         self._objects = np.zeros((len(self._uids), 4, 4))
         self._enabled = np.zeros(len(self._uids), bool)
         self._members, places = bulk.spread(participants.counts[: len(plain)])
@@ -115,7 +126,7 @@ class Reader:
                 self._meshes[number] = surfaces.of(evaluated.objects[int(self._uids[number])])
         for collider in self.participants.colliders if colliders else ():
             if is_due(collider.uid):
-                self._colliders[collider.uid] = _placed(evaluated, collider)
+                self._colliders[collider.uid] = placed(evaluated, collider)
         return self._joined(matrices, self._settings(evaluated))
 
     def rows_of(self, number: int) -> slice:
@@ -147,12 +158,16 @@ class Reader:
     def _joined(self, matrices: Array, settings: dict[str, Array]) -> Snapshot:
         own = matrices, self._keys, self._leaders, self._bodies, self._enabled[self._members]
         at_rest = np.zeros((len(self._body_keys), 2, 3))
-        shares, firsts = [_Rows(*own, self._body_keys, at_rest, self._own_triangles())], [0]
+        origins, roots = np.split(
+            self._objects[len(self.participants.members) :], [len(self.participants.carried)]
+        )
+        roots = roots[self._body_keys >> MEMBER_SHIFT] if self._with_roots else roots
+        shares, firsts = [_Rows(*own, self._body_keys, at_rest, roots, self._own_triangles())], [0]
         for number, rows in sorted(self._instanced.items()):
             firsts.append(firsts[-1] + len(shares[-1].body_keys))
             active = rows.active & self._enabled[number]
             shares.append(rows._replace(bodies=rows.bodies + firsts[-1], active=active))
-        *columns, body_keys, launches = map(
+        *columns, body_keys, launches, roots = map(
             np.concatenate, zip(*(s[:-1] for s in shares), strict=True)
         )
         if not (solid := has_volume(columns[0])).all():
@@ -167,8 +182,9 @@ class Reader:
             active,
             body_keys,
             launches,
+            roots,
             settings,
-            origins=self._objects[len(self.participants.members) :, :3, 3].astype(np.float32),
+            origins=origins[:, :3, 3].astype(np.float32),
             colliders=list(self._colliders.values()),
             triangles=joined_triangles([share.triangles for share in shares], firsts),
         )
@@ -212,10 +228,15 @@ class Reader:
         triangles = NO_TRIANGLES
         if member.has_triangles:
             triangles = Triangles(found.meshes, found.sources, found.matrices, found.instances)
-        return _Rows(matrices, keys, members, bodies, alive[bodies], body_keys, launches, triangles)
+        roots = np.zeros((count * self._with_roots, 4, 4))
+        if self._with_roots:
+            roots[found.instances[::-1]] = found.matrices[::-1]
+        return _Rows(
+            matrices, keys, members, bodies, alive[bodies], body_keys, launches, roots, triangles
+        )
 
 
-def _placed(evaluated: EvaluatedScene, collider: Collider) -> PlacedCollider:
+def placed(evaluated: EvaluatedScene, collider: Collider) -> PlacedCollider:
     obj = evaluated.objects[collider.uid]
     shown, settings = evaluated.of(obj), current_settings(evaluated, collider.uid)
     if shown.hide_viewport:

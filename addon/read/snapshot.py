@@ -62,6 +62,7 @@ class Snapshot(NamedTuple):
     active: Array  # for each row: False while it is disabled, unborn or dead
     body_keys: Array  # in the order of the members; one with no row stays where it is
     launches: Array  # for each body, the (2, 3) velocity and spin that it brings
+    roots: Array  # for each body, the matrix of its armature, object or instance; if asked for
     settings: dict[str, Array]  # for each member
     origins: Array  # for each carried object
     colliders: list[PlacedCollider]

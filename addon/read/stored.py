@@ -44,6 +44,9 @@ SETTINGS = (
     "pin_group",
     "is_container",
     "use_surface",
+    "on_ground",
+    "priority",
+    "is_ground",
 )
 
 _FIELDS = {"center": 3, "radii": 3, "rotation": 4}

@@ -45,11 +45,16 @@ def _bounds(evaluated: EvaluatedScene, objects: Sequence[Object], axes: Array) -
     return found
 
 
-def _is_solid_thing(evaluated: EvaluatedScene, obj: Object) -> bool:
-    """Whether it is a thing that one sees, and not a cutter, a cage or a forest."""
+def is_seen(evaluated: EvaluatedScene, obj: Object) -> bool:
+    """Whether it has a surface that one sees, unlike a cutter or a cage."""
     if not has_surface(obj) or (obj.display_type in ("WIRE", "BOUNDS") and obj.hide_render):
         return False
-    if not obj.visible_get(view_layer=evaluated.view_layer):
+    return obj.visible_get(view_layer=evaluated.view_layer)
+
+
+def is_solid_thing(evaluated: EvaluatedScene, obj: Object) -> bool:
+    """Whether it is seen, and is neither empty nor a forest."""
+    if not is_seen(evaluated, obj):
         return False
     if not instances.can_instance(obj):
         return bool(np.ptp(np.array(evaluated.of(obj).bound_box, float)))
@@ -86,7 +91,7 @@ def sort_out(evaluated: EvaluatedScene, selection: Sequence[Object], down: Array
         return Sorted([], [])
     own = {*chosen, *(other for obj in chosen for other in modifiers.controllers(obj))}
     free = (o for o in scene.objects if o not in own and own.isdisjoint(ancestors(o)))
-    others = [obj for obj in free if obj in colliders or _is_solid_thing(evaluated, obj)]
+    others = [obj for obj in free if obj in colliders or is_solid_thing(evaluated, obj)]
     bounds, around = _bounds(evaluated, chosen, axes), _bounds(evaluated, others, axes)
     widths = np.ptp(bounds, axis=1)[:, :2].min(axis=1)
     is_large = widths >= _LARGER * np.ptp(bounds, axis=1).max(axis=1).min()

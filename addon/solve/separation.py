@@ -9,13 +9,13 @@ import numpy as np
 
 from ..blender import bulk
 from ..blender.bulk import Array
-from ..blender.meshes import Mesh
 from ..kernels import es
 from ..protocols import SeparationSettings, Settings
 from ..read import stored
 from ..read.participants import Participants
 from ..read.snapshot import Snapshot
 from . import triangles
+from .colliders import Colliders
 from .motion import Motion, Stats
 
 
@@ -43,15 +43,8 @@ class Separation:
 
     def __init__(self, participants: Participants, solver: es.Solver, options: Options) -> None:
         self._participants, self._solver, self.options = participants, solver, options
-        self._colliders: dict[int, tuple[Mesh, es.TriangleMesh]] = {}
+        self._colliders = Colliders(participants)
         self._before: tuple[Array, es.Ellipsoids, es.Ellipsoids] | None = None
-
-    def _collider(self, number: int, mesh: Mesh) -> es.TriangleMesh:
-        if number not in self._colliders or self._colliders[number][0] is not mesh:
-            container = self._participants.colliders[number].is_container
-            made = es.TriangleMesh(mesh.vertices, mesh.triangles, container=container)
-            self._colliders[number] = mesh, made
-        return self._colliders[number][1]
 
     def _keywords(self, now: Snapshot) -> dict[str, Any]:
         volumes, given = now.ellipsoids.volumes, now.settings["mass"][now.members]
@@ -62,13 +55,12 @@ class Separation:
             by_density = np.where(
                 real > 0, now.settings["density"][now.members] * real * shares, by_density
             )
-        solid = ((n, each.mesh) for n, each in enumerate(now.colliders) if len(each.mesh.triangles))
         return self.options._asdict() | {
             "bodies": now.bodies,
             "meshes": meshes,
             "masses": np.where(given > 0, given * shares, by_density),
             "pinned": self._participants.with_role("PINNED")[now.members],
-            "obstacles": [self._collider(number, mesh) for number, mesh in solid],
+            "obstacles": self._colliders.of(now),
         }
 
     def _finish(

@@ -13,14 +13,15 @@ from ..blender.jobs import Job, Outcome, counted, listed
 from ..kernels import es
 from ..playback import live
 from ..protocols import Context, Object, Scene
-from ..read import marks
+from ..read import marks, stored
 from ..read.participants import NO_GUESTS, Guests, Participants
 from ..read.reader import Reader
 from ..read.snapshot import Snapshot
 from ..refusal import Refusal
-from ..solve import separation, triangles
-from ..solve.motion import Motion
+from ..solve import scatters, separation, triangles
+from ..solve.motion import Motion, Stats
 from ..write import fitted, placement
+from . import scattering
 
 _PLACING = frozenset({"CLAMP_TO", "COPY_LOCATION", "COPY_TRANSFORMS", "FOLLOW_TRACK", "SHRINKWRAP"})
 _MOST_CHECKED = 20_000  # bodies; with more, the check of coarse fits would take longer than the job
@@ -97,29 +98,59 @@ def _still_crossing(evaluated: EvaluatedScene, participants: Participants, now: 
     return int(is_free[es.overlapping_meshes(meshes)].any(axis=1).sum()) if meshes else 0
 
 
+def _push_apart(
+    evaluated: EvaluatedScene, options: separation.Options, held: Callable[[Object], bool]
+) -> Job[tuple[int, list[Object], Stats, int]]:
+    """How many bodies moved, the objects among them, figures, and the pairs that still cross."""
+    solver, (participants, now) = (
+        separation.solver_of(evaluated.scene.ellipsim),
+        read(evaluated, False, held),
+    )
+    solve = separation.Separation(participants, solver, options).start
+    moved = yield from jobs.on_thread("Separating", lambda _: solve(now))
+    count, objects = place(evaluated, participants, moved)
+    # A turn is not exact under a stretched parent, nor any move under a constraint.
+    if any(marks.users_constraints(obj) or (options.rotate and obj.parent) for obj in objects):
+        again = separation.Separation(participants, solver, options._replace(rotate=False))
+        moved = again.start(Reader(participants).read(evaluated))
+        place(evaluated, participants, moved)
+    return count, objects, moved.stats, _still_crossing(evaluated, participants, now)
+
+
 def separate(context: Context, options: separation.Options, only_selected: bool) -> Job[Outcome]:
+    """Bodies that keep to the ground slide along it first, and the others then give way to them."""
     scene, layer, held = context.scene, context.view_layer, holder(context, only_selected)
+    check_unbaked(scene)
     yield from kernels.ready("collision")
+    grounded = {obj for obj in scene.objects if scattering.is_grounded(scene, obj)}
+    bodies = (obj for obj in scene.objects if obj not in grounded and stored.takes_part(scene, obj))
+    has_others = any(stored.settings_of(scene, obj).kind in ("RIGID", "SOFT") for obj in bodies)
+    slid, count, objects, stats, crossing = scattering.Slid(0, [], 0), 0, list[Object](), Stats(), 0
     with live.at_rest(scene):
-        evaluated, solver = EvaluatedScene(scene, layer), separation.solver_of(scene.ellipsim)
-        participants, now = read(evaluated, False, held)
-        solve = separation.Separation(participants, solver, options).start
-        moved = yield from jobs.on_thread("Separating", lambda _: solve(now))
-        count, objects = place(evaluated, participants, moved)
-        # A turn is not exact under a stretched parent, nor any move under a constraint.
-        if any(marks.users_constraints(obj) or (options.rotate and obj.parent) for obj in objects):
-            again = separation.Separation(participants, solver, options._replace(rotate=False))
-            moved = again.start(Reader(participants).read(evaluated))
-            place(evaluated, participants, moved)
-        crossing = _still_crossing(evaluated, participants, now)
-    live.state_of(scene).stats = moved.stats
-    warnings = keyed(objects) + fitted.warnings(scene)
-    if left := moved.stats.overlaps_left:
+        evaluated = EvaluatedScene(scene, layer)
+        if grounded:
+            sliding = scatters.Options.of(scene.ellipsim, options.margin, options.max_sweeps)
+            slid = yield from scattering.slide(evaluated, sliding, held)
+        if has_others or not grounded:
+            roots = grounded | {obj.find_armature() for obj in grounded}
+            count, objects, stats, crossing = yield from _push_apart(
+                evaluated, options, lambda obj: obj in roots or held(obj)
+            )
+    live.state_of(scene).stats = stats._replace(
+        overlaps_left=max(stats.overlaps_left, slid.overlaps_left)
+    )
+    warnings = keyed(slid.objects + objects) + fitted.warnings(scene)
+    if slid.overlaps_left:
+        remedy = "Thin out the scatter, or set No Room to Shrink or Remove."
+        warnings += (f"{counted(slid.overlaps_left, 'overlap')} left on the ground. {remedy}",)
+    if left := stats.overlaps_left:
         remedy = "Allow more sweeps, unlock an axis, or give the bodies more room."
-        warnings += (f"{counted(left, 'overlap')} left. {remedy}",)
+        warnings += (f"{counted(left, 'overlap')} left. {remedy}",) * (left > slid.overlaps_left)
     elif crossing:
         pairs = counted(
             crossing, "pair of meshes still intersects", "pairs of meshes still intersect"
         )
         warnings += (f"{pairs}, as the fit is coarse. Convert in the mode Surface.",)
-    return Outcome(f"Moved {counted(count, 'body', 'bodies')}", warnings)
+    summary = f"Moved {counted(slid.moved + count, 'body', 'bodies')}"
+    room = scattering.made_room(scene) if grounded else ""
+    return Outcome(f"{summary}; {room} for lack of room" if room else summary, warnings)

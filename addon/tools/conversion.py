@@ -23,7 +23,7 @@ from ..read import fits, instances, marks, particles, rigs, snapshot, stored
 from ..read.fits import Fitted, Progress
 from ..read.surfaces import Surfaces
 from ..refusal import Refusal
-from ..write import display, tables
+from ..write import display, scatters, tables
 from ..write import fitted as storing
 from ..write import particles as copies
 
@@ -202,6 +202,7 @@ def remove(scene: Scene, objects: list[Object]) -> Outcome:
     with live.at_rest(scene):
         display.detach(bodies)
         tables.remove(bodies, "separate")
+        scatters.restore([obj for obj in bodies if not libraries.is_linked(obj)])
         for obj in bodies:
             stored.forget(scene, obj)
             if obj.ellipsim.emitter and not libraries.is_linked(obj):

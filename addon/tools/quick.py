@@ -1,4 +1,4 @@
-"""One-click set-ups. Each changes only settings that the panels show."""
+"""The one-click set-ups for things that fall. Each changes only settings that the panels show."""
 
 import numpy as np
 

@@ -16,7 +16,7 @@ from ..read.conditions import Conditions
 from ..read.participants import Participants
 from ..read.surfaces import Surfaces
 from ..refusal import Refusal
-from ..write import fitted
+from ..write import fitted, scatters
 
 _STANDARD_GRAVITY = 9.81
 
@@ -85,7 +85,7 @@ def _of_objects(evaluated: EvaluatedScene, participants: Participants) -> Iterat
     places = evaluated.places(np.array(list(evaluated.objects), np.int64))
     is_solid = snapshot.has_volume(evaluated.matrices())
     for obj, place in zip(evaluated.objects.values(), places.tolist(), strict=True):
-        if not stored.takes_part(scene, obj):
+        if not stored.takes_part(scene, obj) or obj.ellipsim.is_removed:
             continue
         texts = list(_of_object(scene, participants, obj)) if place >= 0 else []
         if place < 0 and obj.hide_viewport:
@@ -96,6 +96,8 @@ def _of_objects(evaluated: EvaluatedScene, participants: Participants) -> Iterat
             is_body = stored.settings_of(scene, obj).kind != "COLLIDER"
             if is_body and "scale" not in curves.animated_paths(obj):
                 texts = ["{}: a scale of zero takes it out of collisions. Give it a thickness."]
+        if place >= 0 and not obj.hide_viewport and scatters.is_dropped(evaluated, obj):
+            texts.append("{}: its scatter has changed, so the offsets are dropped. Press Separate.")
         for text in texts:
             names[text].append(obj.name)
     for text, found in names.items():

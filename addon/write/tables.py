@@ -1,8 +1,8 @@
 """Motion stored as plain meshes inside the .blend, and the modifiers that play it.
 
-A modifier's role is "live" (the current frame), "separate" (from Separate or Settle) or "bake".
-Its group only hands tables to a group of table_nodes.py, since Blender's ways of setting a
-modifier's own inputs differ between versions.
+A modifier's role is "live" (the current frame), "separate" (from Separate or Settle), "bake", or
+"scatter" (see scatters.py). Its group hands tables to a group of table_nodes.py, since Blender's
+ways of setting a modifier's own inputs differ between versions.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,7 +24,7 @@ MOST_ROWS = 16_000_000
 
 Frame = tuple[Array, Array]  # one object's body keys and rows
 
-_NAMES = {"live": "Ellipsim Live", "separate": "Ellipsim Separate", "bake": "Ellipsim Bake"}
+_NAMES = {role: f"Ellipsim {role.title()}" for role in ("live", "separate", "scatter", "bake")}
 
 
 def new_table(name: str) -> Object:

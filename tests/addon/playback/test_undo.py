@@ -3,7 +3,17 @@
 import bpy
 import numpy as np
 
-from support.blender import addon, ball, convert, mixed_scene, named, scene, select, shown_points, vertices
+from support.blender import (
+    addon,
+    ball,
+    convert,
+    mixed_scene,
+    named,
+    scene,
+    select,
+    shown_points,
+    vertices,
+)
 
 
 def pointers():

@@ -1,0 +1,81 @@
+"""Sliding bodies along their ground, from a snapshot to each body's move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..blender.bulk import Array
+from ..blender.meshes import Mesh
+from ..kernels import es
+from ..protocols import Settings
+from ..read.snapshot import MEMBER_SHIFT, Snapshot
+from . import triangles
+from .motion import Motion, Stats
+
+
+class Options(NamedTuple):
+    no_room: str
+    least_scale: float
+    tilt: bool
+    margin: float
+    max_sweeps: int
+
+    @staticmethod
+    def of(settings: Settings, margin: float, max_sweeps: int) -> Options:
+        no_room = settings.no_room.lower()
+        return Options(no_room, settings.least_scale, settings.follow_slope, margin, max_sweeps)
+
+
+class Slides(NamedTuple):
+    """For each of a snapshot's bodies, in world space."""
+
+    matrices: Array
+    feet: Array  # what it has shrunk towards
+    scales: Array
+    removed: Array
+    overlaps_left: int
+
+    def without_shrinking(self, now: Snapshot) -> Motion:
+        pivots = np.linalg.solve(
+            self.matrices[:, :3, :3], (self.feet - self.matrices[:, :3, 3])[..., None]
+        )
+        turns = es.rotations.from_matrices(self.matrices[:, :3, :3] / self.scales[:, None, None])
+        rows = np.hstack([pivots[..., 0], self.feet, turns])
+        return Motion(now.body_keys, rows, now.origins, Stats(overlaps_left=self.overlaps_left))
+
+
+def spread(
+    now: Snapshot,
+    sliding: Array,
+    pinned: Array,
+    priorities: Array,
+    grounds: Sequence[Mesh],
+    obstacles: Sequence[es.TriangleMesh],
+    options: Options,
+    progress: Callable[[float], None],
+) -> Slides:
+    """sliding, pinned, priorities: for each member. One that is neither takes no part."""
+    count, members = len(now.body_keys), now.body_keys >> MEMBER_SHIFT
+    matrices, feet = np.tile(np.eye(4), (count, 1, 1)), np.zeros((count, 3))
+    slides = Slides(matrices, feet, np.ones(count), np.zeros(count, bool), 0)
+    bodies = np.unique(now.bodies[now.active & (sliding | pinned)[now.members]])
+    if not (meshes := triangles.of_bodies(now, bodies, bodies)):
+        return slides
+    ids = np.unique(meshes.bodies)
+    found = es.spread(
+        meshes,
+        [es.TriangleMesh(mesh.vertices, mesh.triangles) for mesh in grounds],
+        priorities=priorities[members[ids]],
+        pinned=~sliding[members[ids]],
+        obstacles=obstacles,
+        progress=progress,
+        **options._asdict(),
+    )
+    for column, values in zip(
+        slides[:4], (found.matrices, found.feet, found.scales, found.removed), strict=True
+    ):
+        column[ids] = values
+    return slides._replace(overlaps_left=found.overlaps_left)
