@@ -1,5 +1,6 @@
 """Rocks on terrain, and a crowd, against one pass of SciPy's k-d tree over the Scatter workload."""
 
+import functools
 import time
 
 import numpy as np
@@ -14,9 +15,10 @@ ROCKS, ROCKS_AN_AREA = 100_000, 2.2
 WALKERS, FRAMES, PACE = 1000, 480, 1.3
 
 
+@functools.cache
 def one_pass() -> float:
     centers = workloads.scatter().centers
-    return best_time(lambda: cKDTree(centers).query_pairs(6, output_type="ndarray"), 5)
+    return best_time(lambda: cKDTree(centers).query_pairs(6, output_type="ndarray"), 20)
 
 
 def rocks() -> None:

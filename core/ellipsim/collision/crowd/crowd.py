@@ -157,18 +157,18 @@ class Crowd:
 
     def _ahead(self, now: Keyed, starts: Floats) -> tuple[Floats, Floats]:
         """The walkers' plans, and the sizes of their capsules."""
-        plans, sizes = np.empty((len(starts), self._beats + 1, 3)), now.sizes.copy()
-        plans[:, 0], move = starts, self._period * (now.centers - starts)
+        plans, sizes = np.empty((self._beats + 1, len(starts), 3)), now.sizes.copy()
+        plans[0], move = starts, self._period * (now.centers - starts)
         for beat in range(1, self._beats + 1):
-            plans[:, beat] = plans[:, beat - 1] + move
+            plans[beat] = plans[beat - 1] + move
             if self._steps and beat * self._period <= len(self._waiting):
                 later = self._waiting[beat * self._period - 1].keyed
                 places, known = _same_walkers(later, now)
-                plans[known, beat] = later.centers[places]
-                move = plans[:, beat] - plans[:, beat - 1]
+                plans[beat, known] = later.centers[places]
+                move = plans[beat] - plans[beat - 1]
                 if beat == _STRIDE_BEATS:
                     sizes[known] = np.maximum(sizes[known], later.sizes[places])
-        return plans, sizes
+        return plans.transpose(1, 0, 2).copy(), sizes
 
     def step(self) -> Separation:
         """The earliest frame that has not been stepped to, with its rows in their order, moved."""
@@ -176,14 +176,17 @@ class Crowd:
             raise InputError("step: there is no frame left to step to. Call add_frame first")
         now, rows, body_of, pinned, colliders = self._waiting[0]
         state, starts, turns = new_state(len(now.ids)), now.centers.copy(), now.turns.copy()
-        known = np.zeros(len(starts), np.bool_)
+        fresh = np.ones(len(starts), np.bool_)
         if self._before:
             before, kept = self._before
             places, known = _same_walkers(before, now)
             starts[known], turns[known] = before.centers[places], before.turns[places]
             for column, old in zip(state, kept, strict=True):
-                column[known & ~pinned] = old[places[~pinned[known]]]
-        stage = Stage(now, turns, *self._ahead(now, starts), pinned, ~known, colliders)
+                column[known] = old[places]
+            fresh[known] = False
+        if pinned.any():  # it may have been free until now
+            state.offsets[pinned], state.angles[pinned] = 0, 0
+        stage = Stage(now, turns, *self._ahead(now, starts), pinned, fresh, colliders)
         outcome = advance(state, stage, self._rules, self._limits, self._steps)
         self._before, self._steps = (now, state), self._steps + 1
         self._waiting.popleft()
@@ -193,8 +196,10 @@ class Crowd:
         return Separation(moved, outcome.overlaps, outcome.sweeps, outcome.pairs, 0.0)
 
 
-def _same_walkers(other: Keyed, now: Keyed) -> tuple[Ints, Bools]:
-    """Which of now's are on another frame too, with no cut between; and where they are there."""
+def _same_walkers(other: Keyed, now: Keyed) -> tuple[Ints | slice, Bools | slice]:
+    """Where on another frame now's walkers are, and which of them are there with no cut between."""
+    if np.array_equal(other.serials, now.serials):
+        return slice(None), slice(None)
     places, known = places_of(other.ids, now.ids)
     known[known] = other.serials[places[known]] == now.serials[known]
     return places[known], known

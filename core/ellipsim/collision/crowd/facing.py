@@ -4,6 +4,8 @@ import numpy as np
 
 from ... import rotations
 from ...checks import Floats
+from ...geometry.vectors import put_vec, quat_at, rotate, vec_at
+from ...jit import kernel
 from .walkers import Walkers
 
 _GAIN = 7.0  # radians a second, for each radian that it is off
@@ -12,9 +14,16 @@ _SHARPEST, _GENTLEST = 14.0, 4.0  # radians a second squared
 _SWING = 0.2  # of its acceleration: what turning may add at its root
 
 
+@kernel
+def _rotate(turns: Floats, vectors: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        put_vec(out, i, rotate(quat_at(turns, i), vec_at(vectors, i)))
+
+
 def rotated(turns: Floats, vectors: Floats) -> Floats:
-    twice = 2 * np.cross(turns[:, 1:], vectors)
-    return np.asarray(vectors + turns[:, :1] * twice + np.cross(turns[:, 1:], twice))
+    out = np.empty((len(turns), 3))
+    _rotate(np.ascontiguousarray(turns), np.ascontiguousarray(vectors), out)
+    return out
 
 
 def _bearings(ways: Floats) -> Floats:

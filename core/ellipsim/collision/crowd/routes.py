@@ -27,7 +27,9 @@ from .walkers import Rules, State, Walkers, flat, planned
 
 _RETURN = 0.75  # seconds in which it closes most of the way to its keyed place
 _HURRY = 0.98  # of its top speed
+_CALM_BEATS = 2  # between looks along a path that was clear
 _NARROW = 0.9  # of its radius: half the narrowest gap that it tries
+_STANCE = 0.45  # of its radius: how far from a ledge a route keeps
 _MOST_NODES = 12_000
 _GREED = 1.2  # on the distance still to go: a route may be this much longer than the shortest
 _ARRIVED = 1.5  # strides from the goal
@@ -41,8 +43,9 @@ def gait_of(walkers: Walkers, rules: Rules, i: int) -> Gait:
     radius, step = walkers.radii[i], walkers.steps[i]
     if not rules.grounded:
         stride = max(radius, 0.5 * walkers.halves[i])
-        return Gait(False, _NARROW * stride, stride, step, radius)
-    return Gait(True, _NARROW * radius, min(0.7 * radius, 0.6 * step), step, walkers.heights[i])
+        return Gait(False, _NARROW * stride, stride, step, radius, 0.0)
+    stride = min(0.7 * radius, 0.6 * step)
+    return Gait(True, _NARROW * radius, stride, step, walkers.heights[i], _STANCE * radius)
 
 
 @inline
@@ -130,8 +133,9 @@ def _plan_route(
         start = start[0], start[1], tread(bvh, gait, start, _X, polygon)[1]
     worst, at, state.routes[i, 3] = FREE, start, 0.0
     rejoined = 1 if walkers.closeness[i] > 0.9 else min(round(_RETURN / rules.beat), len(plan) - 1)
+    keyed = Gait(gait.grounded, gait.width, gait.stride, gait.step, gait.height, 0.0)
     for k in range(rejoined, len(plan)):
-        met, at = march(bvh, gait, at, vec_at(plan, k), polygon)
+        met, at = march(bvh, keyed, at, vec_at(plan, k), polygon)
         worst = met if met == BLOCKED or not (worst or on_air) else worst
         if worst == BLOCKED:
             break
@@ -164,7 +168,8 @@ def find_wishes(
             continue
         line = flat(rules, sub(vec_at(state.routes, i), place))
         is_there = state.routes[i, 3] > walkers.radii[i] > 2.0 * length(line)
-        if len(bvh.skip) and (is_there or (frame + walkers.serials[i]) % period == 0):
+        beats = 1 if state.routes[i, 3] > 0.0 else _CALM_BEATS
+        if len(bvh.skip) and (is_there or (frame + walkers.serials[i]) % (beats * period) == 0):
             _plan_route(walkers, state, rules, bvh, i, polygon)
             line = flat(rules, sub(vec_at(state.routes, i), place))
         distance = state.routes[i, 3]

@@ -48,7 +48,7 @@ _INERTIA = 0.27  # the cost of changing the velocity, against that of missing th
 _KEEP_RIGHT = 0.1  # the cost of passing others on the left
 _KEEP_COURSE = 0.9  # that of veering from one whose way crosses its own: they would never cross
 _BEHIND, _BEHIND_IN_QUEUE = 0.6, 0.05  # how much a follower counts
-_ANGLES = (0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.3)
+_TURNS = tuple((math.cos(angle), math.sin(angle)) for angle in (0, 0.15, 0.3, 0.5, 0.75, 1, 1.3))
 _SPEEDS = (1.25, 1.0, 0.7, 0.35)  # of the wish
 _REFINEMENTS = 4
 _FEW = 4.0  # oncoming walkers that are dodged one by one; twice as many make a throng
@@ -90,24 +90,27 @@ def _bend(walkers: Walkers, rules: Rules, i: int, time: float) -> Vec:
 
 @routine
 def _gather(
-    walkers: Walkers, rules: Rules, i: int, others: Ints, near: Floats, ranks: Floats
+    walkers: Walkers, rules: Rules, i: int, others: Ints, room: tuple[Floats, Floats, Ints]
 ) -> int:
     """Describe the most pressing neighbours. Returns how many."""
-    count, wish = 0, vec_at(walkers.wishes, i)
-    behind = _BEHIND_IN_QUEUE if walkers.routes[i, 3] > 0.0 else _BEHIND
+    (near, ranks, chosen), count, worst, wish = room, 0, 0, vec_at(walkers.wishes, i)
     for j in others:
         gap, normal, _, _ = gap_between(walkers, rules, i, j)
         closing = dot(sub(wish, vec_at(walkers.velocities, j)), normal)
+        rank = gap / (max(closing, 0.0) + 0.5 * walkers.paces[i])
+        if count == _MOST_NEIGHBOURS and rank >= ranks[worst]:
+            continue
         if keyed_approach(walkers, i, j, normal, gap) > 0.8 * closing > 0.0:
             continue
-        rank, slot = gap / (max(closing, 0.0) + 0.5 * walkers.paces[i]), count
-        if count == _MOST_NEIGHBOURS:
-            slot = 0
-            for k in range(count):
-                slot = k if ranks[k] > ranks[slot] else slot
-            if rank >= ranks[slot]:
-                continue
-        count, ranks[slot] = max(count, slot + 1), rank
+        slot = count if count < _MOST_NEIGHBOURS else worst
+        count, ranks[slot], chosen[slot] = max(count, slot + 1), rank, j
+        for k in range(count):
+            worst = k if ranks[k] > ranks[worst] else worst
+    behind = _BEHIND_IN_QUEUE if walkers.routes[i, 3] > 0.0 else _BEHIND
+    for slot in range(count):
+        j = chosen[slot]
+        gap, normal, _, _ = gap_between(walkers, rules, i, j)
+        closing = dot(sub(wish, vec_at(walkers.velocities, j)), normal)
         time = min(max(gap / max(closing, 0.3 * walkers.paces[i]), rules.beat), HORIZON)
         bends = sub(_bend(walkers, rules, j, time), _bend(walkers, rules, i, time))
         radii, order = walkers.radii[i] + walkers.radii[j], leads(walkers, i, j)
@@ -177,29 +180,42 @@ def _danger(near: Floats, span: Vec, pace: float, velocity: Vec) -> float:
     return _FEAR * total
 
 
-@routine
+@inline
 def _cost(
-    walkers: Walkers, rules: Rules, i: int, near: Floats, aims: tuple[Vec, Vec, Vec], velocity: Vec
+    walkers: Walkers,
+    rules: Rules,
+    i: int,
+    near: Floats,
+    aims: tuple[Vec, Vec, Vec],
+    velocity: Vec,
+    least: float,
 ) -> float:
-    """aims: the velocity that it wants, and the costs of speed to its left and to either side."""
+    """aims: the velocity that it wants, and the costs of speed to its left and to either side.
+
+    least: a cost that is higher need not be exact.
+    """
     pace, walls = walkers.paces[i], walkers.walls[i]
     if length(velocity) > walkers.speeds[i] * (1.0 + 1e-9):
         return math.inf
     cost = square(sub(velocity, aims[0])) + dot(velocity, aims[2]) ** 2
     cost += _INERTIA * square(sub(velocity, vec_at(walkers.velocities, i)))
+    cost = cost / pace**2 + dot(velocity, aims[1]) / pace
+    if cost >= least:
+        return cost
     for k in range(SECTORS):
         if walls[k, 6] < math.inf:
             most = braking_speed(walls[k, 6], WALL_BRAKING * walkers.accelerations[i], rules.dt)
-            cost += 10.0 * max(dot(velocity, vec_at(walls, k)) - most, 0.0) ** 2
+            cost += 10.0 * (max(dot(velocity, vec_at(walls, k)) - most, 0.0) / pace) ** 2
     span = scale(vec_at(walkers.axes, i), walkers.halves[i])
-    return cost / pace**2 + dot(velocity, aims[1]) / pace + _danger(near, span, pace, velocity)
+    return cost + _danger(near, span, pace, velocity)
 
 
 @kernel
 def steer(
     walkers: Walkers, rules: Rules, first: Ints, others: Ints, out: Floats, begin: int, end: int
 ) -> None:
-    room, ranks = np.empty((_MOST_NEIGHBOURS, 5, 3)), np.empty(_MOST_NEIGHBOURS)
+    most = _MOST_NEIGHBOURS
+    room = np.empty((most, 5, 3)), np.empty(most), np.empty(most, np.int64)
     for i in range(begin, end):
         if walkers.pinned[i] or walkers.fresh[i]:
             put_vec(out, i, vec_at(walkers.wishes, i))
@@ -207,7 +223,7 @@ def steer(
         own = others[first[i] : first[i + 1]]
         best = wish = _detour(walkers, rules, i, own)
         put_vec(out, i, wish)
-        near = room[: _gather(walkers, rules, i, own, room, ranks)]
+        near = room[0][: _gather(walkers, rules, i, own, room)]
         pace, span = walkers.paces[i], scale(vec_at(walkers.axes, i), walkers.halves[i])
         if _danger(near, span, pace, wish) == 0.0:
             continue
@@ -222,16 +238,20 @@ def steer(
             alongside += danger * max(dot(other, ahead), 0.0) * abs(dot(other, side)) / pace**2
         keep = math.sqrt(_KEEP_COURSE * min(2.0 * alongside / (0.1 + dangers), 1.0))
         aims = wish, scale(left, _KEEP_RIGHT / max(dangers, 1.0)), scale(side, keep)
-        least, ways = _cost(walkers, rules, i, near, aims, best), 2 if rules.grounded else 4
-        for k in range(-2, ways * len(_ANGLES) * len(_SPEEDS)):
+        least, ways = (
+            _cost(walkers, rules, i, near, aims, best, math.inf),
+            2 if rules.grounded else 4,
+        )
+        for k in range(-2, ways * len(_TURNS) * len(_SPEEDS)):
             velocity = scale(vec_at(walkers.velocities, i), k + 2.0)
             if k >= 0:
-                angle, way = _ANGLES[k // ways % len(_ANGLES)], side if k % ways < 2 else above
-                velocity = add_scaled(
-                    scale(ahead, math.cos(angle)), way, math.sin(angle) * (2 * (k % 2) - 1)
+                (cosine, sine), way = (
+                    _TURNS[k // ways % len(_TURNS)],
+                    side if k % ways < 2 else above,
                 )
-                velocity = scale(velocity, speed * _SPEEDS[k // ways // len(_ANGLES)])
-            cost = _cost(walkers, rules, i, near, aims, velocity)
+                velocity = add_scaled(scale(ahead, cosine), way, sine * (2 * (k % 2) - 1))
+                velocity = scale(velocity, speed * _SPEEDS[k // ways // len(_TURNS)])
+            cost = _cost(walkers, rules, i, near, aims, velocity, least)
             if cost < least:
                 best, least = velocity, cost
         for k in range(_REFINEMENTS * (ways + 2)):
@@ -239,7 +259,7 @@ def steer(
             velocity = add_scaled(
                 best, way, pace * (2 * (k % 2) - 1) * 0.12 * 0.5 ** (k // (ways + 2))
             )
-            cost = _cost(walkers, rules, i, near, aims, velocity)
+            cost = _cost(walkers, rules, i, near, aims, velocity, least)
             if cost < least:
                 best, least = velocity, cost
         put_vec(out, i, best)

@@ -171,7 +171,7 @@ def advance(state: State, stage: Stage, rules: Rules, limits: Limits, frame: int
     is_stuck = (
         np.einsum("ij,ij->i", velocities - _STUCK * wishes, wishes) < -1e-3 * walkers.paces**2
     )
-    state.impatience[:] = (state.impatience + rules.dt * np.where(is_stuck, 2, -1)).clip(
+    state.impatience[:] = (state.impatience + rules.dt * np.where(is_stuck, 2.0, -1.0)).clip(
         0, _MOST_IMPATIENCE
     )
     if has_colliders and rules.grounded:

@@ -31,7 +31,6 @@ FREE, BLOCKED, LEDGE = 0, 1, 2
 
 CORNERS = 10  # rows of the scratch polygon: a triangle gains at most one for each cut
 DROP = 1.5  # steps: it goes down no further at once
-_STANCE = 0.5  # of its square: this much must have ground under it
 
 
 class Gait(NamedTuple):
@@ -40,6 +39,7 @@ class Gait(NamedTuple):
     stride: float  # between the places that are tried
     step: float
     height: float
+    stance: float  # half the side of the square that must have ground under it
 
 
 @inline
@@ -105,9 +105,9 @@ def tread(bvh: TriangleBVH, gait: Gait, at: Vec, way: Vec, polygon: Floats) -> t
                 return BLOCKED, at[2]
             box = (box[0][0], box[0][1], top + found * 1e-3 * gait.step), box[1]
         leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
-    for k in range(4 * found):
+    for k in range(found * (4 if gait.stance > 0.0 else 1)):
         corner = add_scaled(add_scaled(way, way, -2.0 * (k % 2)), side, 1.0 - 2.0 * (k // 2))
-        x, y, _ = add_scaled(at, corner, _STANCE * gait.width)
+        x, y, _ = add_scaled(at, corner, gait.stance)
         found &= not math.isnan(
             ground_at(bvh, (x, y, top), gait.step, DROP * gait.step + gait.width)
         )

@@ -128,7 +128,7 @@ def find_walls(
             leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, (low, high))
         if not rules.grounded:
             continue
-        thin = Gait(True, 0.5 * gait.stride, gait.stride, gait.step, gait.height)
+        thin = Gait(True, 0.5 * gait.stride, gait.stride, gait.step, gait.height, 0.0)
         for k in range(SECTORS):
             if walls[k, 6] < math.inf:  # it may be a stair further up
                 at = add_scaled(foot, vec_at(walls[:, 3:], k), 1.0)

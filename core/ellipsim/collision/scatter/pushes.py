@@ -26,6 +26,7 @@ from .outlines import new_outlines, outline_overlap
 _GOLDEN_ANGLE = 2.399963229728653
 _ZERO = (0.0, 0.0, 0.0)
 _LONG = 2.2  # radii of the body that gives way: so long a slide may lead along a wall
+_LATE = 0.7  # of the move that parts their outlines
 _SPACING = 0.35  # of its radius: about how far apart the nearest places are that it tries
 _WIDENING = 5e-4  # further ones thin out, so that a pebble gets past a boulder
 
@@ -62,6 +63,11 @@ def _push(
         return _ZERO
     is_rough = best <= slack * min(layout.radii[a], layout.radii[b])
     best, direction = min(best, 2.0 * reach), way
+    if slack > 0.0 and not is_rough and best < reach:  # do they still cross near its end?
+        late = _LATE * best
+        is_rough = (
+            slid(layout.atlas, layout.copies, poses, slide, way, (late, late), scratch)[0] > late
+        )
     for _ in range(1 if is_rough else 4):
         span = 0.0, 0.0 if is_rough else best
         t = slid(layout.atlas, layout.copies, poses, slide, direction, span, scratch)[0]

@@ -18,10 +18,11 @@ TREE = meshes.joined(
 )
 LOG = meshes.moved(obstacles.cube(), 0, (0.6, 0.07, 0.07))
 FLAT = meshes.moved(meshes.square(), 0, 4)
+_ROUND = -2 * np.pi * (np.arange(49) % 48) / 48
 GROUNDS = {
     "hills": workloads.terrain(8, 0.2),
     "globe": obstacles.ball(2.2, 48),
-    "ring": meshes.moved(meshes.torus(0.5), 0, 1.8),
+    "ring": obstacles.revolved(np.c_[1.8 + 0.9 * np.cos(_ROUND), 0.9 * np.sin(_ROUND)], 64),
     "wall": (FLAT[0][:, [0, 2, 1]], FLAT[1]),
     "far away": (workloads.terrain(8, 0.2)[0] + (3000, -2000, 500), workloads.terrain(8, 0.2)[1]),
 }
