@@ -5,6 +5,7 @@ version_1.npz has where its vertices were, and the stored numbers of the soft bo
 version_1/library.blend was saved on frame 20 of Simulate. version_1/shot.blend overrides and links
 its objects, and is baked in Keep Apart. expected.npz has what they showed.
 version_2/ has such a library, with a surface fit and a clay body, and a shot baked in Simulate.
+Its layout.blend has scatters with bodies removed and shrunk, and a crowd; see layout.npz.
 """
 
 import shutil
@@ -19,6 +20,7 @@ from support.blender import (
     ball,
     convert,
     ellipsoid_maps,
+    instance_matrices,
     named,
     own_data,
     place,
@@ -149,6 +151,30 @@ def test_files_of_format_2_open_whole(tmp_path):
     assert stored.fit_of(scene(), local("Walker")).fit.mode == "ENCLOSE" and not warnings()
     bpy.ops.ellipsim.clear_bake()
     assert local("Walker").animation_data.action.name == "Walk"
+
+
+def test_scatters_and_crowds_of_format_2_open_whole():
+    expected = np.load(HERE / "version_2" / "layout.npz")
+    bpy.ops.wm.open_mainfile(filepath=str(HERE / "version_2" / "layout.blend"))
+    settings, hills, stones = (
+        scene().ellipsim,
+        named("Hills"),
+        [o for o in scene().objects if o.name.startswith("Stone")],
+    )
+    assert (settings.mode, settings.crowd_space, settings.no_room) == ("CROWD", "GROUND", "SHRINK")
+    assert (settings.max_speed, settings.least_scale, settings.step_height) == (1.25, 0.75, 0.25)
+    assert (
+        hills.ellipsim.on_ground
+        and hills.ellipsim.priority == 2
+        and named("Patch").ellipsim.is_ground
+    )
+    settings.mode = "OFF"
+    np.testing.assert_allclose(instance_matrices(hills), expected["instances"], atol=1e-5)
+    assert addon("tools.scattering").made_room(scene()) == expected["report"] and not warnings()
+    bpy.ops.ellipsim.restore()
+    np.testing.assert_allclose(instance_matrices(hills), expected["scattered"], atol=1e-5)
+    assert len(stones) == 24 and not any(obj.hide_viewport or obj.hide_render for obj in stones)
+    np.testing.assert_allclose([obj.scale[:] for obj in stones], 1, atol=1e-5)
 
 
 @pytest.mark.parametrize("owner", ["scene", "object"])
