@@ -62,8 +62,8 @@ def towers(_rng: np.random.Generator) -> int:
 
 
 def rocks(rng: np.random.Generator) -> int:
-    """Converted and still intersecting: press Separate."""
-    scene = studio.new_scene(1)
+    """Converted and still intersecting: select them, and press Scatter."""
+    studio.new_scene(1)
     studio.look((0, 0, 0), (0, -15, 10))
     ground = studio.ground(14, hills=1.5)
     bpy.context.view_layer.update()
@@ -78,32 +78,31 @@ def rocks(rng: np.random.Generator) -> int:
             )
         )
     studio.select(made)
-    bpy.ops.ellipsim.convert(mode="ENCLOSE")
-    scene.ellipsim.response = "NORMAL"
+    bpy.ops.ellipsim.convert(mode="SURFACE", tolerance=0.08)
     return 1
 
 
 def crowd(rng: np.random.Generator) -> int:
-    """Two keyed crowds walk through each other, in Keep Apart."""
-    scene = studio.new_scene(120)
+    """Two keyed crowds that would walk through each other, and through a pillar."""
+    studio.new_scene(288)
     studio.look((0, 0, 0), (3, -13, 9))
-    studio.ground(30).ellipsim.kind = "RIGID"
+    studio.ground(30, hills=1.2)
+    studio.add("Pillar", household.can(_PAINTS[4], 0.6, 4), (0, 0.5, 1))
     figure = ((0, 0, 0.75), (0.2, 0.33, 0.75)), ((0.02, 0, 1.62), (0.17, 0.16, 0.19))
     made = []
     for side, color in ((-1, (0.8, 0.25, 0.08)), (1, (0.08, 0.3, 0.7))):
         mesh = studio.blobs("Walker", color, *figure)
         for row, column in np.ndindex(5, 6):
-            x, y = np.array([side * (3 + 1.3 * row), 1.1 * column - 2.75]) + rng.uniform(
+            x, y = np.array([side * (3 + 1.5 * row), 1.4 * column - 3.5]) + rng.uniform(
                 -0.2, 0.2, 2
             )
             made.append(studio.add("Walker", mesh))
-            for frame, walked in ((1, 0), (120, 12)):
+            for frame, walked in ((1, 0), (288, 13)):
                 made[-1].location = x - side * walked, y, 0
                 made[-1].keyframe_insert("location", frame=frame)
     studio.select(made)
-    bpy.ops.ellipsim.convert(count=2, mode="ENCLOSE")
-    scene.ellipsim.locked_axes, scene.ellipsim.mode = (False, False, True), "KEEP_APART"
-    return 55
+    bpy.ops.ellipsim.quick(job="CROWD")
+    return 100
 
 
 def beans(_rng: np.random.Generator) -> int:
@@ -166,7 +165,7 @@ def main() -> None:
             frame = make(np.random.default_rng(0))
             studio.save(ASSETS / f"{make.__name__}.blend")
             if make is rocks:
-                bpy.ops.ellipsim.separate()
+                bpy.ops.ellipsim.quick(job="SCATTER")
             pictures.append(Path(folder, f"{make.__name__}.png"))
             studio.render(pictures[-1], frame)
         sheets.join(pictures, 3, ASSETS / "examples.jpg")

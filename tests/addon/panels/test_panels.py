@@ -18,6 +18,7 @@ from support.blender import (
     select,
     soft_sausage,
 )
+from support.layout import hills, quick, rock, strew
 
 
 class Record:
@@ -157,3 +158,13 @@ def test_the_export_dialog_keeps_format_and_extension_in_step(typed, chosen, res
     dialog.filename_ext = operator.filename_ext.fget(dialog)
     operator.check(dialog, None)
     assert (dialog.filepath, dialog.format) == result
+
+
+def test_the_sidebar_of_a_scatter_and_a_crowd():
+    strew(ground := hills(2), rock(), 8)
+    quick("SCATTER", ground, no_room="SHRINK")
+    assert {"on_ground", "priority", "no_room", "least_scale", "ellipsim.restore"} <= set(sidebar())
+    bpy.ops.ellipsim.restore()
+    scene().ellipsim.mode = "CROWD"
+    shown = set(sidebar())
+    assert {"crowd_space", "max_speed", "step_height"} <= shown and "ellipsim.restore" not in shown
