@@ -15,7 +15,7 @@ from ..mesh.colliders import Collider, Plane, TriangleMesh, joined_bvh
 from ..separation.separate import Separation
 from ..separation.sides import checked_colliders
 from ..spatial.triangle_bvh import TriangleBVH
-from .envelopes import Envelopes, Keyed, places_of
+from .envelopes import Envelopes, Keyed, capsules, places_of
 from .facing import rotated
 from .steering import HORIZON
 from .step import Limits, Stage, advance
@@ -156,8 +156,8 @@ class Crowd:
         self._waiting.append(_Frame(keyed, rows, body_of, is_pinned, colliders))
 
     def _ahead(self, now: Keyed, starts: Floats) -> tuple[Floats, Floats]:
-        """The walkers' plans, and the sizes of their capsules."""
-        plans, sizes = np.empty((self._beats + 1, len(starts), 3)), now.sizes.copy()
+        """The walkers' plans, and how far they reach over the next stride."""
+        plans, reaches = np.empty((self._beats + 1, len(starts), 3)), now.reaches.copy()
         plans[0], move = starts, self._period * (now.centers - starts)
         for beat in range(1, self._beats + 1):
             plans[beat] = plans[beat - 1] + move
@@ -167,8 +167,8 @@ class Crowd:
                 plans[beat, known] = later.centers[places]
                 move = plans[beat] - plans[beat - 1]
                 if beat == _STRIDE_BEATS:
-                    sizes[known] = np.maximum(sizes[known], later.sizes[places])
-        return plans.transpose(1, 0, 2).copy(), sizes
+                    reaches[known] = np.maximum(reaches[known], later.reaches[places])
+        return plans.transpose(1, 0, 2).copy(), reaches
 
     def step(self) -> Separation:
         """The earliest frame that has not been stepped to, with its rows in their order, moved."""
@@ -186,7 +186,9 @@ class Crowd:
             fresh[known] = False
         if pinned.any():  # it may have been free until now
             state.offsets[pinned], state.angles[pinned] = 0, 0
-        stage = Stage(now, turns, *self._ahead(now, starts), pinned, fresh, colliders)
+        plans, reaches = self._ahead(now, starts)
+        shapes = capsules(now.axes, reaches, self._rules.grounded, state.crosswise)
+        stage = Stage(now, turns, plans, *shapes, pinned, fresh, colliders)
         outcome = advance(state, stage, self._rules, self._limits, self._steps)
         self._before, self._steps = (now, state), self._steps + 1
         self._waiting.popleft()

@@ -39,6 +39,7 @@ _RINGS = 7  # angles from the axis, up to a right angle, at which its reach is m
 _FORGETTING = 15.0  # seconds in which a reach that no limb renews falls by a factor of e
 _SWAY = 0.5  # of its radius: a body that leaves its root further than this drags the capsule along
 _SPARE = 0.02  # of its longest side: by so much a mesh may stand out of a default fit
+_WORTHWHILE = 0.88  # of its area
 _SOLE = 0.08  # of its height: a root this near to its lowest point marks where it stands
 _CUT = 3.0  # times its last move and its size: a longer move is a cut to another place
 
@@ -51,7 +52,7 @@ class Keyed(NamedTuple):
     centers: Floats  # on the ground, at the height of the feet
     turns: Floats
     axes: Floats
-    sizes: Floats  # (b, 3) half the segment, the radius and the height
+    reaches: Floats  # (b, _RINGS + 1) at each angle from the axis, and last the height
     roots: Floats
 
 
@@ -61,7 +62,7 @@ class _Memory(NamedTuple):
     centers: Floats
     axes: Floats  # (b, 2, 3) along the capsule, and across it
     rests: Floats  # from the centroid to the centre
-    reaches: Floats  # (b, _RINGS + 1), and last the height
+    reaches: Floats
 
 
 def places_of(known: Ints, wanted: Ints) -> tuple[Ints, Bools]:
@@ -165,13 +166,31 @@ def _enclose(
                     way = vec_at(directions[ring], k)
                     reach = abs(dot(arm, way)) + length(apply_transposed(spans, way))
                     reaches[ring] = max(reaches[ring], reach)
-        radius, half = reaches[_RINGS - 1], 0.0
-        for ring in range(_RINGS - 1):
-            half = max(half, (reaches[ring] - radius) / directions[ring, 0, 0])
-        spare = _SPARE * max(2.0 * (half + radius), reaches[_RINGS] * grounded)
         put_vec(out.centers, body, center)
         put_vec(out.axes, body, x)
-        put_vec(out.sizes, body, (half, radius + spare, reaches[_RINGS]))
+
+
+def _round_axis(reaches: Floats) -> tuple[Floats, Floats]:
+    radii, cosines = reaches[:, -1], _directions(True)[:-1, 0, 0]
+    return ((reaches[:, :-1] - radii[:, None]) / cosines).max(axis=1, initial=0), radii
+
+
+def capsules(
+    axes: Floats, reaches: Floats, grounded: bool, crosswise: Bools
+) -> tuple[Floats, Floats]:
+    """Their axes; and (b, 3) half the segment, the radius and the height.
+
+    crosswise: which lie across their first axis. One changes over if that makes it much smaller.
+    """
+    (halves, radii), heights = _round_axis(reaches[:, :-1]), reaches[:, -1]
+    if grounded:  # shoulders may be wider than the body is deep, and a stride longer still
+        across, depths = _round_axis(reaches[:, -2::-1])
+        gains = depths * (np.pi * depths + 4 * across) / (radii * (np.pi * radii + 4 * halves))
+        crosswise[:] = gains < np.where(crosswise, 1 / _WORTHWHILE, _WORTHWHILE)
+        halves, radii = np.where(crosswise, (across, depths), (halves, radii))
+        axes = np.where(crosswise[:, None], axes[:, [1, 0, 2]] * (-1.0, 1.0, 0.0), axes)
+    spares = _SPARE * np.maximum(2 * (halves + radii), heights * grounded)
+    return axes, np.stack([halves, radii + spares, heights], axis=1)
 
 
 class Envelopes:
@@ -197,8 +216,8 @@ class Envelopes:
         for column, kept in zip(memory, before[1] if before else (), strict=False):
             column[known] = kept[old]
         memory.reaches[:] *= self._fading
-        centers, axes, sizes = np.empty((3, count, 3))
-        now = Keyed(ids, np.full(count, -1, np.int64), centers, turns, axes, sizes, places)
+        centers, axes = np.empty((2, count, 3))
+        now = Keyed(ids, np.full(count, -1, np.int64), centers, turns, axes, memory.reaches, places)
         directions = _directions(self._grounded)
         over_rows(
             _enclose, count, 200, rows, first, places, memory, directions, self._grounded, now
@@ -206,7 +225,7 @@ class Envelopes:
         moves = np.full(count, np.inf)
         if before:
             moves[known] = np.linalg.norm(centers[known] - before[0].centers[old], axis=1)
-            is_cut = moves[known] > _CUT * (before[2][old] + sizes[known, :2].sum(axis=1))
+            is_cut = moves[known] > _CUT * (before[2][old] + memory.reaches[known, 0])
             now.serials[known] = np.where(is_cut, -1, before[0].serials[old])
         born = np.flatnonzero(now.serials < 0)
         now.serials[born] = self._issued + np.arange(len(born), dtype=np.int64)

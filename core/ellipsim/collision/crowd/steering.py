@@ -42,18 +42,19 @@ from .walls import WALL_BRAKING
 HORIZON = 3.0  # seconds: a collision that is further off does not count
 
 _MOST_NEIGHBOURS = 14
-_FEAR = 1.1  # the cost of a collision in one second. That of standing still is 1
+_FEAR = 1.6  # the cost of a collision in one second. That of standing still is 1
 _REFLEX = 0.33  # seconds added to each time to collision, so that no cost is infinite
-_INERTIA = 0.27  # the cost of changing the velocity, against that of missing the wish
-_KEEP_RIGHT = 0.1  # the cost of passing others on the left
-_KEEP_COURSE = 0.9  # that of veering from one whose way crosses its own: they would never cross
-_BEHIND, _BEHIND_IN_QUEUE = 0.6, 0.05  # how much a follower counts
+_INERTIA = 0.2  # the cost of changing the velocity, against that of missing the wish
+_KEEP_RIGHT = 0.05  # the cost of passing others on the left
+_KEEP_COURSE = 0.7  # that of veering from one whose way crosses its own: they would never cross
+_BEHIND, _BEHIND_IN_QUEUE = 0.5, 0.05  # how much a follower counts
 _TURNS = tuple((math.cos(angle), math.sin(angle)) for angle in (0, 0.15, 0.3, 0.5, 0.75, 1, 1.3))
 _SPEEDS = (1.25, 1.0, 0.7, 0.35)  # of the wish
 _REFINEMENTS = 4
 _FEW = 4.0  # oncoming walkers that are dodged one by one; twice as many make a throng
-_THRONG_REACH = 3.0  # widths of a pair: how near they will pass, to count
-_WIDEST_DETOUR = 0.8  # radians
+_SIDESTEP = 0.6  # radians to the right, before a closed rank
+_THRONG_REACH = 2.3  # widths of a pair: how near they will pass, to count
+_WIDEST_DETOUR = 0.7  # radians
 
 # The rows that describe a neighbour. The last has its gap, the width of both, and its weight.
 _LINE, _NORMAL, _VELOCITY, _SPAN, _NUMBERS = range(5)
@@ -115,7 +116,7 @@ def _gather(
         bends = sub(_bend(walkers, rules, j, time), _bend(walkers, rules, i, time))
         radii, order = walkers.radii[i] + walkers.radii[j], leads(walkers, i, j)
         # One that is held up pushes on against others, but waits for those ahead of it in a queue.
-        patience = 1.0 / (1.0 + walkers.impatience[i] ** 2)
+        patience = 1.0 / (1.0 + 0.3 * walkers.impatience[i] ** 2)
         weight = 1.0 if order > 0.0 else (behind if order else 1.0) * patience
         weight = 2.0 if walkers.pinned[j] else weight
         rows = near[slot]
@@ -123,7 +124,7 @@ def _gather(
         put_vec(rows, _NORMAL, normal)
         put_vec(rows, _VELOCITY, add(vec_at(walkers.velocities, j), bends))
         put_vec(rows, _SPAN, scale(vec_at(walkers.axes, j), walkers.halves[j]))
-        width = radii * (1.0 + SPACE) + rules.margin
+        width = radii * (1.0 + 0.7 * SPACE) + rules.margin
         put_vec(rows, _NUMBERS, (max(gap - SPACE * radii, 0.0), width, weight))
     return count
 
@@ -181,6 +182,17 @@ def _danger(near: Floats, span: Vec, pace: float, velocity: Vec) -> float:
 
 
 @inline
+def _closed(near: Floats, span: Vec, pace: float, wish: Vec, side: Vec) -> float:
+    """From 0 if there is a gap ahead, to 1 before a closed rank. Two ranks must shift as wholes."""
+    least = straight = _danger(near, span, pace, wish)
+    for cosine, sine in _TURNS[1:4]:
+        for sign in -1.0, 1.0:
+            velocity = add_scaled(scale(wish, cosine), side, sign * sine * length(wish))
+            least = min(least, _danger(near, span, pace, velocity))
+    return min(3.0 * least / straight, 1.0)
+
+
+@inline
 def _cost(
     walkers: Walkers,
     rules: Rules,
@@ -229,13 +241,17 @@ def steer(
             continue
         ahead, speed = unit(wish), max(length(wish), 0.5 * pace)
         side = unit(cross(UP, ahead)) if abs(ahead[2]) < 0.99 else perpendicular(ahead)
-        above, left, dangers, alongside = cross(ahead, side), ZERO, 0.0, 0.0
+        above, left, dangers, alongside, oncoming = cross(ahead, side), ZERO, 0.0, 0.0, 0.0
         for k in range(len(near)):
             other, danger = vec_at(near[k], _VELOCITY), _danger(near[k : k + 1], span, pace, wish)
             relative = scale(sub(wish, other), 1.0 / pace)
             left = add_scaled(left, cross(UP, relative), danger / max(length(relative), 1.0))
             dangers += danger
+            oncoming += danger * min(max(-dot(other, ahead) / pace, 0.0), 1.0) ** 2
             alongside += danger * max(dot(other, ahead), 0.0) * abs(dot(other, side)) / pace**2
+        if oncoming > 0.3 * dangers and walkers.routes[i, 3] == 0.0:
+            angle = _SIDESTEP * oncoming / dangers * _closed(near, span, pace, wish, side)
+            wish = add_scaled(scale(wish, math.cos(angle)), side, -length(wish) * math.sin(angle))
         keep = math.sqrt(_KEEP_COURSE * min(2.0 * alongside / (0.1 + dangers), 1.0))
         aims = wish, scale(left, _KEEP_RIGHT / max(dangers, 1.0)), scale(side, keep)
         least, ways = (

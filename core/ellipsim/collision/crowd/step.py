@@ -38,6 +38,7 @@ class Stage(NamedTuple):
     now: Keyed
     turns_before: Floats
     plans: Floats
+    axes: Floats
     sizes: Floats
     pinned: Bools
     fresh: Bools
@@ -103,7 +104,7 @@ def _walkers(state: State, stage: Stage, rules: Rules, limits: Limits) -> tuple[
         keyed_velocities=keyed,
         closeness=closeness,
         velocities=state.velocities + in_step[:, None] * (keyed - state.keyed_velocities),
-        axes=facing.rotated(turns, now.axes),
+        axes=facing.rotated(turns, stage.axes),
         facings=facing.rotated(turns, forwards),
         halves=halves,
         radii=radii,

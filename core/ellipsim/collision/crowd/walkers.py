@@ -34,11 +34,12 @@ class State(NamedTuple):
     grounds: Floats
     routes: Floats  # (b, 4) where it heads to get round a collider, and how far it has to go; or 0
     impatience: Floats
+    crosswise: Bools  # see `capsules`
 
 
 def new_state(count: int) -> State:
     columns = [np.zeros((count, width)) for width in (3, 3, 3, 3, 4, 2, 3, 4)]
-    state = State._make([*columns, np.zeros(count)])
+    state = State._make([*columns, np.zeros(count), np.zeros(count, np.bool_)])
     state.grounds[:, :2] = np.nan
     return state
 

@@ -45,6 +45,7 @@ GRAIN = 500  # bodies that are worth a thread
 _STANCE = 0.3  # of a body's radius: the ground's normal is taken over this distance round its foot
 _STRIDE = 1.5  # of its radius: a longer slide is cut into steps, so that it follows the ground
 _MOST_STRIDES = 8
+_ALOFT = 4.0  # radii from the ground: a body further off does not tilt, or it would swing far
 
 # Triangles keep a hair apart, so that they stay apart in float32. It is this share of a body's
 # radius, and this of its distance from the origin, up to a share of its radius.
@@ -70,7 +71,7 @@ class Layout(NamedTuple):
     halves: Floats  # of the AABB about the middle
     radii: Floats  # about the middle
     hairs: Floats
-    tilting: bool  # bodies turn with the ground's normal
+    tilting: Bools  # it turns with the ground's normal
 
 
 @inline
@@ -151,7 +152,9 @@ def slide_bodies(
     for k in range(begin, end):
         body = bodies[k]
         stand, move = stand_of(layout, body), vec_at(moves, k)
-        foot, normal, turn = slid_along(ground, stand, move, layout.radii[body], layout.tilting)
+        foot, normal, turn = slid_along(
+            ground, stand, move, layout.radii[body], layout.tilting[body]
+        )
         put_vec(layout.feet, body, foot)
         put_vec(layout.normals, body, normal)
         put_quat(layout.turns, body, unit_quat(turn))
@@ -220,10 +223,11 @@ def new_layout(
         halves,
         radii,
         hairs,
-        tilting,
+        np.full(count, tilting),
     )
     over_rows(_find_feet, count, GRAIN, layout, ground, copies.frames[starts, 3], free)
     middles -= feet
+    layout.tilting[:] &= np.linalg.norm(middles, axis=1) < _ALOFT * radii
     copies.frames[:, 3:] -= feet[body_of, None]
     return layout
 

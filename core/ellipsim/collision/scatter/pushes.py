@@ -119,7 +119,7 @@ def find_vacancies(
         for attempt in range(1, tries + 1):
             way = _compass(start.normal, _GOLDEN_ANGLE * (attempt + b) + turn)
             move = scale(way, radius * (_SPACING * math.sqrt(attempt) + _WIDENING * attempt**2))
-            stand = slid_along(ground, start, move, radius, layout.tilting)
+            stand = slid_along(ground, start, move, radius, layout.tilting[b])
             box, is_free = box_of(layout, b, stand, margin), True
             leaf = next_leaf(bvh.nodes, bvh.skip, 0, box)
             while is_free and leaf < len(bvh.skip):

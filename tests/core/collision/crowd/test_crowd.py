@@ -44,6 +44,13 @@ def test_groups_that_merge_at_a_shallow_angle_get_past_each_other(radii):
     assert walk.late < 0.3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_ranks_too_close_to_pass_between_shift_as_wholes(seed):
+    walk = Walk(groups((0, np.pi), 1.1, 12, seed), (0.42, 0.4, 0.85))
+    check_manners(walk, 1.1)
+    assert walk.late < 0.8 and walk.backwards < 0.1
+
+
 def test_a_pair_that_meets_head_on_keeps_right_and_starts_early():
     walk = Walk(straight([(-5, 0, 0), (5, 0, 0)], [(5, 0, 0), (-5, 0, 0)], 1.3, 7.6))
     check_manners(walk, 1.3)

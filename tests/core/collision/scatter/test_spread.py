@@ -99,6 +99,12 @@ def test_logs_and_trees_part_and_trees_can_stay_upright():
     assert np.abs(scatter.footing(scatter.after)[0]).max() < 0.01
 
 
+def test_things_far_above_the_ground_do_not_swing_as_it_tilts():
+    before = triangles.placements([(0, 0, 30), (0.3, 0, 30)])
+    scatter = Scatter(GROUNDS["globe"], before)
+    assert crossings(scatter.shown()) == [] and scatter.moves.max() < 0.4
+
+
 def with_boulders():
     before = workloads.on_ground(FLAT, 300)
     before[:, :3, :3] *= 0.5
