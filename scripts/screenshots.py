@@ -20,8 +20,8 @@ ASSETS = ROOT / "assets"
 
 # Pixels, in the default layout.
 _VIEWPORT, _TAB, _FRAME = (500, 720), (1143, 253), (902, 826)
-_PROPS, _CONVERT, _SEPARATE, _OVERLAY = (949, 128), (949, 152), (1008, 177), (888, 281)
-_BAKE, _REDO_PANEL = (1008, 255), (140, 794)
+_PROPS, _SCATTER, _CONVERT, _OVERLAY = (949, 128), (949, 148), (949, 172), (888, 321)
+_BAKE, _REDO_PANEL = (1008, 295), (140, 794)
 
 _PREPARE = """
 import bpy, ellipsim
@@ -82,7 +82,9 @@ def window(blender: str, *files: Path) -> Iterator[None]:
 def rocks() -> None:
     press("KP_0", "Home", "alt+a")
     shoot("overlapping")
-    click(_SEPARATE, wait=4)
+    press("a")
+    click(_SCATTER, wait=6)
+    press("alt+a")
     shoot("separated")
 
 
@@ -107,7 +109,7 @@ def dropping() -> None:
 
 def crowd() -> None:
     press("KP_0", "Home", "alt+a")
-    enter(_FRAME, "55")
+    enter(_FRAME, "100", wait=10)
     shoot("crowd")
 
 
