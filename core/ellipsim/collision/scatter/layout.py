@@ -71,7 +71,8 @@ class Layout(NamedTuple):
     halves: Floats  # of the AABB about the middle
     radii: Floats  # about the middle
     hairs: Floats
-    tilting: Bools  # it turns with the ground's normal
+    # 1 if it turns with the ground's normal. LLVM for Windows aborts on a call with a stored bool.
+    tilting: Ints
 
 
 @inline
@@ -128,7 +129,7 @@ def _surveyed(ground: TriangleBVH, foot: Vec, normal: Vec, stance: float) -> tup
 
 
 @routine
-def slid_along(ground: TriangleBVH, stand: Stand, move: Vec, radius: float, tilting: bool) -> Stand:
+def slid_along(ground: TriangleBVH, stand: Stand, move: Vec, radius: float, tilting: int) -> Stand:
     """After a move, which turns with the ground and stops at its edge."""
     foot, normal, turn = stand
     move = along(normal, move)
@@ -223,7 +224,7 @@ def new_layout(
         halves,
         radii,
         hairs,
-        np.full(count, tilting),
+        np.full(count, tilting, np.int64),
     )
     over_rows(_find_feet, count, GRAIN, layout, ground, copies.frames[starts, 3], free)
     middles -= feet

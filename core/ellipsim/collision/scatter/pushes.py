@@ -96,6 +96,22 @@ def find_pushes(
         put_vec(out, k, _push(layout, pair, stand_of(layout, pair[1]), margin, slack, work))
 
 
+@inline
+def _is_vacant(
+    layout: Layout, bvh: BVH, present: Bools, b: int, stand: Stand, margin: float, work: Work
+) -> bool:
+    box = box_of(layout, b, stand, margin)
+    leaf = next_leaf(bvh.nodes, bvh.skip, 0, box)
+    while leaf < len(bvh.skip):
+        for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
+            a = bvh.order[slot]
+            is_near = a != b and present[a] and meet(box, box_at(bvh.boxes, slot))
+            if is_near and square(_push(layout, (a, b), stand, margin, math.inf, work)) > 0.0:
+                return False
+        leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
+    return True
+
+
 @lean_kernel
 def find_vacancies(
     layout: Layout,
@@ -120,16 +136,6 @@ def find_vacancies(
             way = _compass(start.normal, _GOLDEN_ANGLE * (attempt + b) + turn)
             move = scale(way, radius * (_SPACING * math.sqrt(attempt) + _WIDENING * attempt**2))
             stand = slid_along(ground, start, move, radius, layout.tilting[b])
-            box, is_free = box_of(layout, b, stand, margin), True
-            leaf = next_leaf(bvh.nodes, bvh.skip, 0, box)
-            while is_free and leaf < len(bvh.skip):
-                for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
-                    a = bvh.order[slot]
-                    if is_free and a != b and present[a] and meet(box, box_at(bvh.boxes, slot)):
-                        is_free = (
-                            square(_push(layout, (a, b), stand, margin, math.inf, work)) == 0.0
-                        )
-                leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
-            if is_free:
+            if _is_vacant(layout, bvh, present, b, stand, margin, work):
                 put_vec(out, k, move)
                 break
