@@ -39,11 +39,10 @@ class Slides(NamedTuple):
     overlaps_left: int
 
     def without_shrinking(self, now: Snapshot) -> Motion:
-        pivots = np.linalg.solve(
-            self.matrices[:, :3, :3], (self.feet - self.matrices[:, :3, 3])[..., None]
-        )
-        turns = es.rotations.from_matrices(self.matrices[:, :3, :3] / self.scales[:, None, None])
-        rows = np.hstack([pivots[..., 0], self.feet, turns])
+        turns = self.matrices[:, :3, :3] / self.scales[:, None, None]
+        arms = (self.feet - self.matrices[:, :3, 3]) / self.scales[:, None]
+        pivots = np.einsum("nji,nj->ni", turns, arms)
+        rows = np.hstack([pivots, self.feet, es.rotations.from_matrices(turns)])
         return Motion(now.body_keys, rows, now.origins, Stats(overlaps_left=self.overlaps_left))
 
 

@@ -128,7 +128,10 @@ def _is_airborne(evaluated: EvaluatedScene, walkers: list[Object], fixed: list[O
         is_standing |= grounds.touched(grounds.surface_of(evaluated, obj), balls, 1.5)
     if 2 * is_standing.sum() > len(balls):
         return False
-    return bool(np.ptp(balls[:, 2]) > 1.5 * np.median(balls[:, 3]))
+    # A copy of particles has a point for every frame, and few may be born yet.
+    copies = (meshes.from_data(o.data).vertices[:, 2] for o in walkers if o.ellipsim.emitter)
+    spans = [np.ptp(heights) for heights in (balls[:, 2], *copies) if len(heights)]
+    return bool(max(spans) > 1.5 * np.median(balls[:, 3]))
 
 
 def crowd(context: Context, selection: list[Object]) -> Job[Outcome]:
