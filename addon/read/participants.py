@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blender import curves, libraries, modifiers
+from ..blender import curves, figures, libraries, modifiers
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene, ancestors
 from ..kernels import es
 from ..protocols import Body, Object
 from ..refusal import Refusal
-from . import fits, rigs, stored
+from . import fits, marks, rigs, stored
 
 # The settings that the core takes as one value for each row.
 _COLUMNS = {
@@ -133,10 +133,13 @@ class Participants:
         # By name, so that a result does not depend on the order in the outliner. Instancers last.
         found.sort(key=lambda item: (item[2].shape == "INSTANCES", item[0].name_full))
         bodies = [item for item in found if item[1].kind != "COLLIDER"]
+        is_crowd = scene.ellipsim.mode == "CROWD" and not one_off
+        whole = (obj for obj, _, fit in bodies if is_crowd and fit.shape == "WHOLE")
+        holders = figures.holders(obj for obj in whole if not marks.users_constraints(obj))
         self.members: list[Member] = []
         for number, (obj, settings, fit) in enumerate(bodies):
             role = _role(obj, settings.kind, fit.shape, simulating, one_off)
-            armature = rigs.armature_of(obj) if len(obj.modifiers) else None
+            armature = (rigs.armature_of(obj) if len(obj.modifiers) else None) or holders.get(obj)
             is_rig = role != "SOFT" and fit.shape != "INSTANCES"
             root = armature if is_rig and armature and armature.session_uid in present else obj
             role = "PINNED" if held(root) or libraries.is_linked(root) else role
@@ -177,7 +180,7 @@ class Participants:
         self.local, self.counts = _ellipsoids([(obj, fit) for obj, _, fit in bodies], guests)
 
     def _join_rigs(self) -> None:
-        """The meshes of one armature are one body, pinned if any of them is."""
+        """The meshes of one armature, or one figure, are one body, pinned if any of them is."""
         first: dict[int, int] = {}
         for number, member in enumerate(self.members):
             member.leader = first.setdefault(member.root, number)

@@ -12,6 +12,7 @@ from support.blender import (
     instance_matrices,
     instance_surfaces,
     intersecting,
+    key,
     mesh_of,
     named,
     own_data,
@@ -102,6 +103,28 @@ def test_foxes_under_keyed_empties_cross_with_their_hats(data_dir):
     np.testing.assert_allclose(
         [place(hat) for hat in hats], [place(rig) for rig in rigs], atol=1e-4
     )
+
+
+def test_parts_under_one_empty_walk_as_one_and_a_formation_does_not():
+    def snowman():
+        root = add("Root", None)
+        parts.extend(ball("Part", (0, 0, z), r, parent=root) for z, r in ((0.3, 0.3), (0.75, 0.2)))
+        return root
+
+    parts = []
+    roots, formation = crossing(snowman, (0, np.pi), 120, 1), add("Formation", None)
+    key(formation, f1=(0, -3, 0), f120=(0, 3, 0))
+    soldiers = [figure("Soldier", (x, 0, 0)) for x in (0, 6)]
+    for soldier in soldiers:
+        soldier.parent = formation
+    quick("CROWD", *roots, formation)
+    poses = watch(parts + soldiers)[0][..., :3, 3]
+    np.testing.assert_allclose(poses[:, 1] - poses[:, 0] - (0, 0, 0.45), 0, atol=1e-5)
+    assert np.linalg.norm(poses[:, 0] - poses[:, 2], axis=1).min() > 0.6
+    assert np.abs(poses[:, 4, 0]).max() > 0.05 and np.abs(poses[:, 5, 0] - 6).max() < 1e-5
+    assert not warnings()
+    bpy.ops.ellipsim.bake()
+    np.testing.assert_allclose(watch(parts + soldiers)[0][..., :3, 3], poses, atol=1e-4)
 
 
 def test_a_frame_is_the_same_played_scrubbed_reopened_and_baked(tmp_path):
