@@ -8,7 +8,7 @@ from .fill.filling import fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import TriangleMesh
 from .mesh.instances import MeshInstances
-from .overlaps import overlapping_pairs
+from .overlaps import overlapping_pairs, overlapping_triangles
 from .scatter.spread import spread
 from .separation.separate import separate
 
@@ -19,6 +19,7 @@ def warm_up() -> None:
     room = TriangleMesh(corners, [(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)], container=True)
     path = Ellipsoids([(0, 0, 0), (1, 0, 0)], (1, 1, 1))
     overlapping_pairs(path)
+    overlapping_triangles(path, room)
     first = separate(path, obstacles=[room]).ellipsoids
     meshes = MeshInstances([room], 0, np.diag([0.1, 0.1, 0.1, 1.0]), 0)
     separate(path, meshes=meshes, obstacles=[room])

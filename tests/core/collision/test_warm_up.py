@@ -13,6 +13,7 @@ def use_everything():
     e, bodies = copies(animal(), np.random.default_rng(0).normal(size=(9, 3)))
     fixed = [es.TriangleMesh(*obstacles.bowl(9)), es.Plane((0, 0, -3), (0, 0, 1))]
     es.overlapping_pairs(e, bodies=bodies)
+    es.overlapping_triangles(e, fixed[0])
     for options in {}, {"obstacles": fixed, "rotate": True, "margin": 1, "locked_axes": (0, 0, 1)}:
         first = es.separate(e, bodies=bodies, **options).ellipsoids
         es.keep_apart(e, e, first, dt=1, bodies=bodies, **options)
