@@ -29,7 +29,8 @@ _NO_TESTS = 5  # pytest's status when -k leaves a suite nothing to run
 _CORE = ["tests/core", "tests/project"]
 _CHECKED = [f"tests/core/dynamics/test_{name}.py" for name in ("rigid", "regions", "soft")]
 
-# Suites that share compiled kernels take turns in one lane, and the lanes run side by side.
+# Suites take turns in a lane, and the lanes run side by side. A later Blender finds its kernels
+# compiled by the core's tests.
 Lanes = dict[str, list[Callable[[], bool]]]
 
 
@@ -72,19 +73,19 @@ def _own_pythons(
     if only != "addon":
         version = "3.13" if "3.13" in map(PYTHON_OF.get, blenders) else THIS_PYTHON
         python = core_environment("test", version=version)
-        lanes["3.13"] = [partial(_core, python, f"on Python {version}", [*_CORE, *arguments])]
+        lanes["core"] = [partial(_core, python, f"on Python {version}", [*_CORE, *arguments])]
     if blenders:
         (extension,) = build([this_platform()], blenders[0])
     for blender in blenders:
         suite = partial(
             _addon, blender_environment(blender), f"in Blender {blender}", extension, arguments
         )
-        lanes.setdefault(PYTHON_OF[blender], []).append(suite)
+        lanes.setdefault("addon", []).append(suite)
     if bounds and only != "addon":
         checked = partial(
             _core, python, "with bounds checks", [*_CHECKED, *arguments], ELLIPSIM_BOUNDS_CHECK="1"
         )
-        lanes.setdefault("3.11", []).append(checked)
+        lanes["core"].append(checked)
     return lanes
 
 
