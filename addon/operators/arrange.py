@@ -40,6 +40,7 @@ class ELLIPSIM_OT_restore(Running, bpy.types.Operator):
     bl_label = "Restore"
 
     def work(self, context: Context) -> Outcome:
+        arranging.check_unbaked(context.scene)
         return scattering.restore(context.scene)
 
 

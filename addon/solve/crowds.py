@@ -44,10 +44,11 @@ class Walking:
 
     def add(self, now: Snapshot) -> None:
         now = now.only(now.active)
-        firsts = np.unique(now.body_keys[now.bodies], return_index=True)[1]
+        ids = now.body_keys[now.bodies]
+        firsts = np.unique(ids, return_index=True)[1]
         self._crowd.add_frame(
             now.ellipsoids,
-            bodies=now.body_keys[now.bodies],
+            bodies=ids,
             roots=now.roots[now.bodies[firsts]],
             pinned=self._pinned[now.members],
             obstacles=self._colliders.of(now),

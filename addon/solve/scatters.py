@@ -13,7 +13,7 @@ from ..kernels import es
 from ..protocols import Settings
 from ..read.snapshot import MEMBER_SHIFT, Snapshot
 from . import triangles
-from .motion import Motion, Stats
+from .motion import Motion
 
 
 class Options(NamedTuple):
@@ -43,7 +43,7 @@ class Slides(NamedTuple):
         arms = (self.feet - self.matrices[:, :3, 3]) / self.scales[:, None]
         pivots = np.einsum("nji,nj->ni", turns, arms)
         rows = np.hstack([pivots, self.feet, es.rotations.from_matrices(turns)])
-        return Motion(now.body_keys, rows, now.origins, Stats(overlaps_left=self.overlaps_left))
+        return Motion(now.body_keys, rows, now.origins)
 
 
 def spread(

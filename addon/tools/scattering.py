@@ -123,9 +123,8 @@ def made_room(scene: Scene) -> str:
 
 
 def restore(scene: Scene) -> Outcome:
-    if scene.ellipsim.bake_id:
-        raise Refusal("The scene is baked. Clear the bake first.")
-    count = sum(scatters.tally(_own(scene)))
+    own = _own(scene)
+    count = sum(scatters.tally(own))
     with live.at_rest(scene):
-        scatters.restore(_own(scene))
+        scatters.restore(own)
     return Outcome(f"Restored {counted(count, 'body', 'bodies')}")
