@@ -7,7 +7,7 @@ import time
 import bpy
 from bpy.app.handlers import persistent
 
-from . import kernels
+from . import kernels, worker
 from .bake import record
 from .blender import timeline
 from .blender.evaluated_scene import EvaluatedScene
@@ -210,6 +210,7 @@ def _follow_edits(scene: Scene) -> bool:
 def _tick() -> float:
     """Only runs with a window."""
     global _last_status
+    worker.stop_unused()
     status = kernels.status() or kernels.failure()
     is_news, _last_status = status != _last_status, status
     windows = _windows()
@@ -261,4 +262,5 @@ def unregister() -> None:
     for timer in filter(bpy.app.timers.is_registered, (kernels.start, _tick)):
         bpy.app.timers.unregister(timer)
     kernels.stop()
+    worker.stop()
     live.forget_all()

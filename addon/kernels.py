@@ -22,23 +22,12 @@ from typing import TYPE_CHECKING
 
 import bpy
 
+from . import child
 from .refusal import Refusal
 
 PARTS = ("fitting", "collision", "dynamics")  # in the order in which a new user needs them
-_IMPORT = "import"
+_IMPORT = child.IMPORT
 _CACHE = "ELLIPSIM_CACHE_DIR"
-
-_CHILD = """
-import json, os, pathlib, sys
-folders, libraries = json.loads(os.environ["ELLIPSIM_PATHS"])
-sys.path += folders
-kept = [os.add_dll_directory(folder) for folder in libraries]
-import ellipsim
-pathlib.Path("import").touch()
-for part in sys.argv[1:]:
-    ellipsim.warm_up(part)
-    pathlib.Path(part).touch()
-"""
 
 _core: ModuleType | None = None
 _child: tuple[subprocess.Popen[bytes], Path] | None = None
@@ -78,23 +67,29 @@ def _library_folders() -> list[str]:
     return [str(folder) for folder in dict.fromkeys(folders) if folder.is_dir()]
 
 
-def _spawn(parts: tuple[str, ...]) -> tuple[subprocess.Popen[bytes], Path]:
-    """The child imports from the standard library, then as we do; never from the working folder."""
+def spawn(
+    arguments: list[str], log: Path, stdin: int = subprocess.DEVNULL
+) -> subprocess.Popen[bytes]:
+    """A child in the folder of its log. It imports from the standard library, then as we do."""
     folders = [path for path in sys.path if os.path.isabs(path)]
-    paths = {"ELLIPSIM_PATHS": json.dumps([folders, _library_folders()]), _CACHE: _cache_folder()}
+    paths = {child.PATHS: json.dumps([folders, _library_folders()]), _CACHE: _cache_folder()}
     flags = ["-P", "-S", *["-E"] * bool(sys.flags.ignore_environment)]
-    log = _marks() / f"{os.getpid()}.log"
     with log.open("wb") as errors:
-        process = subprocess.Popen(
-            [sys.executable, *flags, "-c", _CHILD, *parts],
-            cwd=_marks(),
-            stdin=subprocess.DEVNULL,
+        return subprocess.Popen(
+            [sys.executable, *flags, child.__file__, *arguments],
+            cwd=log.parent,
+            stdin=stdin,
             stdout=errors,
             stderr=errors,
             env=os.environ | paths | {"PYTHONPATH": ""},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-    return process, log
+
+
+def last_words(process: subprocess.Popen[bytes], log: Path) -> str:
+    """Why a child has ended."""
+    lines = log.read_bytes().decode(errors="replace").strip().splitlines() if log.exists() else []
+    return lines[-1] if lines else f"it ends Python with status {process.returncode}"
 
 
 def start(parts: tuple[str, ...] = PARTS) -> None:
@@ -104,7 +99,8 @@ def start(parts: tuple[str, ...] = PARTS) -> None:
         if _child or _failure or all((_marks() / part).exists() for part in (_IMPORT, *parts)):
             return
         _marks().mkdir(parents=True, exist_ok=True)
-        _child = _spawn(parts)
+        log = _marks() / f"{os.getpid()}.log"
+        _child = spawn(["compile", *parts], log), log
     except (ImportError, ValueError) as error:
         _fail(error)
     except OSError as error:
@@ -125,8 +121,7 @@ def is_pending(part: str) -> bool:
     """Whether the child is still at work, and has not finished this part."""
     if _child and (code := _child[0].poll()) is not None:
         if code and not (_marks() / _IMPORT).exists():
-            lines = _child[1].read_bytes().decode(errors="replace").strip().splitlines()
-            _fail(lines[-1] if lines else f"importing it ends Python with status {code}")
+            _fail(last_words(*_child))
         stop()
     return _child is not None and not (_marks() / part).exists()
 

@@ -1,7 +1,9 @@
 """Long work as generators. A script runs one to its end; a window runs it in slices, with Esc."""
 
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+import contextlib
+import time
+from collections.abc import Generator, Sequence
+from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -9,7 +11,7 @@ T = TypeVar("T")
 Progress = tuple[float, str]  # the fraction done, and what is being done
 Job = Generator[Progress, None, T]
 
-_POLL = 0.02  # seconds
+_is_waited_for = ContextVar("is_waited_for", default=False)
 
 
 class Outcome(NamedTuple):
@@ -28,31 +30,36 @@ def listed(names: Sequence[str]) -> str:
 
 
 def finish(job: Job[T]) -> T:
-    while True:
-        try:
+    token = _is_waited_for.set(True)
+    try:
+        while True:
             next(job)
+    except StopIteration as end:
+        return end.value  # type: ignore[no-any-return]
+    finally:
+        _is_waited_for.reset(token)
+
+
+def is_waited_for() -> bool:
+    """Whether the job that asks runs to its end at once, so that nobody sees its progress."""
+    return _is_waited_for.get()
+
+
+def advance(job: Job[T], seconds: float) -> Progress:
+    """One slice of a job. Like `next`, it raises StopIteration at the job's end."""
+    deadline = time.monotonic() + seconds
+    while True:
+        progress = next(job)
+        if time.monotonic() >= deadline:
+            return progress
+
+
+def part(job: Job[T], number: int, count: int) -> Job[T]:
+    """The job, with its progress as that of one among `count` equal parts."""
+    with contextlib.closing(job):
+        try:
+            while True:
+                done, label = next(job)
+                yield (number + done) / count, label
         except StopIteration as end:
             return end.value  # type: ignore[no-any-return]
-
-
-def on_thread(
-    label: str, work: Callable[[Callable[[float], None]], T], span: tuple[float, float] = (0, 1)
-) -> Job[T]:
-    """Run `work(progress)` beside the window. It must touch no Blender data."""
-    done, cancelled = 0.0, False
-
-    def progress(fraction: float) -> None:
-        nonlocal done
-        if cancelled:
-            raise CancelledError
-        done = fraction
-
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(work, progress)
-    try:
-        while not wait([future], _POLL).done:
-            yield span[0] + done * (span[1] - span[0]), label
-    finally:
-        cancelled = True
-        pool.shutdown(wait=False)
-    return future.result()

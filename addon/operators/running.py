@@ -1,6 +1,5 @@
 """The base of every operator: it runs a job, and reports its outcome or its refusal."""
 
-import time
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -64,12 +63,8 @@ class Interruptible(Running):
 
     def _slice(self, context: Context) -> set[str]:
         global progress
-        deadline = time.monotonic() + _SLICE
         try:
-            while True:
-                progress = next(self._job)
-                if time.monotonic() >= deadline:
-                    break
+            progress = jobs.advance(self._job, _SLICE)
         except StopIteration as end:
             self.cancel(context)
             return set(end.value)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blender import curves
+from ..blender import curves, jobs
 from ..blender.dependencies import Dependencies
 from ..blender.evaluated_scene import EvaluatedScene
 from ..kernels import es
@@ -136,7 +136,7 @@ class FrameCache:
                 margin=given.margin, locked_axes=given.locked_axes
             )
             return (
-                stepper.start(now)
+                jobs.finish(stepper.start(now))
                 if is_first
                 else stepper.step(now, self.plan.dt, given.return_time)
             )

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
+from .. import worker
 from ..blender.bulk import Array
+from ..blender.jobs import Job
 from ..blender.meshes import Mesh
 from ..kernels import es
 from ..protocols import Body, Fit
 from . import stored
 
-Progress = Callable[[float], None]
-
+_FITTING = "Fitting ellipsoids"
 _MOST_REMEMBERED = 4096
 
 
@@ -93,24 +95,31 @@ class Fitted(NamedTuple):
 _remembered: OrderedDict[tuple[str, Options], Fitted] = OrderedDict()
 
 
-def fit(mesh: Mesh, options: Options, progress: Progress | None = None) -> Fitted:
-    """Touches no Blender data, so a worker thread may call it."""
+def measured(label: str, work: partial[es.Fit], mode: str, is_capped: bool = False) -> Job[Fitted]:
+    """The fit that `work` gives, with its figures."""
+    names = ["ellipsoids", "iou", "coverage", "max_error", "capped"]
+    found = yield from worker.run(label, work, names + ["surface_error"] * (mode == "SURFACE"))
+    return Fitted.of(found, mode, is_capped)
+
+
+def fit(mesh: Mesh, options: Options) -> Job[Fitted]:
     key = mesh.digest, options
     if key not in _remembered:
-        found = es.fit(mesh.vertices, mesh.triangles, **options.keywords(), progress=progress)
-        _remembered[key] = Fitted.of(found, options.mode)
+        work = partial(es.fit, mesh.vertices, mesh.triangles, **options.keywords())
+        _remembered[key] = yield from measured(_FITTING, work, options.mode)
         if len(_remembered) > _MOST_REMEMBERED:
             _remembered.popitem(last=False)
     return _remembered[key]
 
 
-def fit_bones(
-    mesh: Mesh, weights: Array, options: Options, progress: Progress | None = None
-) -> tuple[Fitted, Array]:
+def fit_bones(mesh: Mesh, weights: Array, options: Options) -> Job[tuple[Fitted, Array]]:
     """Also gives each ellipsoid's column of `weights`."""
     keywords = {
         name: options.keywords()[name] for name in ("count", "mode", "quality", "seed", "tolerance")
     }
-    found = es.fit_bones(mesh.vertices, mesh.triangles, weights, **keywords, progress=progress)
-    measured = es.measure_fit(mesh.vertices, mesh.triangles, found.ellipsoids)
-    return Fitted.of(measured, options.mode, found.capped), found.bones
+    work = partial(es.fit_bones, mesh.vertices, mesh.triangles, weights, **keywords)
+    found = yield from worker.run(_FITTING, work)
+    measure = partial(es.measure_fit, mesh.vertices, mesh.triangles, found.ellipsoids)
+    return (
+        yield from measured("Measuring the fit", measure, options.mode, found.capped)
+    ), found.bones

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blender import bulk, meshes
+from ..blender import bulk, jobs, meshes
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.meshes import Mesh
@@ -195,7 +195,7 @@ class Reader:
         if chosen.any():
             return np.asarray(self._local[self.rows_of(number)][chosen])
         try:
-            return fits.fit(mesh, member.options or fits.Options()).ellipsoids.matrices
+            return jobs.finish(fits.fit(mesh, member.options or fits.Options())).ellipsoids.matrices
         except es.InputError:
             return np.empty((0, 4, 4))
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import worker
 from ..blender.bulk import Array
+from ..blender.jobs import Job
 from ..blender.meshes import Mesh
 from ..kernels import es
 from ..protocols import Settings
@@ -54,8 +57,7 @@ def spread(
     grounds: Sequence[Mesh],
     obstacles: Sequence[es.TriangleMesh],
     options: Options,
-    progress: Callable[[float], None],
-) -> Slides:
+) -> Job[Slides]:
     """sliding, pinned, priorities: for each member. One that is neither takes no part."""
     count, members = len(now.body_keys), now.body_keys >> MEMBER_SHIFT
     matrices, feet = np.tile(np.eye(4), (count, 1, 1)), np.zeros((count, 3))
@@ -64,15 +66,16 @@ def spread(
     if not (meshes := triangles.of_bodies(now, bodies, bodies)):
         return slides
     ids = np.unique(meshes.bodies)
-    found = es.spread(
+    work = partial(
+        es.spread,
         meshes,
         [es.TriangleMesh(mesh.vertices, mesh.triangles) for mesh in grounds],
         priorities=priorities[members[ids]],
         pinned=~sliding[members[ids]],
         obstacles=obstacles,
-        progress=progress,
         **options._asdict(),
     )
+    found = yield from worker.run("Sliding along the ground", work)
     for column, values in zip(
         slides[:4], (found.matrices, found.feet, found.scales, found.removed), strict=True
     ):

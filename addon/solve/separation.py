@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import worker
 from ..blender import bulk
 from ..blender.bulk import Array
+from ..blender.jobs import Job
 from ..kernels import es
 from ..protocols import SeparationSettings, Settings
 from ..read import stored
@@ -71,12 +74,11 @@ class Separation:
         stats = Stats(found.pairs, found.mean_iterations, found.overlaps_left, seconds)
         return Motion.between(now._replace(ellipsoids=path), found.ellipsoids, None, stats)
 
-    def start(self, now: Snapshot) -> Motion:
+    def start(self, now: Snapshot) -> Job[Motion]:
         began, now = time.perf_counter(), now.only(now.active)
         path = stored.padded(now.ellipsoids)
-        return self._finish(
-            now, path, es.separate(path, self._solver, **self._keywords(now)), began
-        )
+        work = partial(es.separate, path, self._solver, **self._keywords(now))
+        return self._finish(now, path, (yield from worker.run("Separating", work)), began)
 
     def step(self, now: Snapshot, dt: float, return_time: float) -> Motion:
         assert self._before is not None

@@ -106,13 +106,12 @@ def _push_apart(
         separation.solver_of(evaluated.scene.ellipsim),
         read(evaluated, False, held),
     )
-    solve = separation.Separation(participants, solver, options).start
-    moved = yield from jobs.on_thread("Separating", lambda _: solve(now))
+    moved = yield from separation.Separation(participants, solver, options).start(now)
     count, objects = place(evaluated, participants, moved)
     # A turn is not exact under a stretched parent, nor any move under a constraint.
     if any(marks.users_constraints(obj) or (options.rotate and obj.parent) for obj in objects):
         again = separation.Separation(participants, solver, options._replace(rotate=False))
-        moved = again.start(Reader(participants).read(evaluated))
+        moved = jobs.finish(again.start(Reader(participants).read(evaluated)))  # too late for Esc
         place(evaluated, participants, moved)
     return count, objects, moved.stats, _still_crossing(evaluated, participants, now)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from ..kernels import es
 from ..playback import live
 from ..protocols import Context, Object, Scene
 from ..read import fits, instances, marks, particles, rigs, snapshot, stored
-from ..read.fits import Fitted, Progress
+from ..read.fits import Fitted
 from ..read.surfaces import Surfaces
 from ..refusal import Refusal
 from ..write import display, scatters, tables
@@ -80,32 +79,25 @@ def edited_shapes(scene: Scene) -> dict[str, Fitted]:
     return {body.fit.digest: Fitted.stored_in(body) for body in edited}
 
 
-def _fit(
-    task: _Task, mesh: Mesh, options: fits.Options, known: Fitted | None, progress: Progress
-) -> None:
+def _fit(task: _Task, mesh: Mesh, options: fits.Options, known: Fitted | None) -> Job[None]:
     if task.weights is not None:
-        fitted, bones = fits.fit_bones(mesh, task.weights, options, progress)
+        fitted, bones = yield from fits.fit_bones(mesh, task.weights, options)
         task.tags = [task.bones[bone] for bone in bones]
     elif task.shape == "INSTANCES":
-        fitted = known or fits.fit(mesh, options, progress)
+        fitted = known or (yield from fits.fit(mesh, options))
         task.tags += [mesh.digest] * len(fitted.ellipsoids)
     else:
-        fitted = fits.fit(mesh, options, progress)
+        fitted = yield from fits.fit(mesh, options)
     task.fitted.append(fitted)
 
 
-def _fit_all(
-    tasks: list[_Task], options: fits.Options, edited: dict[str, Fitted], progress: Progress
-) -> None:
+def _fit_all(tasks: list[_Task], options: fits.Options, edited: dict[str, Fitted]) -> Job[None]:
     work = [(task, mesh) for task in tasks for mesh in task.meshes]
-
-    def report(done: int, fraction: float) -> None:
-        progress((done + fraction) / len(work))
-
     for done, (task, mesh) in enumerate(work):
-        report(done, 0)
         try:
-            _fit(task, mesh, options, edited.get(mesh.digest), functools.partial(report, done))
+            yield from jobs.part(
+                _fit(task, mesh, options, edited.get(mesh.digest)), done, len(work)
+            )
         except es.InputError as error:
             task.cause = str(error)
 
@@ -155,8 +147,7 @@ def convert(
                         tasks.append(_task(evaluated, shared, obj, use_bones, use_instances))
                     except Refusal as refusal:
                         skipped.append(f"Skipped '{obj.name}': {refusal}")
-            work = functools.partial(_fit_all, tasks, options, edited_shapes(scene))
-            yield from jobs.on_thread("Fitting ellipsoids", work)
+            yield from _fit_all(tasks, options, edited_shapes(scene))
         except BaseException:
             for copy in made:
                 copies.restore(copy)

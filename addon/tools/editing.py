@@ -8,13 +8,14 @@ inverse holds the bone's pose.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import bpy
 import numpy as np
 from mathutils import Matrix
 
 from .. import kernels
-from ..blender import bulk, jobs, meshes
+from ..blender import bulk, meshes
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
@@ -283,13 +284,8 @@ def refine(context: Context) -> Job[Outcome]:
     with live.at_rest(scene):
         evaluated = EvaluatedScene(scene, layer)
         mesh, keywords = surfaces.of(evaluated, obj), options.keywords()
-        found = yield from jobs.on_thread(
-            "Refining",
-            lambda progress: es.fit(
-                mesh.vertices, mesh.triangles, **keywords, initial=start, progress=progress
-            ),
-        )
-        fitted = Fitted.of(found, options.mode)
+        work = partial(es.fit, mesh.vertices, mesh.triangles, **keywords, initial=start)
+        fitted = yield from fits.measured("Refining", work, options.mode)
         if edited:
             bpy.data.batch_remove(handles(scene))
             _select(
@@ -298,4 +294,4 @@ def refine(context: Context) -> Job[Outcome]:
         else:
             is_ours = options.mode == "SURFACE" and not body.is_edited
             storing.store(scene, obj, "WHOLE", [fitted], (), mesh, options if is_ours else None)
-    return Outcome(f"Refined to an IoU of {found.iou:.2f}")
+    return Outcome(f"Refined to an IoU of {fitted.figures.iou:.2f}")

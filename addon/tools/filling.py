@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import kernels
-from ..blender import jobs, meshes
+from .. import kernels, worker
+from ..blender import meshes
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..kernels import es
@@ -49,34 +49,29 @@ def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[O
             np.array(evaluated.of(vessel).matrix_world)
         )
         shapes = [meshes.from_object(evaluated.of(obj)) for obj in sources]
-        fitted, names = [_own_fit(scene, obj) for obj in sources], [obj.name for obj in sources]
+        fitted = [_own_fit(scene, obj) for obj in sources]
         scales = np.array([np.diag([*obj.matrix_world.to_scale(), 1]) for obj in sources])
         bodies = [stored.fit_of(scene, obj) for obj in sources]
         is_real = [
             bool(known) and b.fit.mode == "SURFACE" and not b.is_edited
             for known, b in zip(fitted, bodies, strict=True)
         ]
-        blamed = vessel.name
-
-        def work(progress: Callable[[float], None]) -> tuple[list[Fitted], es.Filling]:
-            nonlocal blamed
-            found, scaled, vessel_name = [], [], blamed
-            for blamed, mesh, known, scale in zip(names, shapes, fitted, scales, strict=True):  # noqa: B007
-                found.append(known or fits.fit(mesh, options, lambda _: progress(0)))
+        found, scaled, blamed = list[Fitted](), [], vessel
+        try:
+            for blamed, mesh, known, scale in zip(sources, shapes, fitted, scales, strict=True):  # noqa: B007
+                found.append(known or (yield from fits.fit(mesh, options)))
                 scaled.append(stored.padded(found[-1].ellipsoids.transformed(scale)))
-            blamed = vessel_name
+            blamed = vessel
             container = es.TriangleMesh(boundary.vertices, boundary.triangles, container=True)
             placed = (mesh.placed(scale) for mesh, scale in zip(shapes, scales, strict=True))
             real = [
                 triangles.mesh_for_core(mesh) if is_it else None
                 for mesh, is_it in zip(placed, is_real, strict=True)
             ]
-            return found, es.fill(container, scaled, meshes=real, **goal, progress=progress)
-
-        try:
-            found, packed = yield from jobs.on_thread("Filling", work)
+            work = partial(es.fill, container, scaled, meshes=real, **goal)
+            packed = yield from worker.run("Filling", work)
         except es.InputError as error:
-            raise Refusal(f"Cannot fill with '{blamed}': {error}") from None
+            raise Refusal(f"Cannot fill with '{blamed.name}': {error}") from None
         if not len(packed.sources):
             raise Refusal(f"No copy fits inside '{vessel.name}'. Make the sources smaller.")
         columns = points.columns_of(packed.matrices @ scales[packed.sources], packed.sources)

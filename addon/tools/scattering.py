@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from mathutils import Vector
 
-from ..blender import jobs, libraries
+from ..blender import libraries
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..blender.meshes import Mesh
@@ -88,10 +87,7 @@ def slide(
     pinned = participants.with_role("PINNED")
     sliding = np.array([obj in chosen for obj in members], bool) & ~pinned
     priorities = np.array([stored.settings_of(scene, obj).priority for obj in members], np.int64)
-    work = functools.partial(
-        solving.spread, now, sliding, pinned, priorities, *surroundings, options
-    )
-    slides = yield from jobs.on_thread("Sliding along the ground", work)
+    slides = yield from solving.spread(now, sliding, pinned, priorities, *surroundings, options)
 
     moved = slides.without_shrinking(now)
     for number in np.flatnonzero(sliding).tolist():

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .. import kernels
@@ -39,22 +37,16 @@ def _guests(
     found = surroundings.sort_out(evaluated, selection, down)
     rooms = {o: surroundings.encloses(evaluated, o, found.props) for o in found.surroundings}
     plain = [obj for obj in found.props if not stored.takes_part(evaluated.scene, obj)]
-    surfaces, names = Surfaces(evaluated), [obj.name for obj in plain]
+    surfaces, shapes = Surfaces(evaluated), {}
     with surfaces.prepared(plain):
         meshes = [surfaces.of(obj) for obj in plain]
-
-    def fit_all(progress: Callable[[float], None]) -> dict[int, es.Ellipsoids]:
-        shapes = {}
-        for number, mesh in enumerate(meshes):
-            progress(number / len(meshes))
-            try:
-                shapes[number] = fits.fit(mesh, fits.Options(mode="SURFACE")).ellipsoids
-            except es.InputError as error:
-                skipped.append(f"Skipped '{names[number]}': {error}")
-        return shapes
-
-    shapes = yield from jobs.on_thread("Fitting ellipsoids", fit_all)
-    return Guests({plain[number]: e for number, e in shapes.items()}, rooms)
+    for number, (obj, mesh) in enumerate(zip(plain, meshes, strict=True)):
+        fitting = fits.fit(mesh, fits.Options(mode="SURFACE"))
+        try:
+            shapes[obj] = (yield from jobs.part(fitting, number, len(plain))).ellipsoids
+        except es.InputError as error:
+            skipped.append(f"Skipped '{obj.name}': {error}")
+    return Guests(shapes, rooms)
 
 
 def _sizes(now: Snapshot) -> Array:

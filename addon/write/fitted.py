@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..blender import meshes
+from ..blender import jobs, meshes
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import listed
@@ -101,10 +101,10 @@ def redo(evaluated: EvaluatedScene, obj: Object, mesh: Mesh, options: fits.Optio
     scene = evaluated.scene
     if staleness.is_rig(obj, stored.fit_of(scene, obj)) and (names := rigs.weighted_bones(obj)):
         mesh, weights = rigs.rest_mesh(evaluated, obj)
-        fitted, bones = fits.fit_bones(mesh, weights, options)
+        fitted, bones = jobs.finish(fits.fit_bones(mesh, weights, options))
         store(scene, obj, "BONES", [fitted], [names[bone] for bone in bones], mesh, options)
     else:
-        store(scene, obj, "WHOLE", [fits.fit(mesh, options)], (), mesh, options)
+        store(scene, obj, "WHOLE", [jobs.finish(fits.fit(mesh, options))], (), mesh, options)
 
 
 def _update(evaluated: EvaluatedScene, obj: Object, body: Body, mesh: Mesh) -> bool:

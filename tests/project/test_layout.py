@@ -34,7 +34,7 @@ LAYERS = {
 # A package's own files are above its folders, but for these, which all may use.
 BELOW = {
     CORE: {"affine", "cache", "checks", "ellipsoids", "jit", "rotations", "workloads"},
-    ADDON: {"kernels", "refusal"},
+    ADDON: {"child", "kernels", "refusal", "worker"},
 }
 SOURCES = sorted([*CORE.rglob("*.py"), *ADDON.rglob("*.py")])
 
