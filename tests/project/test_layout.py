@@ -27,6 +27,7 @@ LAYERS = {
         "write",
         "solve",
         "read",
+        "worker",
         "blender",
         "protocols",
     ],
@@ -34,7 +35,7 @@ LAYERS = {
 # A package's own files are above its folders, but for these, which all may use.
 BELOW = {
     CORE: {"affine", "cache", "checks", "ellipsoids", "jit", "rotations", "workloads"},
-    ADDON: {"child", "kernels", "refusal", "worker"},
+    ADDON: {"child", "kernels", "refusal"},
 }
 SOURCES = sorted([*CORE.rglob("*.py"), *ADDON.rglob("*.py")])
 
@@ -74,7 +75,8 @@ def test_imports_point_down():
 
 @pytest.mark.parametrize("package", LAYERS, ids=lambda path: path.name)
 def test_every_folder_has_its_place_in_the_order(package):
-    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(LAYERS[package])
+    folders = {name for name in LAYERS[package] if not (package / f"{name}.py").exists()}
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == folders
 
 
 def outside_imports(folder):
