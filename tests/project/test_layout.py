@@ -16,7 +16,16 @@ LAYERS = {
     CORE: ["cli", "formats", "fitting", "dynamics", "collision", "geometry", "simd"],
     CORE / "fitting": ["surface", "optimise", "solid"],
     CORE / "dynamics": ["soft", "detection", "solver", "state"],
-    CORE / "collision": ["fill", "crowd", "scatter", "keep_apart", "separation", "mesh", "spatial"],
+    CORE / "collision": [
+        "fill",
+        "placing",
+        "crowd",
+        "scatter",
+        "keep_apart",
+        "separation",
+        "mesh",
+        "spatial",
+    ],
     ADDON: [
         "panels",
         "operators",

@@ -6,6 +6,7 @@ from .keep_apart.step import keep_apart
 from .mesh.colliders import Plane, TriangleMesh
 from .mesh.instances import MeshInstances
 from .overlaps import overlapping_meshes, overlapping_pairs, overlapping_triangles
+from .placing.placer import Placer
 from .scatter.spread import Spread, spread
 from .separation.separate import Separation, separate
 
@@ -13,6 +14,7 @@ __all__ = [
     "Crowd",
     "Filling",
     "MeshInstances",
+    "Placer",
     "Plane",
     "Separation",
     "Spread",

@@ -9,6 +9,7 @@ from .keep_apart.step import keep_apart
 from .mesh.colliders import TriangleMesh
 from .mesh.instances import MeshInstances
 from .overlaps import overlapping_pairs, overlapping_triangles
+from .placing.placer import Placer
 from .scatter.spread import spread
 from .separation.separate import separate
 
@@ -26,6 +27,9 @@ def warm_up() -> None:
     keep_apart(path, path, first, dt=0.04, obstacles=[room])
     twins = MeshInstances([room], 0, [np.diag([0.1, 0.1, 0.1, 1.0])] * 2, [0, 1])
     spread(twins, room, priorities=[0, 1], margin=100.0, max_sweeps=12)  # they stall, and hop
+    placer = Placer(meshes)
+    placer.add(twins)
+    placer.move((1, 0, 0))
     crowd = Crowd(0.04)
     crowd.add_frame(path, obstacles=[room])
     crowd.step()

@@ -24,6 +24,9 @@ def use_everything():
             es.keep_apart(*[heap.ellipsoids] * 3, dt=1, **heap.keywords, **options)
     for no_room in "move", "shrink", "remove":
         es.spread(heap.keywords["meshes"], fixed[0], no_room=no_room, margin=9, max_sweeps=30)
+    placer = es.Placer(heap.keywords["meshes"])
+    placer.add(heap.keywords["meshes"], pushable=True)
+    placer.move((1, 0, 0), turn=(1, 1, 0, 0), scale=2)
     for grounded in True, False:
         crowd = es.Crowd(0.1, grounded=grounded)
         for _ in range(3):

@@ -1,0 +1,1 @@
+"""Moving bodies by hand, so that their triangles never pass through anything."""
