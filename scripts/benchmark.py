@@ -24,6 +24,7 @@ _NAMES = [
     "scatter",
     "layout",
     "fill",
+    "pack",
     "fit",
     "surface_fit",
     "pile",

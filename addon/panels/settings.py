@@ -25,6 +25,7 @@ class ELLIPSIM_PT_separation(Sidebar, bpy.types.Panel):
         if settings.no_room == "SHRINK":
             layout.prop(settings, "least_scale")
         layout.prop(settings, "follow_slope")
+        layout.prop(settings, "tile")
         if settings.mode == "KEEP_APART":
             layout.prop(settings, "return_time")
             layout.prop(settings, "cache_limit")

@@ -165,6 +165,12 @@ class Settings(_SeparationSettings, bpy.types.PropertyGroup):
         default=True,
         **_SETTING,
     )
+    tile: BoolProperty(
+        name="Tile",
+        description="The ground is a rectangle that repeats. Bodies keep clear across its edges, "
+        "so that copies of the scatter fit side by side",
+        **_SETTING,
+    )
 
     crowd_space: EnumProperty(
         name="Moves", description="Where a crowd can steer", items=_SPACES, **_SETTING

@@ -112,6 +112,7 @@ class Settings(SeparationSettings, Struct, Protocol):
     no_room: str
     least_scale: float
     follow_slope: bool
+    tile: bool
     crowd_space: str
     max_speed: float
     max_acceleration: float

@@ -15,6 +15,7 @@ from ..blender.meshes import Mesh
 from ..kernels import es
 from ..protocols import Settings
 from ..read.snapshot import MEMBER_SHIFT, Snapshot
+from ..refusal import Refusal
 from . import triangles
 from .motion import Motion
 
@@ -49,6 +50,23 @@ class Slides(NamedTuple):
         return Motion(now.body_keys, rows, now.origins)
 
 
+def tile_of(grounds: Sequence[Mesh], frames: Sequence[Array]) -> es.Box:
+    """The rectangle round the grounds, along the (3, 3) axes of the widest one's object."""
+    widths = [np.ptp(mesh.vertices, axis=0).max() if len(mesh.triangles) else 0 for mesh in grounds]
+    axes = frames[int(np.argmax(widths))].T
+    if abs(np.linalg.det(axes)) <= 1e-6 * np.linalg.norm(axes, axis=1).prod():
+        raise Refusal("The ground has a scale of zero, so it cannot be a tile.")
+    axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    corners = np.concatenate([mesh.vertices[mesh.triangles] for mesh in grounds])
+    corners = corners @ np.linalg.inv(axes)
+    facing = np.abs(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    periodic = np.arange(3, dtype=np.int64) != facing.sum(axis=0).argmax()
+    low, sides = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
+    if not sides[periodic].all():
+        raise Refusal("The ground has no area, so it cannot be a tile.")
+    return es.Box(np.where(periodic, sides, sides.max())[:, None] * axes, low @ axes, periodic)
+
+
 def spread(
     now: Snapshot,
     sliding: Array,
@@ -56,6 +74,7 @@ def spread(
     priorities: Array,
     grounds: Sequence[Mesh],
     obstacles: Sequence[es.TriangleMesh],
+    tile: es.Box | None,
     options: Options,
 ) -> Job[Slides]:
     """sliding, pinned, priorities: for each member. One that is neither takes no part."""
@@ -73,6 +92,7 @@ def spread(
         priorities=priorities[members[ids]],
         pinned=~sliding[members[ids]],
         obstacles=obstacles,
+        box=tile,
         **options._asdict(),
     )
     found = yield from worker.run("Sliding along the ground", work)

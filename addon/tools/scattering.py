@@ -42,14 +42,15 @@ def _own(scene: Scene) -> list[Object]:
 
 def _surroundings(
     evaluated: EvaluatedScene, participants: Participants
-) -> tuple[list[Mesh], list[es.TriangleMesh]]:
-    """The grounds, and the other colliders."""
-    found, obstacles = [], []
+) -> tuple[list[Mesh], list[es.TriangleMesh], es.Box | None]:
+    """The grounds, the other colliders, and the tile."""
+    found, frames, obstacles = [], [], []
     for collider in participants.colliders:
         obj = evaluated.objects[collider.uid]
         settings = stored.settings_of(evaluated.scene, obj)
         if settings.is_ground or settings.kind != "COLLIDER":
             found.append(grounds.surface_of(evaluated, obj))
+            frames.append(np.array(evaluated.of(obj).matrix_world, float)[:3, :3])
         else:
             mesh = reader.placed(evaluated, collider).mesh
             obstacles.append(
@@ -60,7 +61,11 @@ def _surroundings(
             "Some bodies keep to the ground, but there is none. Select them and press Scatter, or "
             "tick Ground on a collider."
         )
-    return found, obstacles
+    return (
+        found,
+        obstacles,
+        solving.tile_of(found, frames) if evaluated.scene.ellipsim.tile else None,
+    )
 
 
 def slide(

@@ -17,6 +17,7 @@ LAYERS = {
     CORE / "fitting": ["surface", "optimise", "solid"],
     CORE / "dynamics": ["soft", "detection", "solver", "state"],
     CORE / "collision": [
+        "pack",
         "fill",
         "placing",
         "crowd",

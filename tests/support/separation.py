@@ -1,5 +1,7 @@
 """Scenes for the separation tests, and checks that share no code with the separation."""
 
+import itertools
+
 import numpy as np
 
 import ellipsim as es
@@ -19,6 +21,30 @@ def brute_pairs(e, bodies=None):
         near &= bodies[i] != bodies[j]
     i, j, apart = i[near], j[near], apart[near]
     return np.c_[i, j][apart < es.closest_approach(e[i], e[j]).distance * (1 - 1e-11)]
+
+
+def image_strains(e, edges, periodic=(1, 1, 1), reach=1):
+    """Rows i and j, and 1 − distance / closest approach, for all near pairs in all images.
+
+    reach: how many boxes from the nearest image to look. Each pair comes in both orders.
+    """
+    edges = np.diag(edges) if np.ndim(edges) == 1 else np.asarray(edges)
+    i, j = np.indices((len(e), len(e))).reshape(2, -1)
+    lines, radii, found = e.centers[j] - e.centers[i], e.radii.max(axis=1), []
+    lines -= (np.rint(lines @ np.linalg.inv(edges)) * periodic) @ edges
+    for image in itertools.product(*(range(-reach * p, reach * p + 1) for p in periodic)):
+        arms = lines + image @ edges
+        apart = np.linalg.norm(arms, axis=1)
+        near = (apart < 1.1 * (radii[i] + radii[j])) & ((i != j) | any(image))
+        a = es.Ellipsoids(0 * arms[near], e.radii[i[near]], e.rotations[i[near]])
+        b = es.Ellipsoids(arms[near], e.radii[j[near]], e.rotations[j[near]])
+        found.append((i[near], j[near], 1 - apart[near] / es.closest_approach(a, b).distance))
+    return map(np.concatenate, zip(*found, strict=True))
+
+
+def brute_image_pairs(e, *box, **options):
+    i, j, strains = image_strains(e, *box, **options)
+    return np.unique(np.c_[i, j][(strains > 1e-11) & (i <= j)], axis=0)
 
 
 def surface_points(e, count=400):

@@ -9,17 +9,19 @@ from ..ellipsoids import Ellipsoids, Rows, rows_of
 from ..geometry.overlap import TOUCHING, overlapping
 from ..geometry.shape import half_extents, row_at, support
 from ..geometry.triangle import triangle_touch
-from ..geometry.vectors import put_vec, sub
+from ..geometry.vectors import Mat, add, put_vec, sub
 from ..jit import kernel
 from ..simd.threads import over_rows
 from .mesh.colliders import TriangleMesh, bvh_of
 from .mesh.instances import MeshInstances
 from .separation.bodies import grouped
 from .separation.meshed import MeshSweeps, measured
-from .separation.relaxation import checked_options
-from .separation.scene import Effort, new_scene
+from .separation.relaxation import checked_options, edges_of
+from .separation.scene import Effort, image_of, new_scene
+from .spatial.box import Box, as_periodic
 from .spatial.broad_phase import MOST_PAIRS, MOST_PAIRS_A_BOX, box_pairs, sorted_pairs
 from .spatial.bvh import box_around, next_leaf
+from .spatial.images import image_pairs
 from .spatial.triangle_bvh import TriangleBVH, triangle_at
 
 
@@ -40,10 +42,10 @@ def bounding_boxes(rows: Rows) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _test(rows: Rows, pairs: Ints, out: Bools, begin: int, end: int) -> None:
+def _test(rows: Rows, edges: Mat, pairs: Ints, out: Bools, begin: int, end: int) -> None:
     for k in range(begin, end):
         (c1, first), (c2, second) = row_at(rows, pairs[k, 0]), row_at(rows, pairs[k, 1])
-        out[k] = overlapping(first, second, sub(c2, c1))
+        out[k] = overlapping(first, second, add(sub(c2, c1), image_of(edges, pairs, k)))
 
 
 @kernel
@@ -76,25 +78,36 @@ def overlapping_triangles(ellipsoids: Ellipsoids, mesh: TriangleMesh) -> Ints:
     return sorted_pairs(pairs)
 
 
-def overlapping_pairs(ellipsoids: Ellipsoids, *, bodies: ArrayLike | None = None) -> Ints:
+def _distinct(pairs: Ints, box: Box | None) -> Ints:
+    """Sorted; and each once, though in a narrow box two can meet in several images."""
+    pairs = sorted_pairs(np.ascontiguousarray(pairs[:, :2]))
+    return pairs[np.diff(pairs, axis=0, prepend=-1).any(axis=1)] if box else pairs
+
+
+def overlapping_pairs(
+    ellipsoids: Ellipsoids, *, bodies: ArrayLike | None = None, box: Box | ArrayLike | None = None
+) -> Ints:
     """(m, 2) the rows i < j that overlap, sorted. Rows that only touch do not.
 
     bodies: (n,) any integers. Rows with the same one ignore each other.
+    box: a periodic `Box`, or its edges. A row that overlaps its own image gives (i, i).
     """
     rows, count = rows_of("ellipsoids", ellipsoids), len(ellipsoids)
     groups = None if bodies is None else checks.as_integers("bodies", bodies, count)
-    pairs = box_pairs(*bounding_boxes(rows), groups)
+    cell, bounds = as_periodic(box), bounding_boxes(rows)
+    pairs = image_pairs(cell, *bounds, groups) if cell else box_pairs(*bounds, groups)
     found = np.empty(len(pairs), np.bool_)
-    over_rows(_test, len(pairs), 10_000, rows, pairs, found)
-    return sorted_pairs(pairs.compress(found, axis=0))
+    over_rows(_test, len(pairs), 10_000, rows, edges_of(cell), pairs, found)
+    return _distinct(pairs.compress(found, axis=0), cell)
 
 
-def overlapping_meshes(meshes: MeshInstances) -> Ints:
+def overlapping_meshes(meshes: MeshInstances, *, box: Box | ArrayLike | None = None) -> Ints:
     """(m, 2) the ids i < j of bodies whose triangles cross, or of which one is inside the other.
 
-    They are sorted. Bodies that only touch do not overlap.
+    They are sorted. Bodies that only touch do not overlap. box: as in `overlapping_pairs`.
     """
     checks.check_type("meshes", meshes, MeshInstances)
+    cell = as_periodic(box)
     if not len(meshes):
         return np.empty((0, 2), np.int64)
     ids, leaders = np.unique(meshes.bodies, return_index=True)
@@ -106,7 +119,8 @@ def overlapping_meshes(meshes: MeshInstances) -> Ints:
     bodies = grouped(rows, ids, 1.0, True, meshes)
     scene = new_scene(bodies.sorted(rows), bodies)
     options = checked_options(None, 0.0, (False, False, False), "normal", False)
-    sweeps = MeshSweeps(scene, *measured(scene, bodies, meshes, [])[1:], options)
+    options = options._replace(edges=edges_of(cell))
+    sweeps = MeshSweeps(scene, *measured(scene, bodies, meshes, [])[1:], options, cell)
     sweeps.sweep(options, Effort(counting=True))
-    pairs = bodies.rows[sweeps.neighbours.pairs[sweeps.neighbours.due < 0]]
-    return ids[sorted_pairs(np.sort(pairs, axis=1))]
+    pairs = bodies.rows[sweeps.neighbours.pairs[sweeps.neighbours.due < 0, :2]]
+    return ids[_distinct(np.sort(pairs, axis=1), cell)]

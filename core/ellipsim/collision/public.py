@@ -6,14 +6,18 @@ from .keep_apart.step import keep_apart
 from .mesh.colliders import Plane, TriangleMesh
 from .mesh.instances import MeshInstances
 from .overlaps import overlapping_meshes, overlapping_pairs, overlapping_triangles
+from .pack.pack import Packing, pack
 from .placing.placer import Placer
 from .scatter.spread import Spread, spread
 from .separation.separate import Separation, separate
+from .spatial.box import Box
 
 __all__ = [
+    "Box",
     "Crowd",
     "Filling",
     "MeshInstances",
+    "Packing",
     "Placer",
     "Plane",
     "Separation",
@@ -24,6 +28,7 @@ __all__ = [
     "overlapping_meshes",
     "overlapping_pairs",
     "overlapping_triangles",
+    "pack",
     "separate",
     "spread",
 ]

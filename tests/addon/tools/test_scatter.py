@@ -232,3 +232,28 @@ def test_with_no_ground_it_says_so_and_changes_nothing():
     select()
     with pytest.raises(RuntimeError, match="Select a scatter"):
         bpy.ops.ellipsim.quick(job="SCATTER")
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_tile_repeats_without_intersections(turned):
+    ground = hills(6, height=0)
+    if turned:
+        ground.scale, ground.rotation_euler, ground.location = (
+            (1.2, -0.9, 1),
+            (1, 0, 0.4),
+            (9, 2, 1),
+        )
+    strew(ground, rock(), 3)
+    x, y = 6 * np.array(world(ground))[:3, :2].T
+
+    def side_by_side():
+        rocks = instance_surfaces(ground)
+        return crossings([(v + shift, f) for shift in (0, x, y, x + y) for v, f in rocks])
+
+    count = len(instance_matrices(ground))
+    quick("SCATTER", ground)
+    assert side_by_side() > 3
+    scene().ellipsim.tile = True
+    bpy.ops.ellipsim.separate()
+    assert side_by_side() == 0 and not warnings()
+    check_scatter(ground, ground, count)

@@ -13,6 +13,8 @@ def use_everything():
     e, bodies = copies(animal(), np.random.default_rng(0).normal(size=(9, 3)))
     fixed = [es.TriangleMesh(*obstacles.bowl(9)), es.Plane((0, 0, -3), (0, 0, 1))]
     es.overlapping_pairs(e, bodies=bodies)
+    es.separate(e, box=(9, 9, 9))
+    es.overlapping_pairs(e, box=(9, 9, 9))
     es.overlapping_triangles(e, fixed[0])
     for options in {}, {"obstacles": fixed, "rotate": True, "margin": 1, "locked_axes": (0, 0, 1)}:
         first = es.separate(e, bodies=bodies, **options).ellipsoids
@@ -24,6 +26,8 @@ def use_everything():
             es.keep_apart(*[heap.ellipsoids] * 3, dt=1, **heap.keywords, **options)
     for no_room in "move", "shrink", "remove":
         es.spread(heap.keywords["meshes"], fixed[0], no_room=no_room, margin=9, max_sweeps=30)
+    tile = es.Box((18, 18, 1), (-9, -9, 0), (1, 1, 0))
+    es.spread(heap.keywords["meshes"], fixed[0], margin=9, box=tile, max_sweeps=30)
     placer = es.Placer(heap.keywords["meshes"])
     placer.add(heap.keywords["meshes"], pushable=True)
     placer.move((1, 0, 0), turn=(1, 1, 0, 0), scale=2)

@@ -2,10 +2,12 @@
 is a vacancy for one that cannot be."""
 
 import math
+from typing import NamedTuple
 
 from ...checks import Bools, Floats, Ints
 from ...geometry.vectors import (
     Vec,
+    add,
     add_scaled,
     cross,
     length,
@@ -15,6 +17,7 @@ from ...geometry.vectors import (
     square,
     sub,
     unit,
+    vec_at,
 )
 from ...jit import inline, lean_kernel, routine
 from ..mesh.sliding import ALL_FREE, Scratch, Slide, new_scratch, slid
@@ -34,6 +37,14 @@ _WIDENING = 5e-4  # further ones thin out, so that a pebble gets past a boulder
 Work = tuple[Scratch, Floats]
 
 
+class Crowding(NamedTuple):
+    """A BVH over bodies and their periodic images, with the body and the move of each."""
+
+    bvh: BVH
+    bodies: Ints
+    images: Floats
+
+
 def new_work() -> Work:
     return new_scratch(), new_outlines()
 
@@ -42,6 +53,11 @@ def new_work() -> Work:
 def _compass(normal: Vec, angle: float) -> Vec:
     u = perpendicular(normal)
     return add_scaled(scale(u, math.cos(angle)), cross(normal, u), math.sin(angle))
+
+
+@inline
+def _moved(stand: Stand, move: Vec) -> Stand:
+    return Stand(add(stand.foot, move), stand.normal, stand.turn)
 
 
 @routine
@@ -83,6 +99,7 @@ def _push(
 def find_pushes(
     layout: Layout,
     pairs: Ints,
+    images: Floats,
     margin: float,
     slack: float,
     work: Work,
@@ -90,24 +107,32 @@ def find_pushes(
     begin: int,
     end: int,
 ) -> None:
-    """The move of each pair's second body. Zero if they are clear."""
+    """The move of each pair's second body, from its periodic image. Zero if they are clear."""
     for k in range(begin, end):
         pair = pairs[k, 0], pairs[k, 1]
-        put_vec(out, k, _push(layout, pair, stand_of(layout, pair[1]), margin, slack, work))
+        second = _moved(stand_of(layout, pair[1]), vec_at(images, k))
+        put_vec(out, k, _push(layout, pair, second, margin, slack, work))
 
 
 @inline
 def _is_vacant(
-    layout: Layout, bvh: BVH, present: Bools, b: int, stand: Stand, margin: float, work: Work
+    layout: Layout,
+    others: Crowding,
+    present: Bools,
+    b: int,
+    stand: Stand,
+    margin: float,
+    work: Work,
 ) -> bool:
-    box = box_of(layout, b, stand, margin)
+    box, bvh = box_of(layout, b, stand, margin), others.bvh
     leaf = next_leaf(bvh.nodes, bvh.skip, 0, box)
     while leaf < len(bvh.skip):
         for slot in range(bvh.start[leaf], bvh.start[leaf + 1]):
-            a = bvh.order[slot]
-            is_near = a != b and present[a] and meet(box, box_at(bvh.boxes, slot))
-            if is_near and square(_push(layout, (a, b), stand, margin, math.inf, work)) > 0.0:
-                return False
+            a = others.bodies[bvh.order[slot]]
+            if a != b and present[a] and meet(box, box_at(bvh.boxes, slot)):
+                seen = _moved(stand, scale(vec_at(others.images, bvh.order[slot]), -1.0))
+                if square(_push(layout, (a, b), seen, margin, math.inf, work)) > 0.0:
+                    return False
         leaf = next_leaf(bvh.nodes, bvh.skip, leaf + 1, box)
     return True
 
@@ -116,7 +141,7 @@ def _is_vacant(
 def find_vacancies(
     layout: Layout,
     ground: TriangleBVH,
-    bvh: BVH,
+    others: Crowding,
     present: Bools,
     bodies: Ints,
     tries: int,
@@ -136,6 +161,6 @@ def find_vacancies(
             way = _compass(start.normal, _GOLDEN_ANGLE * (attempt + b) + turn)
             move = scale(way, radius * (_SPACING * math.sqrt(attempt) + _WIDENING * attempt**2))
             stand = slid_along(ground, start, move, radius, layout.tilting[b])
-            if _is_vacant(layout, bvh, present, b, stand, margin, work):
+            if _is_vacant(layout, others, present, b, stand, margin, work):
                 put_vec(out, k, move)
                 break

@@ -10,6 +10,7 @@ from ... import checks, rotations
 from ...checks import Bools, Floats, InputError, Ints
 from ..mesh.colliders import TriangleMesh, is_solid, joined_bvh
 from ..mesh.instances import MeshInstances, has_area
+from ..spatial.box import Box, as_periodic
 from .layout import new_layout
 from .sweeps import PINNED, Sweeps
 
@@ -88,6 +89,7 @@ def spread(
     margin: float = 0.0,
     tilt: bool = True,
     obstacles: Iterable[TriangleMesh] = (),
+    box: Box | ArrayLike | None = None,
     max_sweeps: int = 1000,
     progress: Callable[[float], None] | None = None,
 ) -> Spread:
@@ -102,6 +104,8 @@ def spread(
     margin: the least gap to leave, as a length.
     tilt: bodies keep their tilt to the ground. Otherwise they keep it to the world, as trees do.
     obstacles: meshes to keep clear of.
+    box: the tile that the ground fills, as a periodic `Box`. Bodies then keep clear across its
+        seams, and one that slides out comes in at the other side.
     progress: called with the fraction of `max_sweeps` used. It may raise to cancel.
     """
     checks.check_type("meshes", meshes, MeshInstances)
@@ -137,7 +141,7 @@ def spread(
         tilting,
     )
     layout.copies.solid[len(order) :] &= np.array([is_solid(mesh) for mesh in fixed], np.bool_)
-    starts, sweeps = layout.feet.copy(), Sweeps(layout, bvh, ranks, margin)
+    starts, sweeps = layout.feet.copy(), Sweeps(layout, bvh, ranks, margin, as_periodic(box))
     done = _relax(sweeps, no_room, least, limit, progress)
 
     changed = (layout.feet != starts).any(axis=1) | (layout.turns[:, 0] != 1) | (sweeps.scales != 1)

@@ -6,11 +6,14 @@ import numpy as np
 
 from ...checks import Bools, Floats, Ints
 from ...simd.threads import over_rows
+from ..spatial.box import Box
 from ..spatial.broad_phase import bvh_pairs, pair_bvh
 from ..spatial.bvh import refitted
+from ..spatial.images import image_pairs
 from ..spatial.triangle_bvh import TriangleBVH
 from .layout import GRAIN, Layout, bound_bodies, shrink, slide_bodies
-from .pushes import find_pushes, find_vacancies, new_work
+from .pushes import Crowding, find_pushes, find_vacancies, new_work
+from .tiles import ground_with_rim, with_rim
 
 PINNED = np.iinfo(np.int64).max  # as a priority
 
@@ -23,17 +26,21 @@ _SHRINKING = 0.94
 _REMOVING = 0.12  # of the bodies that overlap, at a time
 _SLACK = 0.5  # of the smaller radius: until they stall, shorter pushes go by the bodies' outlines
 _TRIES = 4000  # places, and two for each body, in one search for vacancies
+_RIM = 4.0  # of the largest radius: how far past a tile's edge a body can go at once
 
 
 class Sweeps:
     """pairs: those that overlap, each with the body that gives way second."""
 
     def __init__(
-        self, layout: Layout, ground: TriangleBVH, priorities: Ints, margin: float
+        self, layout: Layout, ground: TriangleBVH, priorities: Ints, margin: float, box: Box | None
     ) -> None:
         count = len(priorities)
         self._layout, self._ground, self._margin = layout, ground, margin
         self._priorities, self._free = priorities, priorities != PINNED
+        self._box, self._rim = box, _RIM * layout.radii[self._free].max(initial=0) + margin
+        if box:
+            self._ground = ground_with_rim(box, ground, self._rim)
         numbers = np.arange(count, dtype=np.int64)
         self._groups = np.where(self._free, numbers, -1)
         self._ranks = np.argsort(np.lexsort((-numbers, layout.radii, priorities)))
@@ -51,15 +58,26 @@ class Sweeps:
         over_rows(lambda *span: kernel(self._layout, *given, new_work(), out, *span), count, grain)
         return out
 
+    def _near(self, changed: Bools) -> tuple[Ints, Floats]:
+        """Pairs whose AABBs meet, and the move of each second to its periodic image."""
+        lows, highs = self._boxes
+        if not self._box:
+            self._bvh = refitted(self._bvh, lows, highs)
+            pairs = bvh_pairs(self._bvh, self._groups, changed)
+            return pairs, np.zeros((len(pairs), 3))
+        found = image_pairs(self._box, lows, highs, self._groups, changed)
+        found = found[found[:, 0] != found[:, 1]]
+        return found[:, :2], np.einsum("ni,ij->nj", found[:, 2:], self._box.edges)
+
     def _measure(self, changed: Bools) -> None:
         bound_bodies(self._layout, np.flatnonzero(changed), self._margin, self._boxes)
-        self._bvh = refitted(self._bvh, *self._boxes)
-        pairs = bvh_pairs(self._bvh, self._groups, changed)
-        pairs = pairs[self.present[pairs[:, 0]] & self.present[pairs[:, 1]]]
+        pairs, images = self._near(changed)
+        both = self.present[pairs[:, 0]] & self.present[pairs[:, 1]]
+        pairs, images = pairs.compress(both, axis=0), images.compress(both, axis=0)
         swapped = self._ranks[pairs[:, 0]] < self._ranks[pairs[:, 1]]
-        pairs[swapped] = pairs[swapped, ::-1]
+        pairs[swapped], images[swapped] = pairs[swapped, ::-1], -images[swapped]
         pushes = self._in_pieces(
-            find_pushes, len(pairs), _PAIRS_A_PIECE, pairs, self._margin, self._slack
+            find_pushes, len(pairs), _PAIRS_A_PIECE, pairs, images, self._margin, self._slack
         )
         kept, found = ~changed[self.pairs].any(axis=1), pushes.any(axis=1)
         self.pairs = np.concatenate([self.pairs[kept], pairs[found]])
@@ -67,6 +85,8 @@ class Sweeps:
 
     def _slide(self, bodies: Ints, moves: Floats) -> None:
         over_rows(slide_bodies, len(bodies), GRAIN, self._layout, self._ground, bodies, moves)
+        if self._box:
+            self._layout.feet[bodies] = self._box.wrapped(self._layout.feet[bodies])
         self._measure(self._mask(bodies))
 
     def _mask(self, bodies: Ints) -> Bools:
@@ -112,7 +132,11 @@ class Sweeps:
         """Bodies that are caught between others go to a free place near by, if there is one."""
         bodies, self._slack = self._yielding(), 0.0
         tries = min((_TRIES + 2 * len(self.present)) // len(bodies), most_tries)
-        given = self._ground, self._bvh, self.present, bodies, tries, turn, self._margin
+        lows, highs = self._boxes
+        rows, images = with_rim(self._box, lows, highs, 2 * self._rim)
+        bvh = pair_bvh(lows[rows] + images, highs[rows] + images) if self._box else self._bvh
+        others = Crowding(bvh, rows, images)
+        given = self._ground, others, self.present, bodies, tries, turn, self._margin
         moves = self._in_pieces(find_vacancies, len(bodies), 4, *given)
         found = moves.any(axis=1)
         self._last[bodies] = 0

@@ -23,7 +23,7 @@ from ..mesh.sliding import ALL_FREE, LEAST_SLOPE, Scratch, Slide, can_leave
 from ..spatial.triangle_bvh import TriangleBVH, first_hit
 from .collider_pushes import Colliders, push_off, steer_round
 from .pair_pushes import part, share_of
-from .scene import Effort, Options, Scene, posed, position, shift_by
+from .scene import Effort, Options, Scene, image_of, posed, position, shift_by
 from .steering import dodge, is_hooked, lag, scattered
 
 _GIRTH = 0.3  # of a body's reach: the size by which pushes overshoot
@@ -122,19 +122,21 @@ def push_meshes(
     pairs: Ints,
     due: Floats,
 ) -> int:
-    """Sweep over (m, 2) bodies, as `push_pairs` does over slots. Returns the overlaps found."""
+    """Sweep over pairs of bodies, as `push_pairs` does over slots. Returns the overlaps found."""
     overlaps, free = 0, ALL_FREE if effort.counting else options.free
     for k in range(len(pairs)):
         a, b = pairs[k, 0], pairs[k, 1]
         travelled = scene.travelled[a] + scene.travelled[b]
-        stuck = scene.weights[a] + scene.weights[b] == 0.0
+        stuck = scene.weights[a] + scene.weights[b] == 0.0 or a == b
         if travelled <= due[k] or not (scene.meshed[a] or scene.meshed[b]):
             continue
         if stuck and not effort.counting:
             continue
-        a, b = (a, b) if scene.reach[a] >= scene.reach[b] else (b, a)
+        image = image_of(options.edges, pairs, k)
+        if scene.reach[a] < scene.reach[b]:
+            a, b, image = b, a, scale(image, -1.0)
         origin, hair = position(scene, a), meshes.hairs[a] + meshes.hairs[b]
-        offset, reach = sub(position(scene, b), origin), scene.reach[b]
+        offset, reach = add(sub(position(scene, b), origin), image), scene.reach[b]
         line = add_scaled(within(free, offset), scattered(a + 7 * b), effort.wobble)
         enough = _IMPATIENCE * effort.outward * min(_wasted(scene, a), _wasted(scene, b), 1e300)
         enough = enough if enough > _JAMMED * reach else 0.0
@@ -173,7 +175,7 @@ def push_meshes(
         part(
             scene,
             options,
-            (a, b),
+            (a, b, image),
             share,
             push,
             options.turning and depth > enough + _SLIGHT * reach,

@@ -14,6 +14,7 @@ from ..mesh.colliders import Collider, TriangleMesh, is_solid, joined_bvh
 from ..mesh.instances import MeshInstances, has_area
 from ..mesh.sliding import new_scratch
 from ..mesh.sphere import unit_sphere
+from ..spatial.box import Box
 from ..spatial.triangle_bvh import TriangleBVH
 from .bodies import Bodies
 from .collider_pushes import Colliders
@@ -126,7 +127,9 @@ def outfitted(
 class MeshSweeps:
     """The pairs of bodies whose AABBs meet, and sweeps over them."""
 
-    def __init__(self, scene: Scene, meshes: Meshes, boxes: Floats, options: Options) -> None:
+    def __init__(
+        self, scene: Scene, meshes: Meshes, boxes: Floats, options: Options, box: Box | None = None
+    ) -> None:
         middles, halves = boxes
         count = len(middles)
         if options.turning:
@@ -143,7 +146,7 @@ class MeshSweeps:
         self._scene, self._middles = scene, middles
         self._meshes = meshes._replace(due=np.full(count, -1.0), braces=np.zeros((count, 3)))
         self.neighbours = Neighbours(
-            self._bounds, options._replace(turning=False), _BODIES_A_REGION
+            self._bounds, options._replace(turning=False), box, _BODIES_A_REGION
         )
 
     def update(self) -> bool:

@@ -10,8 +10,10 @@ from ...geometry.shape import half_extents
 from ...geometry.vectors import add, smallest
 from ...jit import kernel
 from ...simd.indices import unsigned
+from ..spatial.box import Box
 from ..spatial.broad_phase import sorted_pairs
 from ..spatial.bvh import box_around
+from ..spatial.images import image_pairs
 from ..spatial.near_pairs import NearPairs, renew
 from .bodies import FEW_ROWS
 from .scene import Options, Scene, posed
@@ -47,7 +49,8 @@ def _deal(
         at = unsigned(ends[region])
         ends[region] += 1
         if len(out):
-            out[at, 0], out[at, 1] = pairs[k, 0], pairs[k, 1]
+            for column in range(pairs.shape[1]):
+                out[at, unsigned(column)] = pairs[k, unsigned(column)]
             out_due[at] = due[k] if len(due) else -1.0
 
 
@@ -55,15 +58,18 @@ class Neighbours:
     """Pairs of slots by region. No body is in two regions; the last part holds the pairs between.
 
     The regions depend on the scene alone, so any number of threads gives the same result.
+    In a periodic box, pairs have three more columns, as from `image_pairs`.
     """
 
-    def __init__(self, scene: Scene, options: Options, grain: int = _SLOTS_A_REGION) -> None:
+    def __init__(
+        self, scene: Scene, options: Options, box: Box | None = None, grain: int = _SLOTS_A_REGION
+    ) -> None:
         slots, bodies = len(scene.body_of), len(scene.weights)
-        self._scene, self._options = scene, options
+        self._scene, self._options, self._box = scene, options, box
         self.regions = min(2 ** int(np.log2(max(slots // grain, 1))), _MOST_REGIONS)
         self._region_of = scene.body_of * self.regions // max(bodies, 1)
         self._near = NearPairs(scene.body_of)
-        self.pairs, self.due = np.empty((0, 2), np.int64), np.empty(0)
+        self.pairs, self.due = np.empty((0, 5 if box else 2), np.int64), np.empty(0)
         self._starts = [0] * (self.regions + 2)
         self.update(everything=True)
 
@@ -81,21 +87,26 @@ class Neighbours:
         strays = np.full(len(self._scene.body_of), everything, np.bool_)
         _find_strays(self._scene, self._options, self._near.boxes, strays)
         count = int(np.count_nonzero(strays))
-        if count:
-            stale = self._near.mended + count > _STALE * len(strays)
-            self._take(self._near.search(None if count == len(strays) else strays, stale), strays)
+        fresh = None if count == len(strays) else strays
+        if count and self._box:
+            lows, highs = self._near.boxes
+            self._take(image_pairs(self._box, lows, highs, self._scene.body_of, fresh), strays)
+        elif count:
+            found = self._near.search(fresh, self._near.mended + count > _STALE * len(strays))
+            self._take(sorted_pairs(found) if len(strays) < FEW_ROWS else found, strays)
         return count > 0
 
     def _take(self, found: Ints, strays: Bools) -> None:
         """Replace the pairs of the strays."""
-        if len(strays) < FEW_ROWS:
-            found = sorted_pairs(found)
         sources = (strays, self.pairs, self.due), (strays[:0], found, self.due[:0])
         sizes = np.zeros(self.regions + 1, np.int64)
         for source in sources:
             _deal(self._region_of, *source, sizes, found[:0], self.due[:0])
         self._starts = [0, *sizes.cumsum().tolist()]
         ends = np.array(self._starts[:-1], np.int64)
-        self.pairs, self.due = np.empty((sizes.sum(), 2), np.int64), np.empty(sizes.sum())
+        self.pairs, self.due = (
+            np.empty((sizes.sum(), found.shape[1]), np.int64),
+            np.empty(sizes.sum()),
+        )
         for source in sources:
             _deal(self._region_of, *source, ends, self.pairs, self.due)

@@ -8,12 +8,36 @@ from ...geometry.overlap import TOUCHING
 from ...geometry.pair import solve
 from ...geometry.potential import distance_at, first_guess, potential, scaled, touch, value
 from ...geometry.shape import Shape, support
-from ...geometry.vectors import Vec, add_scaled, dot, largest, length, scale, smallest, sub, unit
+from ...geometry.vectors import (
+    Vec,
+    add,
+    add_scaled,
+    dot,
+    largest,
+    length,
+    scale,
+    smallest,
+    sub,
+    unit,
+)
 from ...jit import inline, kernel
 from ...simd.indices import unsigned
 from ..mesh.penetration import within
-from .scene import Effort, Options, Scene, leverage, overshot, posed, position, shift_by, turn_by
+from .scene import (
+    Effort,
+    Options,
+    Scene,
+    image_of,
+    leverage,
+    overshot,
+    posed,
+    position,
+    shift_by,
+    turn_by,
+)
 from .steering import Push, dodge, is_compound, is_hooked, lag, leaning, scattered
+
+Pair = tuple[int, int, Vec]  # two bodies, and the move of the second to its periodic image
 
 
 @inline
@@ -38,12 +62,13 @@ def _way_out(ratio: float, slope: float, curve: float) -> float:
 
 @inline
 def _direction(
-    scene: Scene, options: Options, effort: Effort, a: int, b: int, n: Vec, normal: Vec
+    scene: Scene, options: Options, effort: Effort, pair: Pair, n: Vec, normal: Vec
 ) -> Vec:
+    a, b, image = pair
     direction = normal if options.along_normal else leaning(n, normal, effort.least_cosine)
     if effort.outward > 0.0 and is_compound(scene, a, b):
         # Interlocked compounds push each other every way at once. This gives them one way out.
-        line = within(options.free, sub(position(scene, b), position(scene, a)))
+        line = within(options.free, sub(add(position(scene, b), image), position(scene, a)))
         direction = add_scaled(direction, line, effort.outward)
     return within(options.free, add_scaled(direction, scattered(a + 7 * b), effort.wobble))
 
@@ -58,12 +83,12 @@ def share_of(scene: Scene, effort: Effort, a: int, b: int) -> float:
 
 @inline
 def part(
-    scene: Scene, options: Options, pair: tuple[int, int], share: float, push: Push, turning: bool
+    scene: Scene, options: Options, pair: Pair, share: float, push: Push, turning: bool
 ) -> None:
-    (a, b), (_, point, direction, distance) = pair, push
+    (a, b, image), (_, point, direction, distance) = pair, push
     if turning:
         turn_a, gain_a = leverage(scene, options, a, point, direction)
-        turn_b, gain_b = leverage(scene, options, b, point, direction)
+        turn_b, gain_b = leverage(scene, options, b, sub(point, image), direction)
         distance /= 1.0 + (1.0 - share) * gain_a + share * gain_b
         turn_by(scene, a, turn_a, (share - 1.0) * distance)
         turn_by(scene, b, turn_b, share * distance)
@@ -73,11 +98,11 @@ def part(
 
 @inline
 def _visit(
-    scene: Scene, options: Options, effort: Effort, i: int, j: int
+    scene: Scene, options: Options, effort: Effort, i: int, j: int, image: Vec
 ) -> tuple[float, bool, int]:
     """Part two slots. A lower bound on their gap after, whether they overlapped, and iterations."""
     (c1, first), (c2, second) = posed(scene, i, options.turning), posed(scene, j, options.turning)
-    line = sub(c2, c1)
+    line = add(sub(c2, c1), image)
     apart, n = length(line), unit(line)
     gap = apart - largest(first[0]) - largest(second[0]) - options.margin
     if gap > 0.0:
@@ -105,12 +130,14 @@ def _visit(
         scene.strains[a] += distance - apart
         scene.strains[b] += distance - apart
         return -math.inf, True, iterations
+    if a == b:  # no push parts a body from its own image
+        return -math.inf, False, iterations
     normal, point, direction, depth = n, c1, n, distance - apart
     share = share_of(scene, effort, a, b)
     bent = effort.wobble + effort.least_cosine > 0.0 or options.along_normal or options.locked
     if bent or (effort.outward > 0.0 and is_compound(scene, a, b)):
         normal, arm = touch(first, space, u)
-        direction = _direction(scene, options, effort, a, b, n, normal)
+        direction = _direction(scene, options, effort, (a, b, image), n, normal)
         if effort.steering > 0.0 and is_hooked(scene, options, a, b, normal):
             direction = within(options.free, lag(scene, a, b))
         slope = apart / distance**2 * dot(normal, direction) / dot(normal, n)
@@ -122,7 +149,7 @@ def _visit(
     side, aside = n, 0.0
     if effort.steering > 0.0:
         side, aside = dodge(scene, options, effort, (a, b), scale(n, distance), push)
-    part(scene, options, (a, b), share, push, options.turning)
+    part(scene, options, (a, b, image), share, push, options.turning)
     shift_by(scene, a, side, (share - 1.0) * aside)
     shift_by(scene, b, side, share * aside)
     parted = push[3] >= depth and aside == 0.0 and options.margin == 0.0 and not options.turning
@@ -133,7 +160,7 @@ def _visit(
 def push_pairs(
     scene: Scene, options: Options, effort: Effort, pairs: Ints, due: Floats
 ) -> tuple[int, int, int]:
-    """Sweep over (m, 2) slots. Returns the overlaps found, the pairs solved and their iterations.
+    """Sweep over pairs of slots. Returns the overlaps found, the pairs solved and their iterations.
 
     due: (m,) a pair cannot overlap until its bodies have together travelled further than this.
     """
@@ -146,7 +173,9 @@ def push_pairs(
         if effort.counting and (scene.meshed[a] or scene.meshed[b]):
             continue
         if scene.weights[a] + scene.weights[b] > 0.0 or effort.counting:
-            gap, overlapped, steps = _visit(scene, options, effort, i, j)
+            gap, overlapped, steps = _visit(
+                scene, options, effort, i, j, image_of(options.edges, pairs, k)
+            )
             due[k] = scene.travelled[a] + scene.travelled[b] + gap
             overlaps += overlapped
             solved += steps > 0

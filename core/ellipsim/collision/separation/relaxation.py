@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import InputError
 from ...geometry.solver import Solver, rule_of
+from ...geometry.vectors import Mat
 from ...simd.threads import in_parallel
+from ..spatial.box import Box
 from ..spatial.triangle_bvh import TriangleBVH
 from .collider_pushes import Colliders, push_off_colliders
 from .meshed import MeshSweeps, Outfit
@@ -49,14 +51,25 @@ def checked_options(
     )
 
 
+def edges_of(box: Box | None) -> Mat:
+    """As kernels take them."""
+    a, b, c = ((x, y, z) for x, y, z in (box.edges if box else np.zeros((3, 3))).tolist())
+    return a, b, c
+
+
 class Relaxation:
     """Pushes the bodies of a scene apart, in place, and keeps count of the work."""
 
     def __init__(
-        self, scene: Scene, options: Options, colliders: tuple[Colliders, TriangleBVH] | None
+        self,
+        scene: Scene,
+        options: Options,
+        colliders: tuple[Colliders, TriangleBVH] | None,
+        box: Box | None = None,
     ) -> None:
-        self.scene, self.options, self._colliders = scene, options, colliders
-        self.neighbours = Neighbours(scene, options)
+        options = options._replace(edges=edges_of(box))
+        self.scene, self.options, self._colliders, self._box = scene, options, colliders, box
+        self.neighbours = Neighbours(scene, options, box)
         self.sweeps = self._solved = self._iterations = 0
         self.meshes: MeshSweeps | None = None
         self._clear = False
@@ -68,7 +81,9 @@ class Relaxation:
     def add_meshes(self, outfit: Outfit | None) -> None:
         """Sweep over triangles too, from now on."""
         if outfit:
-            self.meshes = MeshSweeps(self.scene, outfit.meshes, outfit.boxes, self.options)
+            self.meshes = MeshSweeps(
+                self.scene, outfit.meshes, outfit.boxes, self.options, self._box
+            )
             self._clear = False
 
     def _sweep(self, options: Options, effort: Effort) -> int:
@@ -124,6 +139,6 @@ class Relaxation:
         self.scene.strains.fill(0)
         if not self._clear:
             self.update()
-        elif np.all(self.scene.weights) and not self.options.locked:
+        elif np.all(self.scene.weights) and not (self.options.locked or self._box):
             return 0
         return self._sweep(self.options._replace(rule=rule_of(None)), Effort(counting=True))

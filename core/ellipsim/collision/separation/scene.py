@@ -9,9 +9,11 @@ from ...ellipsoids import Rows
 from ...geometry.shape import Shape
 from ...geometry.solver import Rule
 from ...geometry.vectors import (
+    Mat,
     Vec,
     add,
     add_scaled,
+    apply,
     compose,
     cross,
     dot,
@@ -62,6 +64,7 @@ class Options(NamedTuple):
     locked: bool
     turning: bool
     along_normal: bool
+    edges: Mat = ((0.0, 0.0, 0.0),) * 3  # of a periodic box
 
 
 class Effort(NamedTuple):
@@ -145,6 +148,14 @@ def posed(scene: Scene, slot: int, turning: bool) -> tuple[Vec, Shape]:
 @inline
 def position(scene: Scene, body: int) -> Vec:
     return add(vec_at(scene.pivots, body), vec_at(scene.shifts, body))
+
+
+@inline
+def image_of(edges: Mat, pairs: Ints, k: int) -> Vec:
+    """From a pair's second to its image by the first. Only pairs in a periodic box have one."""
+    if pairs.shape[1] == 2:
+        return 0.0, 0.0, 0.0
+    return apply(edges, (float(pairs[k, 2]), float(pairs[k, 3]), float(pairs[k, 4])))
 
 
 @inline

@@ -12,11 +12,12 @@ from ...ellipsoids import Ellipsoids, from_rows, rows_of
 from ...geometry.solver import Solver
 from ..mesh.colliders import Collider
 from ..mesh.instances import MeshInstances
+from ..spatial.box import Box, as_periodic
 from .bodies import Bodies, grouped
 from .meshed import outfitted
 from .relaxation import Relaxation, checked_options, ramp
 from .scene import Effort, Options, Scene, new_scene, posed_rows
-from .sides import checked_colliders, new_colliders
+from .sides import blocked_edges, checked_colliders, new_colliders
 
 MAX_SWEEPS = 1000
 
@@ -102,6 +103,7 @@ def separate(
     response: str = "inter_center",
     rotate: bool = False,
     obstacles: Iterable[Collider] = (),
+    box: Box | ArrayLike | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Separation:
     """Move n ellipsoids until none overlaps. One that nothing touches stays exactly where it is.
@@ -116,12 +118,18 @@ def separate(
     response: push along the line of centres, "inter_center", or the contact's "normal".
     rotate: let pushes turn bodies too. A push through a body's centre does not.
     obstacles: Planes and TriangleMeshes, which never move.
+    box: a periodic `Box`, or its edges. Bodies are not wrapped into it.
     progress: called with the fraction of `max_sweeps` used. It may raise to cancel.
     """
     rows = rows_of("ellipsoids", ellipsoids)
     options = checked_options(solver, margin, locked_axes, response, rotate)
     max_sweeps = checks.as_count("max_sweeps", max_sweeps, 0)
-    fixed = checked_colliders(obstacles)
+    fixed, cell = checked_colliders(obstacles), as_periodic(box)
+    if cell and blocked_edges(cell, fixed).any():
+        raise checks.InputError(
+            "obstacles: a periodic box takes only Planes that run along its periodic edges. "
+            "For a floor, give es.Box(edges, periodic=(True, True, False))"
+        )
     groups = grouped(rows, bodies, masses, pinned, meshes)
     rows = groups.sorted(rows)
     scene = new_scene(rows, groups)
@@ -129,7 +137,7 @@ def separate(
     if max_sweeps:
         _fan_out(scene, options, groups)
     colliders = new_colliders(fixed, moving, groups, rows, outfit) if fixed else None
-    relaxation = Relaxation(moving, options, colliders)
+    relaxation = Relaxation(moving, options, colliders, cell)
 
     def schedule(done: int, skipped: int, sweep: int) -> Effort:
         if progress is not None:

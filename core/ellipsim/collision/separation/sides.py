@@ -16,6 +16,7 @@ from ..mesh.colliders import Collider, Plane, TriangleMesh, bvh_of, front_of, is
 from ..mesh.instances import has_area
 from ..mesh.sliding import ALL_FREE
 from ..mesh.winding import inside
+from ..spatial.box import Box
 from ..spatial.triangle_bvh import TriangleBVH, first_hit, nearest_triangle, triangle_at
 from .bodies import Bodies
 from .collider_pushes import Colliders, deepest_triangle
@@ -31,6 +32,8 @@ _SQUARELY = 0.7
 # A centre nearer to a collider than this fraction of its body's size lies on it.
 _ON_COLLIDER = 1e-6
 
+_PARALLEL = 1e-9  # radians between a plane and an edge
+
 
 def checked_colliders(obstacles: Iterable[Collider] | Collider) -> list[Collider]:
     listed = list(obstacles) if isinstance(obstacles, Iterable) else [obstacles]
@@ -39,6 +42,15 @@ def checked_colliders(obstacles: Iterable[Collider] | Collider) -> list[Collider
             kind = type(collider).__name__
             raise InputError(f"obstacles, row {row}: expected Plane or TriangleMesh, got {kind}")
     return listed
+
+
+def blocked_edges(box: Box, colliders: list[Collider]) -> Bools:
+    """The periodic edges along which some collider does not repeat."""
+    if not all(isinstance(collider, Plane) for collider in colliders):
+        return box.periodic
+    normals = np.array([item.normal for item in colliders if isinstance(item, Plane)])
+    slopes = np.abs(normals.reshape(-1, 3) @ box.edges.T) / box.lengths
+    return box.periodic & (slopes > _PARALLEL).any(axis=0)
 
 
 # The frames of an animation mostly come with the same meshes.

@@ -200,3 +200,26 @@ def test_bad_input_is_named(options, message):
 def test_no_bodies():
     result = es.spread(es.MeshInstances([], [], [], []), es.TriangleMesh(*FLAT))
     assert result.matrices.shape == (0, 4, 4) and result.overlaps_left == 0
+
+
+@pytest.mark.parametrize(("count", "no_room"), [(100, "move"), (170, "remove")])
+def test_copies_of_a_tile_fit_side_by_side_with_no_bare_strip(count, no_room):
+    vertices, faces = workloads.terrain(6, 0.2)
+    low, side = vertices[:, :2].min(axis=0), np.ptp(vertices[:, 0])
+    vertices[:, 2] = 0.3 * np.sin(2 * np.pi * vertices[:, :2] / side).prod(axis=1)
+    before, tile = workloads.on_ground((vertices, faces), count, 1), (side, side, 1)
+    box = es.Box(tile, (*low, 0), (True, True, False))
+
+    def crossing(scatter):
+        shifts = [(x * side, y * side, 0) for x in (0, 1) for y in (0, 1)]
+        kept = np.tile(scatter.after[scatter.kept], (4, 1, 1))
+        kept[:, :3, 3] += np.repeat(shifts, scatter.kept.sum(), axis=0)
+        return crossings(in_float32([ROCK], np.zeros(len(kept), np.int64), kept))
+
+    assert len(crossing(Scatter((vertices, faces), before, no_room=no_room))) > 0
+    scatter = Scatter((vertices, faces), before, box=box, no_room=no_room)
+    assert crossing(scatter) == [] and scatter.result.overlaps_left == 0
+    assert np.abs(scatter.footing(scatter.after)[0]).max() < 0.02
+    assert (scatter.moves > side / 2).any()  # some went out at one side and in at the other
+    places = box.fractions(scatter.after[scatter.kept, :3, 3])[:, :2]
+    assert 0.07 < (np.abs(places - 0.5) > 0.44).mean() < 0.17

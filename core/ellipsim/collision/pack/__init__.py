@@ -1,0 +1,1 @@
+"""Random packings in a periodic box."""
