@@ -2,10 +2,12 @@
 
 import bpy
 
-from . import arrange, bake, bodies, edit, files, presets
+from . import arrange, bake, bodies, edit, files, presets, strokes
 
 _CLASSES = [
-    cls for module in (bodies, arrange, bake, edit, files, presets) for cls in module.CLASSES
+    cls
+    for module in (bodies, arrange, strokes, bake, edit, files, presets)
+    for cls in module.CLASSES
 ]
 
 

@@ -6,7 +6,7 @@ there for every attribute.
 
 from .animation import Action, Animation, FCurve, Slot, Strip
 from .data import ID, Items, Struct
-from .interface import Context, Event, Layout, Menu, Window
+from .interface import Context, Event, Layout, Menu, Tool, Window
 from .nodes import Node, NodeTree, Socket
 from .objects import (
     Collection,
@@ -54,6 +54,7 @@ __all__ = [
     "Socket",
     "Strip",
     "Struct",
+    "Tool",
     "Update",
     "ViewLayer",
     "Window",

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
+    from mathutils import Matrix
+
     from .data import Items, Struct
     from .objects import Collection, Object
-    from .scenes import Scene, ViewLayer
+    from .scenes import Depsgraph, Scene, ViewLayer
 
 
 class Layout(Protocol):
@@ -39,8 +41,21 @@ class Menu(Protocol):
     layout: Layout
 
 
+class Tool(Protocol):
+    """`WorkSpaceTool`"""
+
+    def operator_properties(self, name: str) -> Struct: ...
+
+
 class Event(Protocol):
     type: str
+    value: str
+    ctrl: bool
+    is_repeat: bool
+    mouse_x: int
+    mouse_y: int
+    mouse_prev_press_x: int
+    mouse_prev_press_y: int
 
 
 class Area(Protocol):
@@ -72,7 +87,15 @@ class WorkSpace(Protocol):
 
 
 class Region(Protocol):
+    x: int
+    y: int
     width: int
+    height: int
+
+
+class RegionView3D(Protocol):
+    view_matrix: Matrix
+    window_matrix: Matrix
 
 
 class PreferencesSystem(Protocol):
@@ -95,4 +118,7 @@ class Context(Protocol):
     workspace: WorkSpace
     screen: Screen
     region: Region | None
+    region_data: RegionView3D
     preferences: Preferences
+
+    def evaluated_depsgraph_get(self) -> Depsgraph: ...

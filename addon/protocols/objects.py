@@ -147,6 +147,7 @@ class Object(ID, Protocol):
     is_instancer: bool
     show_instancer_for_render: bool
     hide_viewport: bool
+    hide_select: bool
     hide_render: bool
     display_type: str
     empty_display_type: str
@@ -161,6 +162,11 @@ class Object(ID, Protocol):
     rotation_euler: Euler
     rotation_quaternion: Quaternion
     rotation_axis_angle: Sequence[float]
+    lock_location: Sequence[bool]
+    lock_rotation: Sequence[bool]
+    lock_scale: Sequence[bool]
+    delta_location: Vector
+    delta_scale: Vector
     delta_rotation_euler: Euler
     delta_rotation_quaternion: Quaternion
 

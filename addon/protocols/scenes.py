@@ -49,6 +49,9 @@ class Scene(ID, Protocol):
     frame_current_final: float
 
     def frame_set(self, frame: int, *, subframe: float = 0.0) -> None: ...
+    def ray_cast(
+        self, depsgraph: Depsgraph, start: object, way: object
+    ) -> tuple[bool, Vector, Vector, int, Object, Matrix]: ...
 
 
 class LayerCollection(Protocol):

@@ -27,7 +27,7 @@ _PLACING = frozenset({"CLAMP_TO", "COPY_LOCATION", "COPY_TRANSFORMS", "FOLLOW_TR
 _MOST_CHECKED = 20_000  # bodies; with more, the check of coarse fits would take longer than the job
 
 
-def _is_placed_otherwise(obj: Object) -> bool:
+def is_placed_otherwise(obj: Object) -> bool:
     """Whether a constraint or a driver would undo a change of its location."""
     drivers = obj.animation_data.drivers if obj.animation_data else ()
     placing = (c for c in obj.constraints if c.type in _PLACING and c.enabled and c.influence > 0)
@@ -83,7 +83,7 @@ def holder(context: Context, only_selected: bool) -> Callable[[Object], bool]:
 
     def is_held(obj: Object) -> bool:
         is_left_out = selected is not None and obj not in selected and obj not in selected_roots
-        return is_left_out or _is_placed_otherwise(obj)
+        return is_left_out or is_placed_otherwise(obj)
 
     return is_held
 

@@ -19,7 +19,7 @@ from .display import Carried
 _DRIFT = 1e-4
 
 
-def _turn(obj: Object, change: Matrix) -> None:
+def turn_object(obj: Object, change: Matrix) -> None:
     """Turn an object in its parent's space, in its own rotation mode, and leave its scale alone."""
     mode = obj.rotation_mode
     turn = change.normalized().to_quaternion().normalized()
@@ -56,7 +56,7 @@ def move_objects(
         libraries.make_editable(obj)
         obj.location = shift + obj.location
         if turned:
-            _turn(obj, Matrix(turn))
+            turn_object(obj, Matrix(turn))
     return objects
 
 

@@ -31,6 +31,7 @@ LAYERS = {
         "panels",
         "operators",
         "properties",
+        "placing",
         "tools",
         "bake",
         "playback",

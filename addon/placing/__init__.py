@@ -1,0 +1,1 @@
+"""Placing things by hand: the Place tool and the brush."""
