@@ -2,7 +2,7 @@
 
 import bpy
 
-from . import body, main, overlay, settings, toolbar
+from . import body, instancing, main, overlay, settings, toolbar
 
 CLASSES = (*main.CLASSES, *body.CLASSES, *settings.CLASSES)
 
@@ -12,9 +12,11 @@ def register() -> None:
         bpy.utils.register_class(cls)
     overlay.register()
     toolbar.register()
+    bpy.types.VIEW3D_MT_object_convert.append(instancing.object_menu)
 
 
 def unregister() -> None:
+    bpy.types.VIEW3D_MT_object_convert.remove(instancing.object_menu)
     toolbar.unregister()
     overlay.unregister()
     for cls in reversed(CLASSES):

@@ -7,6 +7,7 @@ from ..operators import running
 from ..playback import live, view
 from ..protocols import Context, Layout
 from ..tools import scattering, warnings
+from . import instancing
 from .sidebar import Sidebar, paragraph
 
 _JOBS = (
@@ -72,6 +73,7 @@ class ELLIPSIM_PT_main(Sidebar, bpy.types.Panel):
         grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         grid.prop(settings, "mode", expand=True)
         _draw_room(context, layout)
+        instancing.draw(context, layout)
         _draw_bake(context, layout)
         layout.prop(settings, "show_overlay")
         for warning in warnings.warnings(context):

@@ -20,6 +20,7 @@ class Attribute(Protocol):
     """`FloatAttribute`"""
 
     data: Items[Any]
+    name: str
     data_type: str
 
 
@@ -32,6 +33,8 @@ class MeshData(ID, Protocol):
     attributes: Items[Attribute]
     shape_keys: ID | None
     is_editmode: bool
+    has_custom_normals: bool
+    corner_normals: Items[object]
 
     def clear_geometry(self) -> None: ...
     def update(self) -> None: ...
@@ -127,6 +130,10 @@ class Collection(ID, Protocol):
     hide_render: bool
 
 
+class MaterialSlot(Protocol):
+    material: ID | None
+
+
 class Object(ID, Protocol):
     ellipsim: Body
     type: str
@@ -140,6 +147,7 @@ class Object(ID, Protocol):
     constraints: Items[Constraint]
     modifiers: Items[Modifier]
     vertex_groups: Items[VertexGroup]
+    material_slots: Items[MaterialSlot]
     particle_systems: Items[ParticleSystem]
     rigid_body: Struct | None
     instance_type: str
@@ -170,6 +178,7 @@ class Object(ID, Protocol):
     delta_rotation_euler: Euler
     delta_rotation_quaternion: Quaternion
 
+    def closest_point_on_mesh(self, point: object) -> tuple[bool, Vector, Vector, int]: ...
     def find_armature(self) -> Object | None: ...
     def visible_get(self, *, view_layer: ViewLayer = ...) -> bool: ...
     def select_get(self) -> bool: ...
