@@ -1,62 +1,71 @@
-"""The ellipsoids in the viewport, as rings. Overlapping ones are red."""
+"""The ellipsoids in the viewport: blue, red where they overlap, and spotted where a fit is off."""
 
 import bpy
-import gpu
 import numpy as np
-from gpu_extras.batch import batch_for_shader
 
+from ..blender import shells
 from ..blender.bulk import Array
-from ..playback import view
+from ..blender.evaluated_scene import EvaluatedScene
+from ..playback import live, view
 from ..protocols import Context
+from ..read import stored
+from ..tools import misfit
 
-_FREE, _OVERLAPPING = (0.25, 0.8, 1.0), (1.0, 0.12, 0.1)
-_SEEN, _BEHIND = 0.9, 0.08  # opacity in plain sight, and behind a surface
-_MOST_SEGMENTS = 1_500_000  # in all; rings get coarser as the ellipsoids get more
+_FREE, _OVERLAPPING, _OFF = (0.05, 0.5, 1.0), (1.0, 0.04, 0.02), (1.0, 0.6, 0.0)
+_OPACITY = 0.55
+
+# Of a body's size. A close fit weaves in and out of its mesh, and would show only in patches.
+_LIFT = 0.04
 
 _handle = None
 
 
-def rings(matrices: Array, segments: int) -> Array:
-    """Line ends for the three principal rings of each (4, 4) image of the unit sphere."""
-    angles = 2 * np.pi / segments * (np.arange(segments, dtype=np.int64)[:, None] + (0, 1)).ravel()
-    circle = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
-    unit = np.concatenate([np.roll(circle, shift, axis=1) for shift in range(3)]).astype(np.float32)
-    maps = matrices.astype(np.float32)
-    return np.asarray(unit @ maps[:, :3, :3].transpose(0, 2, 1) + maps[:, None, :3, 3]).reshape(
-        -1, 3
-    )
+def _sizes(picture: view.Picture) -> Array:
+    """For each row, the longest side of its body's AABB."""
+    centers, axes = picture.matrices[:, :3, 3], picture.matrices[:, :3, :3]
+    halves = np.sqrt(np.einsum("nij,nij->ni", axes, axes))
+    firsts = np.flatnonzero(np.append(True, np.diff(picture.bodies) != 0))
+    sides = np.maximum.reduceat(centers + halves, firsts)
+    sides -= np.minimum.reduceat(centers - halves, firsts)
+    return np.repeat(sides.max(axis=1), np.diff(np.append(firsts, len(centers))))
 
 
-def _batches(
-    context: Context, shader: gpu.types.GPUShader
-) -> list[tuple[gpu.types.GPUBatch, tuple[float, ...]]]:
+def _spots(context: Context) -> Array:
+    """Of the active body, unless it is bent out of the shape that was fitted."""
+    scene, obj = context.scene, context.view_layer.objects.active
+    if not (obj and obj.select_get() and obj != scene.ellipsim.edited):
+        return np.empty((0, 4, 4))
+    kind, evaluated = stored.settings_of(scene, obj).kind, EvaluatedScene(scene, context.view_layer)
+    if kind in ("SOFT", "COLLIDER"):
+        return np.empty((0, 4, 4))
+    return np.asarray(np.array(evaluated.of(obj).matrix_world) @ misfit.spots(evaluated, obj))
+
+
+def layers(context: Context) -> list[tuple[Array, Array, Array, float]]:
+    """What to draw: matrices, colours, lifts and an opacity."""
     picture = view.picture(context)
     if picture is None or not len(picture.matrices):
         return []
-    segments = int(np.clip(_MOST_SEGMENTS // (12 * len(picture.matrices)), 1, 12)) * 4
-    found: list[tuple[gpu.types.GPUBatch, tuple[float, ...]]] = []
-    for chosen, color in ((~picture.overlapping, _FREE), (picture.overlapping, _OVERLAPPING)):
-        if chosen.any():
-            lines = rings(picture.matrices[chosen][: _MOST_SEGMENTS // 12], segments)
-            found.append((batch_for_shader(shader, "LINES", {"pos": lines}), color))
+    colors = np.where(picture.overlapping[:, None], _OVERLAPPING, _FREE)
+    found = [(picture.matrices, colors, _LIFT * _sizes(picture), _OPACITY)]
+    if len(spots := _spots(context)):
+        lifts = 12 * np.linalg.norm(spots[:, :3, 0], axis=1)
+        found.append((spots, np.tile(_OFF, (len(spots), 1)), lifts, 1.0))
     return found
 
 
 def _draw() -> None:
     context = bpy.context
     is_wanted = context.scene.ellipsim.show_overlay and context.space_data.overlay.show_overlays
-    if not (is_wanted and view.is_readable()):
+    # While a job or a stroke moves the bodies, the last picture is out of date.
+    if not (is_wanted and view.is_readable()) or live.is_quiet(context.scene):
         return
-    shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    batches = view.remembered(context, "batches", lambda: _batches(context, shader), a_frame=True)
-    gpu.state.blend_set("ALPHA")
-    for test, opacity in (("GREATER", _BEHIND), ("LESS_EQUAL", _SEEN)):
-        gpu.state.depth_test_set(test)
-        for batch, color in batches:
-            shader.uniform_float("color", (*color, opacity))
-            batch.draw(shader)
-    gpu.state.depth_test_set("NONE")
-    gpu.state.blend_set("NONE")
+
+    def upload() -> list[tuple[shells.Shells, float]]:
+        return [(shells.Shells(*layer[:3]), layer[3]) for layer in layers(context)]
+
+    for each, opacity in view.remembered(context, "shells", upload, a_frame=True):
+        each.draw(context.region_data.view_matrix, context.region_data.window_matrix, opacity)
 
 
 def register() -> None:
@@ -67,3 +76,4 @@ def register() -> None:
 def unregister() -> None:
     bpy.types.SpaceView3D.draw_handler_remove(_handle, "WINDOW")
     view.edited()
+    shells.release()

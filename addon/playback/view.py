@@ -96,6 +96,7 @@ def bodies_of(participants: Participants, now: Snapshot) -> Array:
 class Picture(NamedTuple):
     matrices: Array  # (n, 4, 4) of the unit sphere
     overlapping: Array  # (n,)
+    bodies: Array  # (n,) ids; a body's rows are together
 
 
 def _overlapping(participants: Participants, now: Snapshot, is_simulated: bool) -> Array:
@@ -129,7 +130,7 @@ def _picture(context: Context, still: bool) -> Picture:
     e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids), bool)
     if not kernels.is_pending("collision"):
         overlapping = _overlapping(reader.participants, now, scene.ellipsim.mode == "SIMULATE")
-    return Picture(e.matrices, overlapping)
+    return Picture(e.matrices, overlapping, bodies_of(reader.participants, now))
 
 
 def has_bodies(context: Context) -> bool:

@@ -123,12 +123,12 @@ def test_presets():
     assert obj.ellipsim.density == 7850
 
 
-def test_the_overlay_marks_overlaps_and_its_rings_lie_on_the_ellipsoids():
+def test_the_overlay_marks_overlaps():
     objects = convert(ball("A", scale=(2, 1, 0.5)), ball("B", (1, 0, 0)), ball("C", (9, 0, 0)))
     picture = addon("playback.view").picture(bpy.context)
     assert picture.overlapping.tolist() == [True, True, False]
-    points = addon("panels.overlay").rings(picture.matrices[:1], 8)
-    np.testing.assert_allclose(np.linalg.norm(points / (2, 1, 0.5), axis=1), 1, atol=5e-3)
+    colors = addon("panels.overlay").layers(bpy.context)[0][1]
+    assert np.argmax(colors, axis=1).tolist() == [0, 0, 2]
     bpy.ops.ellipsim.separate()
     assert not addon("playback.view").picture(bpy.context).overlapping.any()
     assert intersecting(objects) == 0
