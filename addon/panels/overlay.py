@@ -12,7 +12,7 @@ from ..read import stored
 from ..tools import misfit
 
 _FREE, _OVERLAPPING, _OFF = (0.05, 0.5, 1.0), (1.0, 0.04, 0.02), (1.0, 0.6, 0.0)
-_OPACITY = 0.55
+_OPACITY = 0.4
 
 # Of a body's size. A close fit weaves in and out of its mesh, and would show only in patches.
 _LIFT = 0.04

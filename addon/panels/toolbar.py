@@ -34,7 +34,7 @@ class Brush(bpy.types.WorkSpaceTool):
 
 
 def register() -> None:
-    bpy.utils.register_tool(Place, after={"builtin.transform"}, separator=True)
+    bpy.utils.register_tool(Place, after={"builtin.transform"})
     bpy.utils.register_tool(Brush, after={Place.bl_idname})
 
 
