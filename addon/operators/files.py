@@ -46,6 +46,11 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
     only_selected: BoolProperty(
         name="Only Selected", description="Leave out the bodies that are not selected"
     )
+    free: BoolProperty(
+        name="Free Bodies",
+        description="For MuJoCo: bodies that are not pinned get a free joint, and all get their "
+        "mass. Otherwise they are welded to the world",
+    )
 
     if TYPE_CHECKING:  # at run time this would hide ExportHelper's property
         filepath: str
@@ -73,17 +78,23 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
     def work(self, context: Context) -> Outcome:
         path = bpy.path.abspath(self.filepath)
         return exchange.export(
-            context, path if Path(path).suffix else path + self.filename_ext, self.only_selected
+            context,
+            path if Path(path).suffix else path + self.filename_ext,
+            self.only_selected,
+            self.free,
         )
 
 
 class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
-    """Load ellipsoids from JSON, NPZ, CSV or a LAMMPS data file"""
+    """Load ellipsoids from JSON, NPZ, CSV or a LAMMPS data file or dump"""
 
     bl_idname = "ellipsim.import_file"
     bl_label = "Import Ellipsoids"
 
-    filter_glob: StringProperty(default="*.json;*.npz;*.csv;*.data;*.lmp", options={"HIDDEN"})
+    filter_glob: StringProperty(
+        default="*.json;*.npz;*.csv;*.data;*.lmp;*.dump;*.lammpstrj;data.*;dump.*",
+        options={"HIDDEN"},
+    )
     to_objects: BoolProperty(
         name="Match Names",
         description="A body replaces the ellipsoids of the object with its name. The others "

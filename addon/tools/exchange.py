@@ -42,7 +42,7 @@ def _remarks() -> Iterator[list[str]]:
     found += [str(warning.message) for warning in caught]
 
 
-def export(context: Context, path: str, only_selected: bool) -> Outcome:
+def export(context: Context, path: str, only_selected: bool, free: bool) -> Outcome:
     """The ellipsoids as they stand, in world space."""
     evaluated = EvaluatedScene(context.scene, context.view_layer)
     stored.check_versions([context.scene, *context.scene.objects])
@@ -77,8 +77,13 @@ def export(context: Context, path: str, only_selected: bool) -> Outcome:
         np.where(is_instance, now.bodies + len(participants.members), members)[rows],
         return_inverse=True,
     )[1]
+    columns = {"bodies": bodies, "names": names[rows], "bones": bones[rows]}
+    if free and Path(path).suffix.lower() in (".xml", ".mjcf"):
+        columns["free"] = ~participants.with_role("PINNED")[members[rows]]
+        columns["masses"] = now.settings["mass"][members[rows]]
+        columns["density"] = now.settings["density"][members[rows]]
     with _remarks() as remarks:
-        es.save(path, now.ellipsoids[rows], bodies=bodies, names=names[rows], bones=bones[rows])
+        es.save(path, now.ellipsoids[rows], **columns)
     return Outcome(
         f"Exported {counted(len(rows), 'ellipsoid')}", (*remarks, *fitted.warnings(context.scene))
     )

@@ -5,26 +5,14 @@ import functools
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import Any
 
 from ..checks import InputError
-from ..ellipsoids import Ellipsoids
-from ..formats.bodies import Bodies
-from ..formats.files import save
-from .console import DONE, FAILED, UNMET, Console, Progress, cause_of
+from .cluster import on_cluster
+from .console import DONE, FAILED, UNMET, Console, Progress, Result, cause_of
 from .planning import Task
 from .processes import in_processes
 
-# What --json prints of one file. "ok" is false if it failed, or if its goal was not met.
-Result = dict[str, Any]
 Work = Callable[[argparse.Namespace, Task, Progress], Result]
-
-
-def write(path: Path, e: Ellipsoids, labels: Bodies) -> None:
-    if not path.parent.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-    save(path, e, bodies=labels.bodies, names=labels.names, bones=labels.bones)
 
 
 def _failure(task: Task, cause: str) -> Result:
@@ -71,12 +59,16 @@ def run_batch(
         def progress(fraction: float) -> None:
             advance((len(results) + fraction) / len(tasks))
 
-        if min(options.jobs, len(tasks)) > 1:
+        if options.scheduler:
+            on_cluster(attempt, tasks, options, console, report, progress)
+        elif min(options.jobs, len(tasks)) > 1:
             in_processes(attempt, tasks, options.jobs, report, progress)
         else:
             for task in tasks:
                 report(task, attempt(task, progress))
                 progress(0)
+    if (skipped := sum("skipped" in result for result in results)) and not options.quiet:
+        console.note("note", f"{skipped} of {len(tasks)} files were done already (see --redo)")
     failed = sum("error" in result for result in results)
     if failed and len(tasks) > 1:
         console.note("error", f"{failed} of {len(tasks)} files failed")

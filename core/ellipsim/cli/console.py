@@ -16,6 +16,9 @@ INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 Progress = Callable[[float], None]
 
+# What --json prints of one file. "ok" is false if it failed, or if its goal was not met.
+Result = dict[str, Any]
+
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
 

@@ -8,11 +8,12 @@ from ..fitting.fit import fit
 from ..fitting.job import DEFAULT_CAP, DEFAULT_TOLERANCE, MODES, MOST_ELLIPSOIDS, TOLERANCES
 from ..fitting.optimise.search import EFFORTS
 from ..formats.bodies import as_bodies
-from .batch import Result, run_batch, write
-from .console import Console, Progress, counted
-from .mesh_files import MESHES, import_trimesh, read_mesh
+from . import scenes
+from .batch import run_batch
+from .console import Console, Progress, Result, counted
+from .mesh_files import import_trimesh, read_mesh
 from .options import add_files, given, ranged
-from .planning import Task, with_outputs
+from .planning import MESH_FILES, Task, with_outputs
 
 SUMMARY = "Fit ellipsoids to meshes. Each file becomes one body."
 OPERANDS = "MESH..."
@@ -66,7 +67,7 @@ def _work(options: argparse.Namespace, task: Task, progress: Progress) -> Result
     name = os.fsencode(task.source.stem).decode(errors="replace")  # a file's name is any bytes
     figures = {"iou": fitted.iou, "coverage": fitted.coverage, "max_error": fitted.max_error}
     figures |= {"surface_error": fitted.surface_error, "capped": fitted.capped}
-    write(task.output, e, as_bodies(e, 0, name))
+    scenes.write(options, task.output, as_bodies(e, 0, name))
     reached = bool(fitted.iou >= (options.target_iou or 0)) and not fitted.capped
     return {"ok": reached, "output": str(task.output), "ellipsoids": len(e), **figures}
 
@@ -84,5 +85,5 @@ def _describe(result: Result) -> Iterator[str]:
 
 def run(options: argparse.Namespace, console: Console) -> int:
     import_trimesh()  # one hint, not one for each file
-    tasks = with_outputs(options, MESHES, _TAG, suffix=".json")
+    tasks = with_outputs(options, MESH_FILES, _TAG, suffix=".json")
     return run_batch(options, console, tasks, _work, _describe)

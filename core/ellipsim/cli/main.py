@@ -8,15 +8,22 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
-from . import bench, check, fit, separate, simulate
+from . import bench, check, fit, pack, separate, simulate
 from .console import FAILED, INTERRUPTED, PIPE_CLOSED, Console, cause_of, one_line
 
-COMMANDS = {"fit": fit, "separate": separate, "check": check, "simulate": simulate, "bench": bench}
+COMMANDS = {
+    "fit": fit,
+    "separate": separate,
+    "check": check,
+    "pack": pack,
+    "simulate": simulate,
+    "bench": bench,
+}
 
-_DESCRIPTION = "Fit ellipsoids to meshes, find and remove overlaps, and simulate."
+_DESCRIPTION = "Fit ellipsoids to meshes, find and remove overlaps, pack, and simulate."
 _STATUSES = """exit status:
   0  done, and nothing overlaps
-  1  check found overlaps, separate left some, or fit missed --target-iou
+  1  check found overlaps, separate left some, or fit or pack missed its goal
   2  bad arguments, or a file failed (the others are still done)"""
 
 

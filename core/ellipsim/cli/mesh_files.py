@@ -2,7 +2,9 @@
 
 import codecs
 import io
+import json
 import logging
+import urllib.parse
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,21 @@ def _content(path: Path) -> bytes:
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return data.decode("utf-16" if wide else "utf-8-sig", "replace").encode()
     return data
+
+
+def companions(path: Path) -> list[str]:
+    """The other files that hold its geometry, from its folder."""
+    if not MESHES.get(path.suffix.lower()):
+        return []
+    data = _content(path)
+    if path.suffix.lower() == ".glb":
+        data = data[20 : 20 + int.from_bytes(data[12:16], "little")]
+    try:
+        uris = [buffer.get("uri", "data:") for buffer in json.loads(data).get("buffers", ())]
+        others = [uri for uri in uris if not uri.startswith("data:")]
+    except (ValueError, AttributeError, TypeError, RecursionError):  # reading it will say why
+        return []
+    return [uri if (path.parent / uri).exists() else urllib.parse.unquote(uri) for uri in others]
 
 
 def _read(path: Path, y_up: bool) -> tuple[Floats, Ints]:

@@ -1,7 +1,9 @@
 """`ellipsim separate`"""
 
 import argparse
+import dataclasses
 import functools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,11 +11,12 @@ import numpy as np
 from ..collision.mesh.colliders import Collider
 from ..collision.separation.relaxation import RESPONSES
 from ..collision.separation.separate import MAX_SWEEPS, separate
-from ..formats.files import READERS, load_bodies
-from .batch import Result, run_batch, write
-from .console import Console, Progress, counted
+from ..collision.separation.sides import blocked_edges
+from . import scenes
+from .batch import run_batch
+from .console import Console, Progress, Result, counted
 from .options import add_files, add_solver, given, ranged, solver_of
-from .planning import Task, with_outputs
+from .planning import SCENES, Task, with_outputs
 from .surroundings import add_surroundings, colliders_of, mesh_paths, pinned_rows
 
 SUMMARY = "Push bodies apart until none overlaps."
@@ -41,23 +44,34 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     sweeps = ranged(int, 0, 2**31 - 1)
     add("--max-sweeps", type=sweeps, metavar="N", help=f"then give up (default: {MAX_SWEEPS})")
     add_surroundings(parser)
+    scenes.add_box(parser)
     add_solver(parser)
 
 
 def _work(
     colliders: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
-    scene = load_bodies(task.source, encoding=options.encoding)
+    scene = scenes.read(options, task.source)
+    if scene.box and not options.no_box and (blocked := blocked_edges(scene.box, colliders)).any():
+        edges = ", ".join(np.array(list("XYZ"))[blocked])
+        warnings.warn(
+            f"the box is no longer periodic along {edges}, as a collider is not", stacklevel=1
+        )
+        scene = scenes.opened(scene, blocked)
+    pinned = pinned_rows(options, scene)
     outcome = separate(
         scene.ellipsoids,
         solver_of(options),
         bodies=scene.bodies,
-        pinned=pinned_rows(options, scene),
+        pinned=pinned,
+        box=None if options.no_box else scene.box,
         obstacles=colliders,
         progress=progress,
         **given(options, "margin locked_axes response rotate max_sweeps"),
     )
-    write(task.output, outcome.ellipsoids, scene)
+    scenes.write(
+        options, task.output, dataclasses.replace(scene, ellipsoids=outcome.ellipsoids), pinned
+    )
     moves = np.linalg.norm(outcome.ellipsoids.centers - scene.ellipsoids.centers, axis=1)
     return {
         "ok": not outcome.overlaps_left,
@@ -79,6 +93,6 @@ def _describe(result: Result) -> Iterator[str]:
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
-    tasks = with_outputs(options, READERS, _TAG, also_read=mesh_paths(options))
+    tasks = with_outputs(options, SCENES, _TAG, also_read=mesh_paths(options))
     work = functools.partial(_work, colliders_of(options))
     return run_batch(options, console, tasks, work, _describe)

@@ -1,6 +1,7 @@
 """`ellipsim simulate`"""
 
 import argparse
+import dataclasses
 import functools
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,11 +15,11 @@ from ..dynamics.stepper import MOST_SUBSTEPS
 from ..dynamics.world import RESPONSES, World
 from ..ellipsoids import rows_of
 from ..formats.bodies import Bodies, grouped
-from ..formats.files import READERS, load_bodies
-from .batch import Result, run_batch, write
-from .console import Console, Progress, counted
+from . import scenes
+from .batch import run_batch
+from .console import Console, Progress, Result, counted
 from .options import add_files, add_solver, given, ranged, solver_of
-from .planning import Task, with_outputs
+from .planning import SCENES, Task, with_outputs
 from .surroundings import UP, add_surroundings, colliders_of, mesh_paths, pinned_rows
 
 SUMMARY = "Drop bodies under gravity, and save where they end."
@@ -87,21 +88,27 @@ def _add_bodies(world: World, options: argparse.Namespace, scene: Bodies, pinned
 def _work(
     colliders: list[Collider], options: argparse.Namespace, task: Task, progress: Progress
 ) -> Result:
-    scene = load_bodies(task.source, encoding=options.encoding)
+    scene = scenes.opened(scenes.read(options, task.source))  # a world does not repeat
     world = World(solver=solver_of(options), **given(options, "gravity substeps response"))
     if not (colliders or options.no_floor):
         lows, _ = bounding_boxes(rows_of("e", scene.ellipsoids))
         colliders = [Plane((0, 0, lows[:, 2].min(initial=0)), UP)]
     for collider in colliders:
         _add_collider(world, collider, given(options, "friction restitution"))
-    order = np.argsort(_add_bodies(world, options, scene, pinned_rows(options, scene)))
+    pinned = pinned_rows(options, scene)
+    order = np.argsort(_add_bodies(world, options, scene, pinned))
+
+    def write(path: Path) -> None:
+        now = dataclasses.replace(scene, ellipsoids=world.ellipsoids[order])
+        scenes.write(options, path, now, pinned)
+
     saved = _saved_frames(options, task.output)
     for frame in range(1, options.frames + 1):
         world.step(1 / options.fps)
         if frame in saved:
-            write(saved[frame], world.ellipsoids[order], scene)
+            write(saved[frame])
         progress(frame / options.frames)
-    write(task.output, world.ellipsoids[order], scene)
+    write(task.output)
     fastest = float(np.linalg.norm(world.velocities, axis=1).max(initial=0))
     counts = {"ellipsoids": len(order), "frames": options.frames}
     return {"output": str(task.output), **counts, "top_speed": fastest}
@@ -118,7 +125,7 @@ def _describe(result: Result) -> Iterator[str]:
 def run(options: argparse.Namespace, console: Console) -> int:
     tasks = with_outputs(
         options,
-        READERS,
+        SCENES,
         _TAG,
         also_read=mesh_paths(options),
         also_written=lambda output: _saved_frames(options, output).values(),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats, InputError, Ints
+from ..collision.spatial.box import Box, as_box
 from ..ellipsoids import Ellipsoids
 from . import limits
 
@@ -26,12 +27,14 @@ class Bodies:
     bodies: (n,) int64 ids; rows with the same id form one body.
     names: n strings, the name of each row's body, or "".
     bones: n strings, the bone that each row follows, or "".
+    box: the periodic box, if the file has one.
     """
 
     ellipsoids: Ellipsoids
     bodies: Ints
     names: list[str]
     bones: list[str]
+    box: Box | None = None
 
     def __repr__(self) -> str:
         return f"<Bodies: {len(np.unique(self.bodies))} bodies, {len(self.bodies)} rows>"
@@ -65,6 +68,7 @@ def as_bodies(
     bodies: ArrayLike | None = None,
     names: Iterable[str] | None = None,
     bones: Iterable[str] | None = None,
+    box: Box | ArrayLike | None = None,
 ) -> Bodies:
     checks.check_type("e", e, Ellipsoids)
     count = len(e)
@@ -72,7 +76,13 @@ def as_bodies(
     ids = checks.as_integers(
         "bodies", np.arange(count, dtype=np.int64) if bodies is None else bodies, count
     )
-    return Bodies(e, ids, _as_labels("names", names, count), _as_labels("bones", bones, count))
+    labels = _as_labels("names", names, count), _as_labels("bones", bones, count)
+    return Bodies(e, ids, *labels, as_box(box))
+
+
+def version_of(scene: Bodies) -> int:
+    """The oldest format that holds it."""
+    return limits.VERSION if scene.box else limits.FIRST_VERSION
 
 
 def as_id(value: Any) -> int:

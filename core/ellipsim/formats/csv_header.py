@@ -12,7 +12,7 @@ CENTER = ("x", "y", "z")
 RADII = ("radius_x", "radius_y", "radius_z")
 ROTATION = ("qw", "qx", "qy", "qz")
 LABELS = ("body", "name", "bone")
-VERSION = "ellipsim_version"
+VERSION, BOX = "ellipsim_version", "ellipsim_box"
 
 LATEST_HEADER = 100  # its line; titles and notes may come before it
 _SEPARATORS = ",;\t|"
@@ -30,7 +30,7 @@ def _aliases(columns: tuple[str, ...], axes: str, prefixes: str) -> dict[str, st
 
 
 _COLUMNS = {
-    **{_key(column): column for column in (*CENTER, *LABELS, VERSION, "radius")},
+    **{_key(column): column for column in (*CENTER, *LABELS, VERSION, BOX, "radius")},
     **_aliases(CENTER, "xyz", "c center centre pos position location"),
     **_aliases(RADII, "xyz", "r radius radii semiaxis"),
     **_aliases(ROTATION, "wxyz", "q quat quaternion rot rotation"),

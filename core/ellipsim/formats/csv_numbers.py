@@ -18,6 +18,7 @@ def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _AS_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_LAST_PLACE = re.compile(r"(?:[.,](\d*))?(?:[eE]([-+]?\d{1,2}))?$")
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 
 
@@ -65,3 +66,20 @@ def as_floats(cells: list[str], separator: str, place: Callable[[int], str]) -> 
             )
         numbers[k] = _readings(cells[k])[min(proven, default=usual)]
     return numbers
+
+
+def rough_floats(cells: list[str], separator: str) -> Floats:
+    """Each cell's likelier value, or NaN if it has none."""
+    with contextlib.suppress(ValueError):
+        plain = (cell.replace(",", ".") for cell in cells) if separator == ";" else cells
+        return np.fromiter(map(float, plain), np.float64, len(cells))
+    found = [_readings(cell) for cell in cells]
+    proven = {mark for readings in found if len(readings) == 1 for mark in readings}
+    mark = proven.pop() if len(proven) == 1 else "," if separator == ";" else "."
+    return np.array([r.get(mark, max(r.values(), default=np.nan)) for r in found], np.float64)
+
+
+def last_place(cell: str) -> float:
+    """The worth of a number's last digit."""
+    found = _LAST_PLACE.search(cell[-40:])
+    return 10.0 ** (int(found[2] or 0) - len(found[1] or "")) if found else 1.0

@@ -52,7 +52,7 @@ def text_lines(text: str, most: int) -> Iterator[str]:
         yield found[0]
 
 
-def _declared(data: bytes) -> str | None:
+def declared(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -80,7 +80,7 @@ def decoded(data: bytes, encoding: str | None) -> str:
     for start, kind in _OTHER_FILES.items():
         if data.startswith(start):
             raise InputError(f"the file is not text: it is {kind}")
-    known = _declared(data) or encoding
+    known = declared(data) or encoding
     try:
         return data.decode(known or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:

@@ -51,7 +51,10 @@ def _document(scene: Bodies) -> tuple[dict[str, Any], bytes]:
     indices = {"componentType": _UNSIGNED_SHORT, "count": corners.size, "type": "SCALAR"}
     primitive = {"attributes": {"POSITION": 0, "NORMAL": 1}, "indices": 2}
     document: dict[str, Any] = {
-        "asset": {"version": "2.0", "generator": f"Ellipsim, format version {limits.VERSION}"},
+        "asset": {
+            "version": "2.0",
+            "generator": f"Ellipsim, format version {limits.FIRST_VERSION}",
+        },
         "meshes": [{"name": "ellipsoid", "primitives": [primitive]}],
         "accessors": [
             {"bufferView": 0, **vectors, "min": [-1, -1, -1], "max": [1, 1, 1]},

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..checks import Floats, InputError
+from ..collision.spatial.box import Box
 from ..ellipsoids import Ellipsoids
 from . import limits
 from .bodies import (
@@ -17,11 +18,13 @@ from .bodies import (
     in_blocks,
     located,
     numbers_of,
+    version_of,
 )
 from .encoding import line_at
 from .limits import shown
 
 _KEYS = {"center", "radii", "rotation", "body", "name", "bone"}
+_BOX_KEYS = "edges", "origin", "periodic"
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _VALUES_A_ROW = 20  # ours has 17
 _CONTAINERS_A_ROW = 5  # ours has 4
@@ -30,7 +33,11 @@ _quoted = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def write(file: BinaryIO, scene: Bodies) -> None:
-    file.write(b'{\n "format": "ellipsim",\n "version": %d,\n "ellipsoids": [' % limits.VERSION)
+    file.write(b'{\n "format": "ellipsim",\n "version": %d,\n' % version_of(scene))
+    if scene.box:
+        box = {key: getattr(scene.box, key).tolist() for key in _BOX_KEYS}
+        file.write(f' "box": {json.dumps(box)},\n'.encode())
+    file.write(b' "ellipsoids": [')
     for index, block in enumerate(in_blocks(scene, numbers_of(scene.ellipsoids))):
         lines = (
             f'\n  {{"body": {body}, "name": {_quoted(name)}, "bone": {_quoted(bone)}, '
@@ -142,12 +149,25 @@ def _items(document: Any) -> list[dict[str, Any]]:
     return items
 
 
+def _box(document: Any) -> Box | None:
+    """In version 1 it was an unknown key, and could hold anything."""
+    if not isinstance(document, dict) or document.get("version", 1) == limits.FIRST_VERSION:
+        return None
+    if isinstance(box := document.get("box"), dict):
+        if "edges" not in box:
+            raise InputError('box: "edges" is missing')
+        return Box(**{key: box[key] for key in _BOX_KEYS if key in box})
+    return None if box is None else Box(box)
+
+
 def read(text: str) -> Bodies:
-    items = _items(_parsed(text))
+    document = _parsed(text)
+    items = _items(document)
+    box = _box(document)
     centers, radii = _vectors(items, "center", 3), _vectors(items, "radii", 3)
     rotations = _vectors(items, "rotation", 4, [1, 0, 0, 0])
     names, bones = (
         ["" if item.get(key) is None else item[key] for item in items] for key in ("name", "bone")
     )
     with located("ellipsoids[{}]".format):
-        return as_bodies(Ellipsoids(centers, radii, rotations), _ids(items), names, bones)
+        return as_bodies(Ellipsoids(centers, radii, rotations), _ids(items), names, bones, box)

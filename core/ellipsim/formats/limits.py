@@ -2,7 +2,8 @@
 
 from ..checks import InputError
 
-VERSION = 1
+# Version 2 adds the box. A file without one is written as version 1, which older releases open.
+FIRST_VERSION, VERSION = 1, 2
 
 MOST_BYTES = 2**30  # on disk, and unpacked; a million ellipsoids take a quarter of it as JSON
 MOST_ROWS = 5_000_000
@@ -16,7 +17,7 @@ MOST_ARRAYS = 1000
 def check_version(version: object) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
         raise InputError(f"version: expected a whole number from 1, got {shown(version)}")
-    if version != VERSION:
+    if version not in range(FIRST_VERSION, VERSION + 1):
         raise InputError(
             f"the file has format version {shown(version)}, and this release reads up to "
             f"{VERSION}. Update Ellipsim"

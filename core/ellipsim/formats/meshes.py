@@ -14,7 +14,7 @@ from ..ellipsoids import Ellipsoids
 from . import limits
 from .bodies import Bodies, grouped, made_unique
 
-_STAMP = f"Ellipsim, format version {limits.VERSION}"
+_STAMP = f"Ellipsim, format version {limits.FIRST_VERSION}"
 _ROWS_A_BLOCK = 256  # bounds the memory
 _COARSEST_STEP = 0.01  # of the smallest radius: rounding beyond it shows
 # These end a line, continue it or start a comment, for one OBJ reader or another.

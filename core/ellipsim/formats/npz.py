@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import InputError
+from ..collision.spatial.box import Box
 from ..ellipsoids import Ellipsoids
 from . import limits
-from .bodies import Bodies, as_bodies, check_not_orientation
+from .bodies import Bodies, as_bodies, check_not_orientation, version_of
 
 _ARRAYS = ("centers", "radii", "rotations", "bodies", "names", "bones")
+_BOX_ARRAYS = {"box_edges": "edges", "box_origin": "origin", "box_periodic": "periodic"}
 _HEADER_READERS = {
     (1, 0): np.lib.format.read_array_header_1_0,
     (2, 0): np.lib.format.read_array_header_2_0,
@@ -32,8 +34,13 @@ _DAMAGE = (
 
 def write(file: BinaryIO, scene: Bodies) -> None:
     e = scene.ellipsoids
-    arrays: dict[str, Any] = {"version": np.array(limits.VERSION, np.int64), "bodies": scene.bodies}
+    arrays: dict[str, Any] = {
+        "version": np.array(version_of(scene), np.int64),
+        "bodies": scene.bodies,
+    }
     arrays |= {"centers": e.centers, "radii": e.radii, "rotations": e.rotations}
+    if scene.box:
+        arrays |= {key: getattr(scene.box, member) for key, member in _BOX_ARRAYS.items()}
     size = _HEADER_ROOM + sum(array.nbytes for array in arrays.values())
     for key, labels in (("names", scene.names), ("bones", scene.bones)):
         size += 4 * len(labels) * max(map(len, [".", *labels]))  # all are padded to the longest
@@ -79,7 +86,7 @@ def _arrays(data: bytes) -> dict[str, NDArray[Any]]:
                 raise InputError(f"no array is called {key}: found {limits.shown(keys)}")
         if "rotations" not in keys:
             check_not_orientation(keys, "an (n, 4) array called rotations")
-        return {key: _array(archive, key) for key in _ARRAYS if key in keys}
+        return {key: _array(archive, key) for key in (*_ARRAYS, *_BOX_ARRAYS) if key in keys}
 
 
 def read(data: bytes) -> Bodies:
@@ -90,4 +97,6 @@ def read(data: bytes) -> Bodies:
     except _DAMAGE as error:
         raise InputError(f"not an NPZ file, or a damaged one: {limits.shown(str(error))}") from None
     e = Ellipsoids(arrays["centers"], arrays["radii"], arrays.get("rotations"))
-    return as_bodies(e, arrays.get("bodies"), arrays.get("names"), arrays.get("bones"))
+    parts = {member: arrays[key] for key, member in _BOX_ARRAYS.items() if key in arrays}
+    box = Box(**parts) if "edges" in parts else None
+    return as_bodies(e, arrays.get("bodies"), arrays.get("names"), arrays.get("bones"), box)

@@ -112,3 +112,12 @@ def test_a_code_page_is_guessed_with_a_warning_or_given(tmp_path, capfd):
     path.write_bytes(row.format("Камень").encode("cp1251"))
     bpy.ops.ellipsim.import_file(filepath=str(path), encoding="cp1251")
     assert named("Камень").scale[:] == (1, 2, 3)
+
+
+def test_free_bodies_keep_their_mass_and_pinned_ones_stay_welded(tmp_path):
+    first, second = bodies()
+    first.ellipsim.kind, second.ellipsim.mass = "PINNED", 7
+    bpy.ops.ellipsim.export_file(filepath=str(tmp_path / "a.xml"), free=True)
+    found = {body.get("name"): body for body in ElementTree.parse(tmp_path / "a.xml").iter("body")}
+    assert [found[name].find("freejoint") is not None for name in NAMES] == [False, True]
+    assert sum(float(geom.get("mass")) for geom in found[NAMES[1]].iter("geom")) == pytest.approx(7)

@@ -81,6 +81,7 @@ def test_outputs_never_collide(run):
         ("", "required: COMMAND"),
         ("fly", "invalid choice"),
         ("check heap.json --jobs 0", "--jobs: expected a whole number from 1"),
+        ("check heap.json --scheduler ''", "--scheduler: expected an address"),
         ("separate heap.json --margin nan", "--margin: expected a number"),
         ("separate heap.json --lock w", "--lock: expected letters of xyz"),
         ("separate heap.json --plane 0 0 0 0 0 0", "must not have zero length"),

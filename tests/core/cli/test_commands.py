@@ -160,7 +160,7 @@ def test_bench_reports_each_workload(run):
     assert (results[0]["mean_iterations"], results[1]["overlaps_left"]) == (iterations, 0)
 
 
-@pytest.mark.parametrize("command", ["fit", "separate", "check", "simulate", "bench"])
+@pytest.mark.parametrize("command", ["fit", "separate", "check", "pack", "simulate", "bench"])
 def test_every_option_is_in_the_docs(run, command):
     done, page = run(f"{command} --help"), PAGE.read_text("utf-8")
     assert done.status == 0

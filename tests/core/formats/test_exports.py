@@ -43,6 +43,47 @@ def test_mujoco_has_our_poses_sizes_and_names(tmp_path):
     ]
 
 
+def on_a_floor(mujoco, path):
+    floor = '<worldbody><geom type="plane" size="9 9 1"/></worldbody>'
+    scene = path.with_name("scene.xml")
+    scene.write_text(f'<mujoco><include file="{path.name}"/>{floor}</mujoco>')
+    model = mujoco.MjModel.from_xml_path(str(scene))
+    return model, mujoco.MjData(model)
+
+
+@pytest.mark.parametrize("size", [0.1, 1])
+def test_free_bodies_fall_and_rest_in_mujoco(tmp_path, size):
+    mujoco = pytest.importorskip("mujoco")
+    centers = [(0, 0, 2), (4, 0, 2), (4.6, 0, 2.2), (4.2, 0.5, 2), (8, 0, 2)]
+    turns = np.random.default_rng(0).normal(size=(5, 4))
+    e = es.Ellipsoids(size * np.array(centers), size * np.array((0.5, 0.4, 0.2)), turns)
+    es.save(tmp_path / "a.xml", e, bodies=[0, 1, 1, 1, 2], free=[1, 1, 1, 1, 0])
+    model, data = on_a_floor(mujoco, tmp_path / "a.xml")
+    ours = model.geom_type == mujoco.mjtGeom.mjGEOM_ELLIPSOID
+    mujoco.mj_forward(model, data)
+    assert_allclose(data.geom_xpos[ours], e.centers, atol=1e-14)
+    assert_allclose(data.xipos[1:3], data.xpos[1:3], atol=1e-12)
+    mujoco.mj_step(model, data, 50)
+    assert_allclose(data.qvel[[2, 8]], -0.981)
+    mujoco.mj_step(model, data, 10_000)
+    heights = data.geom_xpos[ours, 2]
+    lowest = heights - np.linalg.norm(data.geom_xmat[ours, 6:] * e.radii, axis=1)
+    assert np.abs(data.qvel).max() < 1e-2 and heights[4] == 2 * size
+    assert_allclose([lowest[0], lowest[1:4].min()], 0, atol=1e-3)
+    assert heights[0] == pytest.approx(0.2 * size, rel=0.05)
+
+
+def test_mujoco_gets_masses_with_what_rows_share_counted_once(tmp_path):
+    mujoco = pytest.importorskip("mujoco")
+    e = es.Ellipsoids([(0, 0, 0), (1, 0, 0), (5, 0, 0), (9, 0, 0)], [(1, 1, 1)] * 3 + [(1, 2, 3)])
+    es.save(tmp_path / "a.xml", e, bodies=[0, 0, 1, 2], masses=[0, 0, 0, 5], density=[9, 9, 2, 1])
+    model = mujoco.MjModel.from_xml_path(str(tmp_path / "a.xml"))
+    assert_allclose(model.body_mass[1], 9 * (8 / 3 - 5 / 12) * np.pi, rtol=0.01)  # less the lens
+    assert_allclose(model.body_mass[2:], (8 / 3 * np.pi, 5))
+    assert_allclose(sorted(model.body_inertia[3]), (5, 10, 13))
+    assert model.njnt == 0
+
+
 def test_mjcf_joins_a_bodys_rows_and_names_its_bones(tmp_path):
     root = ElementTree.parse(save_scene(tmp_path / "a.mjcf", small_scene())).getroot()
     geoms = [[geom.get("name") for geom in body] for body in root.iter("body")]

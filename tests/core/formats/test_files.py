@@ -14,11 +14,15 @@ from support.generate import random_ellipsoids
 from support.scenes import assert_same, awkward_scene, save_scene, small_scene
 
 VERSION_1 = Path(__file__).with_name("version_1")
+VERSION_2 = Path(__file__).with_name("version_2")
+BOX = es.Box([(8, 0, 0), (-2, 16, 0), (0.5, 1, 2000)], (-1, -4, -0.5), (True, True, False))
 KEPT = [".json", ".npz", ".csv", ".data"]
 E = random_ellipsoids(3, 0)
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*shapes has an atom type")
 
-@pytest.mark.parametrize("suffix", READERS)
+
+@pytest.mark.parametrize("suffix", [suffix for suffix in READERS if suffix in WRITERS])
 @pytest.mark.parametrize("seed", range(3))
 def test_round_trip_loses_nothing(tmp_path, suffix, seed):
     scene = awkward_scene(seed)
@@ -47,21 +51,39 @@ def test_random_names_come_back(tmp_path, suffix):
 def test_files_of_version_1_open_whole(suffix):
     """Never write these files again: they stand for the ones that users have."""
     assert_same(es.load_bodies(VERSION_1 / f"scene{suffix}"), small_scene())
+    assert es.load_bodies(VERSION_1 / f"scene{suffix}").box is None
+
+
+@pytest.mark.parametrize("suffix", KEPT)
+def test_files_of_version_2_open_whole(suffix):
+    scene = es.load_bodies(VERSION_2 / f"scene{suffix}")
+    assert_same(scene, small_scene())
+    assert repr(scene.box) == repr(BOX)
+
+
+@pytest.mark.parametrize("suffix", KEPT)
+@pytest.mark.parametrize(
+    "box", [None, es.Box((0.1, 1 / 3, 7)), es.Box([(1, 2, 3), (0, 5, 1), (-1, 0, 4)], (0.1, 0, 9))]
+)
+def test_the_box_comes_back(tmp_path, suffix, box):
+    es.save(tmp_path / f"a{suffix}", E, box=box)
+    scene = es.load_bodies(tmp_path / f"a{suffix}")
+    assert repr(scene.box) == repr(box) and (scene.ellipsoids.centers == E.centers).all()
 
 
 @pytest.mark.parametrize("suffix", KEPT)
 def test_a_newer_version_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as future:
         future.setattr(limits, "VERSION", limits.VERSION + 1)
-        es.save(tmp_path / f"a{suffix}", E)
-    with pytest.raises(es.InputError, match=r"format version 2.*Update Ellipsim"):
+        es.save(tmp_path / f"a{suffix}", E, box=BOX)
+    with pytest.raises(es.InputError, match=r"format version 3.*Update Ellipsim"):
         es.load(tmp_path / f"a{suffix}")
 
 
 @pytest.mark.parametrize("suffix", KEPT)
 def test_damaged_files_load_or_are_refused_in_one_line(tmp_path, suffix):
     rng = np.random.default_rng(3)
-    good, path = (VERSION_1 / f"scene{suffix}").read_bytes(), tmp_path / f"a{suffix}"
+    good, path = (VERSION_2 / f"scene{suffix}").read_bytes(), tmp_path / f"a{suffix}"
     pieces = [*b'" , ; [ ] { } # - . e9999 nan null true \\ \0 \xff _'.split(), b"\n", b"9" * 5000]
     refused = 0
     for _ in range(600):
@@ -136,6 +158,10 @@ def test_links_modes_and_pipes_are_kept(tmp_path):
         ("a.json", {"bodies": [1, 2]}, "bodies: expected 1 or 3 rows"),
         ("a.json", {"bodies": [1, 2, 2.5]}, "bodies, row 2: must be a whole number"),
         ("a.json", {"names": ["a"] * 2}, "names: expected 3 strings"),
+        ("a.json", {"box": (1, 2)}, "box: expected three lengths"),
+        ("a.data", {"box": -np.eye(3)}, "right-handed"),
+        ("a.json", {"free": True}, "only for MuJoCo"),
+        ("a.xml", {"masses": -1}, "masses, row 0: must not be negative"),
         ("a.json", {"names": 5}, "names: expected strings"),
         ("a.json", {"names": ["a", 7, "c"]}, "names, row 1: must be text"),
         ("a.json", {"bones": ["a", "b", "\0"]}, "bones, row 2: must hold no NUL"),

@@ -44,7 +44,11 @@ def mesh_volume(mesh: TriangleMesh) -> float:
 
 
 def union_volume(shape: Ellipsoids) -> float:
-    """Exact if no rows overlap. What they share is sampled."""
+    return float(union_shares(shape).sum())
+
+
+def union_shares(shape: Ellipsoids) -> Floats:
+    """Each row's part of the volume. Exact if no rows overlap. What they share is sampled."""
     rng, each = np.random.default_rng(0), max(_SAMPLES // len(shape), 16)
     ball = rng.normal(size=(each, 3))
     ball *= (rng.random(each) ** (1 / 3) / np.linalg.norm(ball, axis=1))[:, None]
@@ -53,4 +57,4 @@ def union_volume(shape: Ellipsoids) -> float:
     covers = np.zeros((len(shape), each))
     for center, inverse in zip(shape.centers, np.linalg.inv(axes), strict=True):
         covers += (((points - center) @ inverse.T) ** 2).sum(axis=2) <= 1
-    return float(shape.volumes @ (1 / np.maximum(covers, 1)).mean(axis=1))
+    return shape.volumes * (1 / np.maximum(covers, 1)).mean(axis=1)

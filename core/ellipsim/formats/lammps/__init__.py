@@ -1,0 +1,1 @@
+"""LAMMPS: data files and text dumps. Their shapes are diameters."""
