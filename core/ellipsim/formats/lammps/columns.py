@@ -21,7 +21,7 @@ _ALIASES |= {
     for stem in ("q", "quat")
     for axis, name in zip("xyz", QUATERNION[1:], strict=True)
 }
-_SHAPE_IDS = re.compile(r"sh$|s$|.*(shape|diam|size|ax[ei]s)", re.IGNORECASE)
+_SHAPE_IDS = re.compile(r".*(shape|diam|size)", re.IGNORECASE)
 _USUAL_IDS = ("q", "quat")  # LAMMPS's examples use these, always with quatw first
 _ROTATION_IDS = re.compile(r"q$|.*(quat|orient)", re.IGNORECASE)
 _UNIT = 2e-3  # three decimals leave a quaternion's length this near to 1
