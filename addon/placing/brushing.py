@@ -28,6 +28,9 @@ from .scenery import Scenery
 _PATIENCE = 10.0  # simulated seconds after the last drop
 _POURING = 0.25  # seconds between drops while the pointer stands still
 
+# A quick fit will do: it only finds the contacts, which the triangles then make exact.
+_FIT = fits.Options(mode="SURFACE", quality="DRAFT", tolerance=0.04)
+
 
 class Options(NamedTuple):
     collection: str
@@ -81,7 +84,7 @@ class _Brush:
             try:
                 if family[0] not in self._sources:
                     source = stock.read(self._evaluated, family, self._home)
-                    fitted = yield from fits.fit(source.mesh, fits.Options(mode="SURFACE"))
+                    fitted = yield from fits.fit(source.mesh, _FIT)
                     self._sources[family[0]] = source, fitted.ellipsoids
                 return self._sources[family[0]]
             except (Refusal, es.InputError) as error:
@@ -165,7 +168,7 @@ def paint(context: Context, stroke: Stroke, options: Options) -> Job[Outcome]:
             yield from _paint(brush, stroke)
             if not (fall := brush.fall) or fall.is_lost.all():
                 raise Refusal("Nothing landed. Paint on a surface that has room above it.")
-            fall.part()
+            yield from fall.part()
             brush.show(np.flatnonzero(~fall.is_lost))
             brush.remove(np.flatnonzero(fall.is_lost))
         except BaseException:
@@ -175,7 +178,7 @@ def paint(context: Context, stroke: Stroke, options: Options) -> Job[Outcome]:
             layer.update()
     warnings, lost = brush.skipped, int(fall.is_lost.sum())
     if lost:
-        warnings.append(f"{counted(lost, 'copy', 'copies')} fell past everything, and went.")
+        warnings.append(f"{counted(lost, 'copy', 'copies')} found no place to lie, and went.")
     if not fall.is_at_rest:
         warnings.append("Some copies were still moving. Select them and press Settle.")
     return Outcome(f"Dropped {counted(len(brush.made) - lost, 'copy', 'copies')}", tuple(warnings))

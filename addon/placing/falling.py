@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..blender.bulk import Array
+from ..blender.jobs import Job
 from ..blender.meshes import Mesh
 from ..kernels import es
 from ..protocols import Scene
@@ -22,6 +23,9 @@ _STILL, _STILL_STEPS = 1e-3, 8
 # Rates a second, and a rolling friction, that keep copies near to where they were dropped.
 _DRAG, _SPIN_DRAG, _ROLLING = 1.0, 4.0, 0.1
 
+_LIFTS = (0.0, 0.05, 0.3, 1.0, 2.5)  # radii
+_NONE = np.empty(0, np.int64)
+
 
 class Drop(NamedTuple):
     mesh: Mesh
@@ -31,7 +35,7 @@ class Drop(NamedTuple):
 
 
 class Fall:
-    """Of each copy: `matrices` places its mesh now, and `is_lost` once it is below everything."""
+    """Of each copy: `matrices` places its mesh now, and `is_lost` if it has found no place."""
 
     def __init__(self, scene: Scene, scenery: Scenery, gravity: Array, reach: float) -> None:
         self._scene, self._scenery, self._gravity = scene, scenery, gravity
@@ -53,15 +57,29 @@ class Fall:
         meshes = [triangles.mesh_for_core(drop.mesh) for drop in drops]
         return es.MeshInstances(meshes, np.arange(len(meshes), dtype=np.int64), matrices, bodies)
 
-    def _clear_of_scenery(self, drop: Drop, matrix: Array) -> es.Placer:
-        horizon = Horizon(self._scenery, self._pieces, 0.0)
+    def _placer(self, drop: Drop, matrix: Array, copies: Array) -> es.Placer:
+        """Among the scenery, and some of the copies."""
+        horizon = Horizon(self._scenery, self._pieces, drop.radius)
 
         def look(low: Array, high: Array) -> None:
             if len(pieces := horizon.news(low, high)):
                 placer.add(self._scenery.for_core(pieces, pieces))
 
         placer = es.Placer(self._meshes([drop], matrix[None], np.zeros(1, np.int64)), look=look)
+        others = [self._drops[row] for row in copies.tolist()]
+        placer.add(self._meshes(others, self.matrices[copies], -1 - copies))
         return placer
+
+    def _cleared(self, drop: Drop, matrix: Array, copies: Array) -> Array | None:
+        """A pose near to this one that crosses nothing. A wedged copy is let down from above."""
+        for lift in _LIFTS:
+            raised = matrix.copy()
+            raised[:3, 3] += lift * drop.radius * self._up
+            placer = self._placer(drop, raised, copies)
+            change = placer.move(-lift * drop.radius * self._up)
+            if not placer.overlaps_left:
+                return np.asarray(change @ raised)
+        return None
 
     def _lift_over_copies(self, drop: Drop) -> float:
         """The least lift at which its bounding sphere meets no other copy's."""
@@ -75,14 +93,12 @@ class Fall:
 
     def add(self, drop: Drop, aside: Array, upright: bool, material: dict[str, float]) -> bool:
         """Let it go after a shift, as far as walls allow. False if there is no room above."""
-        placer = self._clear_of_scenery(drop, drop.matrix)
-        shifted = drop._replace(
-            matrix=placer.move(aside + 1e-3 * drop.radius * self._up) @ drop.matrix
-        )
-        shift = (
-            shifted.matrix[:3, 3] - drop.matrix[:3, 3] + self._lift_over_copies(shifted) * self._up
-        )
-        drop = drop._replace(matrix=placer.move(shift) @ drop.matrix)
+        if (start := self._cleared(drop, drop.matrix, _NONE)) is None:
+            return False
+        placer = self._placer(drop, start, _NONE)
+        shifted = placer.move(aside) @ start
+        lift = self._lift_over_copies(drop._replace(matrix=shifted)) * self._up
+        drop = drop._replace(matrix=placer.move((shifted - start)[:3, 3] + lift) @ start)
         if self._lift_over_copies(drop) > 0.1 * drop.radius:
             return False
         self._look(drop.matrix[None, :3, 3], np.array([drop.radius]))
@@ -150,14 +166,17 @@ class Fall:
         self._world.remove(self._ids[lost])
         return rows[moves > 1e-9]
 
-    def part(self) -> None:
+    def part(self) -> Job[None]:
         """Resting bodies sink in a little. Lift each out, from the lowest up."""
         rows = np.flatnonzero(~self.is_lost)
         rows = rows[np.argsort(self.matrices[rows, :3, 3] @ self._up)]
         for count, row in enumerate(rows.tolist()):
             drop, matrix, done = self._drops[row], self.matrices[row], rows[:count]
             distances = np.linalg.norm(self.matrices[done, :3, 3] - matrix[:3, 3], axis=1)
-            near = done[distances < self._radii[done] + 2 * drop.radius]
-            placer = self._clear_of_scenery(drop, matrix)
-            placer.add(self._meshes([self._drops[k] for k in near], self.matrices[near], -1 - near))
-            self.matrices[row] = placer.move(-1e-4 * drop.radius * self._up) @ matrix
+            is_near = distances < self._radii[done] + (2 + _LIFTS[-1]) * drop.radius
+            clear = self._cleared(drop, matrix, done[is_near & ~self.is_lost[done]])
+            self.matrices[row], self.is_lost[row] = (
+                matrix if clear is None else clear,
+                clear is None,
+            )
+            yield count / len(rows), "Dropping"

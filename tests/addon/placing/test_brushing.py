@@ -1,3 +1,5 @@
+import itertools
+
 import bpy
 import numpy as np
 import pytest
@@ -78,8 +80,7 @@ def test_a_stroke_spaces_its_copies_and_cancelling_takes_them_away():
     spots = [brushing.Spot(np.array([x, 0, 0]), up, x / 100) for x in np.arange(0, 9.5, 0.07)]
     stroke = brushing.Stroke(spots)
     job = brushing.paint(bpy.context, stroke, brushing.Options("Stock", 0, 2, 0, False, 0))
-    while stroke.spots:
-        next(job)
+    addon("blender.jobs").finish(step for step in itertools.takewhile(lambda _: stroke.spots, job))
     assert len(stroke.copies) == 5 == len(scene().objects) - 1
     job.close()
     assert inventory() == before

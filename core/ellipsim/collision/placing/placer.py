@@ -17,8 +17,14 @@ _STRIDE, _TWIST_STRIDE = 0.4, 0.12
 # Strides. A pull longer than a step keeps a body sliding briskly that is pressed hard on a wall.
 _LONGEST_PULL = 16
 
+# It is stuck if a step goes less than this share of the gap; or if so many steps gain less than
+# this share of a stride, as when it zigzags into a narrow wedge.
+_STALLED, _PATIENCE, _LEAST_GAIN = 0.3, 10, 0.02
+
 _MOST_STEPS = 10_000
 _MOST_UNTANGLING = 32  # steps in a row
+
+_Left = tuple[Floats, float]  # the pull to a goal, and a measure that falls on the way there
 
 
 class Placer:
@@ -38,6 +44,7 @@ class Placer:
         self._stage = Stage(held, None if pivot is None else checks.as_vector("pivot", pivot), look)
         self._start = self._stage.movers.pivots[HELD].copy()
         self._ids = np.empty(0, np.int64)
+        self._twist: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0, 1.0)  # the turn and scale, if reached
 
     def add(self, meshes: MeshInstances, *, pushable: ArrayLike = False) -> None:
         """More bodies, which block the way.
@@ -70,8 +77,13 @@ class Placer:
         rows = np.flatnonzero((self._stage.moves[1:] != np.eye(4, 3)).any(axis=(1, 2)))
         return self._ids[rows], self._matrices(rows + 1)
 
-    def _twist_left(self, turn: Floats, scale: float) -> Floats:
-        """Aims the held bodies' twist at the goal, and gives the pull that takes them there."""
+    @property
+    def overlaps_left(self) -> int:
+        """The meshes that the held ones began in, or touching, and have not come out of yet."""
+        return self._stage.held_tangles
+
+    def _twist_left(self, turn: Floats, scale: float) -> _Left:
+        """It aims the held bodies' twist at the goal."""
         stage, axes = self._stage, self._stage.moves[HELD, :3].T
         size = np.linalg.norm(axes[0])
         left = rotations.multiply(
@@ -84,39 +96,44 @@ class Placer:
         arms = np.linalg.norm(stage.copies.frames[held, 4] - stage.movers.pivots[HELD], axis=1)
         amount = np.linalg.norm(twist) * (arms + stage.copies.radii[held]).max()
         stage.movers.twists[HELD] = twist / max(amount, 1e-300)
-        return np.array([0, 0, 0, amount])
+        return np.array([0, 0, 0, amount]), float(np.linalg.norm(twist) * stage.size / size)
 
-    def _follow(self, left: Callable[[], Floats], share: float, flies: bool) -> Iterator[None]:
-        """flies: strides grow while nothing is in the way."""
-        stage, haste, before = self._stage, 1.0, np.inf
-        for _ in range(_MOST_STEPS):
+    def _follow(self, left: Callable[[], _Left], share: float, flies: bool) -> Iterator[None]:
+        """Until it is there or stuck. flies: strides grow while nothing is in the way."""
+        stage, haste, before, is_stalled = self._stage, 1.0, np.inf, False
+        for count in range(_MOST_STEPS):
             for _ in range(_MOST_UNTANGLING):
                 if not stage.untangle(_STRIDE * stage.size):
                     break
-                before = np.inf
+                is_stalled = False
                 yield
-            pull, stride = left(), share * stage.size * haste
-            distance = float(np.linalg.norm(pull))
-            if distance < 1e-9 * stage.size or distance >= before:
+            (pull, distance), stride = left(), share * stage.size
+            if count % _PATIENCE == 0:
+                is_stalled |= before - distance < _LEAST_GAIN * min(stride, distance)
+                before = distance
+            if is_stalled or distance < 1e-9 * stage.size:
                 return
-            stage.movers.pulls[HELD] = pull * min(1, _LONGEST_PULL * stride / distance)
+            stride *= haste
+            stage.movers.pulls[HELD] = pull * min(1, _LONGEST_PULL * stride / np.abs(pull).max())
             is_free = stage.step(stride, slides=haste == 1)
-            moved = np.abs(stage.movers.steps[HELD]).max()
-            yield
-            before = distance if flies and haste == 1 else np.inf
-            if haste == 1 and moved < 0.3 * stage.gaps[stage.owners == HELD].min():
-                before = -1.0  # it got nowhere, but may have found something to come out of
+            least = _STALLED * stage.gaps[stage.owners == HELD].min()
+            is_stalled = haste == 1 and np.abs(stage.movers.steps[HELD]).max() < least
             haste = 2 * haste if is_free and flies else 1.0
+            yield
 
     def _steps(self, shift: Floats, turn: Floats, scale: float, free: Floats) -> Iterator[None]:
         stage = self._stage
-        stage.movers.pulls[:] = 0
+        stage.survey()
         stage.movers.freedoms[HELD] = *free, 1
-        yield from self._follow(lambda: self._twist_left(turn, scale), _TWIST_STRIDE, False)
+        if (goal := (*turn[0].tolist(), scale)) != self._twist:
+            self._twist = ()
+            yield from self._follow(lambda: self._twist_left(turn, scale), _TWIST_STRIDE, False)
+            self._twist = goal if self._twist_left(turn, scale)[1] < 1e-9 * stage.size else ()
         stage.movers.freedoms[HELD, 3] = 0
 
-        def shift_left() -> Floats:
-            return np.append((self._start + shift - stage.movers.pivots[HELD]) * free, 0)
+        def shift_left() -> _Left:
+            line = (self._start + shift - stage.movers.pivots[HELD]) * free
+            return np.append(line, 0), float(np.linalg.norm(line))
 
         yield from self._follow(shift_left, _STRIDE, True)
         yield from stage.lower(_STRIDE * stage.size)

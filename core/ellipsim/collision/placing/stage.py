@@ -41,7 +41,7 @@ class Stage:
         self.movers = Movers(np.empty((0, 3)), *np.empty((4, 0, 4)))
         self.moves = np.empty((0, 4, 3))  # by mover: where the world's axes and origin have gone
         self.lifts = np.empty(0)
-        self.size = 0.0
+        self.size, self._surveyed = 0.0, 0
         self.add(held, np.zeros(len(held), np.int64), np.ones(1, np.bool_))
         if pivot is not None:
             self.movers.pivots[HELD] = pivot
@@ -156,6 +156,17 @@ class Stage:
                 self.movers.steps[:] *= bool(retreats)
         self.movers.pulls[:] = 0
         return is_free
+
+    @property
+    def held_tangles(self) -> int:
+        return int((self.owners[self._tangles.pairs] == HELD).sum())
+
+    def survey(self) -> None:
+        """Find what the held bodies are in, if anything has been added."""
+        if self._surveyed < len(self.owners):
+            self.movers.steps[:], self.movers.steps[HELD, 0] = 0, 1e-30
+            self._swept(*self._travels())
+            self._surveyed = len(self.owners)
 
     def untangle(self, stride: float) -> bool:
         """One step out of what the bodies were in from the start. Says whether it got them on."""

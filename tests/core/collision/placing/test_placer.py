@@ -183,3 +183,13 @@ def test_bad_input_names_its_cause():
     for name, value in ("shift", (0, np.nan, 0)), ("scale", 0), ("turn", (0, 0, 0, 0)):
         with pytest.raises(es.InputError, match=name):
             table.placer.steps(**{name: value})
+
+
+def test_a_ball_that_is_wedged_between_round_things_gives_up_soon_and_says_so():
+    posts = [at(ball(0.5, 12), (np.cos(a), np.sin(a), 0.1 * a)) for a in (0, 2.1, 4.2)]
+    table = Table(at(ball(0.8, 12), (0, 0, 0)), [*posts, at(cube(), (0, 0, 1.6), (9, 9, 1))])
+    assert len(list(table.placer.steps((0.1, 0, 0.05)))) < 200 and table.placer.overlaps_left
+    table.move((0, 0, -5))
+    assert not table.placer.overlaps_left and all(
+        0 not in pair for pair in crossings(table.shown())
+    )
