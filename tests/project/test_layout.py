@@ -15,7 +15,7 @@ CORE, ADDON = ROOT / "core" / "ellipsim", ROOT / "addon"
 LAYERS = {
     CORE: ["cli", "formats", "fitting", "dynamics", "collision", "geometry", "simd"],
     CORE / "fitting": ["surface", "optimise", "solid"],
-    CORE / "dynamics": ["soft", "detection", "solver", "state"],
+    CORE / "dynamics": ["forces", "joints", "soft", "detection", "solver", "state"],
     CORE / "collision": [
         "pack",
         "fill",

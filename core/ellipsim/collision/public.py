@@ -5,6 +5,7 @@ from .fill.filling import Filling, fill
 from .keep_apart.step import keep_apart
 from .mesh.colliders import Plane, TriangleMesh
 from .mesh.instances import MeshInstances
+from .mesh.passage import entering
 from .overlaps import overlapping_meshes, overlapping_pairs, overlapping_triangles
 from .pack.pack import Packing, pack
 from .placing.placer import Placer
@@ -23,6 +24,7 @@ __all__ = [
     "Separation",
     "Spread",
     "TriangleMesh",
+    "entering",
     "fill",
     "keep_apart",
     "overlapping_meshes",

@@ -37,3 +37,9 @@ def new_rigid(
     for field, values in options.items():
         tables.nodes[field] = values[firsts]
     return with_compounds(tables, copies, library)
+
+
+def start(bodies: Table, asleep: Bools, air_drag: Floats) -> None:
+    """Each that sleeps is an island of its own."""
+    bodies["dormant"], bodies["awake"], bodies["air_drag"] = asleep, ~asleep, air_drag
+    bodies["island"] = np.arange(len(bodies), dtype=np.int64)

@@ -1,5 +1,6 @@
 """The threads that run a substep's jobs, and memory that they keep because fresh memory is slow."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numba
@@ -45,14 +46,14 @@ class Crew:
         substep: Substep,
         springs: Springs,
         watch: Stopwatch,
+        before_tick: Callable[[int], None] | None = None,
     ) -> Table:
         """Returns the tallies."""
         sizes, places = np.diff(sources.starts[::KINDS]), regions.places
         holds, shares = substep.ticks // substep.hold, len(springs.starts) - 1
         lively = substep.lively and holds > 0
-        plan = schedule.plan_for(
-            schedule.Shape(regions.count, bool(sizes[-1]), holds, substep.hold, shares, lively)
-        )
+        shape = regions.count, bool(sizes[-1]), holds, substep.hold, shares, lively
+        plan, *later = schedule.plans_for(schedule.Shape(*shape, before_tick is not None))
         threads = min(numba.get_num_threads(), max(regions.count, shares, 2) // 2)
         self._equip(threads, len(tables.nodes), int(sizes.max()))
         while True:
@@ -65,6 +66,10 @@ class Crew:
                 break
             room = 2 * int(self._used[0])
             self._stores = new_table(room, BATCH), new_table(room, CONTACTS)
+        for tick, plan in enumerate(later):
+            assert before_tick is not None
+            before_tick(tick)
+            run_team(partial(self._work, system, substep, plan), plan, threads)
         watch.share(schedule.PHASES, np.sum([work.cycles for work in self._works], axis=0).tolist())
         for work in self._works:
             work.cycles.fill(0)

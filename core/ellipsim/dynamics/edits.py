@@ -14,7 +14,7 @@ from .state.rigid import numbered, rigid_tables
 from .state.tables import Tables, bodies_of, masses_of, new_ellipsoids
 
 # The table that holds each setting.
-_OF_BODIES = "density", "given_mass", "stiffness", "damping", "bulging", "plasticity"
+_OF_BODIES = "density", "given_mass", "stiffness", "damping", "bulging", "plasticity", "air_drag"
 _OF_NODES = "linear_damping", "angular_damping"
 
 
@@ -113,6 +113,6 @@ def rebuilt(
     }
     copies = copies_of(meshes, bodies["id"], nodes["pinned"][leaders])
     new = new_rigid(e, ellipsoids, number, weights, options, copies, library)
-    for field in "id", "trap", "heading", "exit_speed":
+    for field in "id", "trap", "heading", "exit_speed", "air_drag", "force", "torque":
         new.bodies[field] = bodies[field]
     return new

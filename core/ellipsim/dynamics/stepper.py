@@ -1,16 +1,19 @@
 """One step of a world: substeps find contacts, and the ticks within each solve them."""
 
 import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..checks import Floats, Ints
 from ..geometry.solver import Rule
 from .crew import Crew
 from .detection.collider_queries import Sheet
 from .detection.contacts import Detector
 from .detection.tunnelling import hold_back, keep_in_front, sweep_along
+from .forces.forces import Forces
+from .joints.joints import Joints
 from .soft.patches import drape
 from .soft.shape_matching import no_springs, springs_of
 from .solver.islands import fall_asleep, wake
@@ -26,6 +29,8 @@ from .state.tables import Tables, ground
 from .timing import Stopwatch
 
 MOST_SUBSTEPS = 1000
+
+_NO_LINKS: Ints = np.empty((0, 2), np.int64)
 
 _MENDING_LOOKAHEAD = 0.1  # of a substep; it gives that search a margin that suits the speeds
 
@@ -65,32 +70,50 @@ class Stepper:
         self.detector = Detector(rule, inter_center)
         self._crew, self._springs, self._watch = Crew(), no_springs(), Stopwatch()
         self._regions = Regions(ground())
+        self.joints, self.forces = Joints(), Forces()
 
     def copy(self) -> "Stepper":
         twin = copy.copy(self)
         twin._time_step, twin.detector = copy.copy(self._time_step), self.detector.copy()
         twin._crew, twin._springs = Crew(), no_springs()
         twin._regions = copy.copy(self._regions)
+        twin.joints, twin.forces = self.joints.copy(), self.forces.copy()
         return twin
 
     def adopt(self, tables: Tables, gravity: Floats) -> None:
-        """Call this when bodies or gravity have changed."""
+        """Call this when bodies, joints or gravity have changed."""
         self._gravity, self._fall = tuple(gravity.tolist()), float(np.linalg.norm(gravity))
         self._up = tuple((-gravity / (self._fall or 1.0)).tolist())
         self._bouncy = bool(tables.ellipsoids["restitution"].any())
         masses = tables.nodes["mass"][~tables.nodes["pinned"]]
         uneven = 0 < len(masses) <= FEW_NODES and masses.max() > STEEP * masses.min()
         self._steep = SMALL_STEP if uneven else STEEP
-        self.detector.adopt(tables, self._gravity)
+        self._adopt_joints(tables)
+        self.forces.adopt(tables)
         self._time_step.adopt(tables, self._fall)
         self._regions = Regions(tables)
+
+    def _adopt_joints(self, tables: Tables) -> None:
+        if self.joints:
+            self.joints.adopt(tables)
+        exempt = self.joints.exempt(tables) if self.joints else _NO_LINKS
+        self.detector.adopt(tables, self._gravity, exempt)
+
+    def _before_tick(self, tables: Tables, tick: float, number: int) -> None:
+        if self.forces:
+            self.forces.kick(tables, tick)
+        if self.joints:
+            self._tautness = max(self._tautness, self.joints.solve(tables.nodes, tick, not number))
 
     def _search(self, scene: Scene, time: float, ahead: float) -> Sources:
         """time: how far the step has come."""
         tables, colliders, found, recut = scene.tables, scene.colliders, self.detector, time == 0
         # Each round but the last wakes an island, which may be near another.
         for _ in tables.bodies:
-            if not wake(tables.bodies, found.search(*scene, (time, ahead), self._watch.lap)):
+            marks = found.search(*scene, (time, ahead), self._watch.lap)
+            if self.joints:
+                self.joints.stir(tables.nodes, marks)
+            if not wake(tables.bodies, marks):
                 break
             self._place(tables)
             recut = True
@@ -113,11 +136,18 @@ class Stepper:
         self._watch.lap("soft")
         tick, last = duration / (holds * ticks), time + 1.5 * duration > dt
         substep = Substep(duration, tick, holds * ticks, ticks, time - dt / 2, last, *self._setting)
+        tables, self._tautness = scene.tables, 0.0
+        if self.forces:
+            self.forces.begin(tables)
+        between = partial(self._before_tick, tables, tick) if self.forces or self.joints else None
         tallies = self._crew.run(
-            scene.tables, sources, self._regions, substep, self._springs, self._watch
+            tables, sources, self._regions, substep, self._springs, self._watch, between
         )
+        if self.joints and (broken := self.joints.table["broken"]).any():
+            self.joints.drop(broken)
+            self._adopt_joints(tables)
         strain = tallies["strain"].sum() / max(tallies["loaded"].sum(), 1)
-        self._time_step.note(strain, tick, duration)
+        self._time_step.note(strain, self._tautness, tick, duration)
         self._guard(scene, time, duration, tallies)
         return tallies
 
@@ -158,7 +188,10 @@ class Stepper:
                 break
             self._place(tables)
         watch.lap("depenetration")
-        if self._sleep and fall_asleep(*tables[:2], *self._crew.last, self._fall, dt):
+        links = self.joints.table["nodes"].copy() if self.joints else _NO_LINKS
+        if self.joints:
+            self.joints.keep_awake(tables, dt)
+        if self._sleep and fall_asleep(*tables[:2], *self._crew.last, links, self._fall, dt):
             self._place(tables)
         watch.lap("sleep")
         awake = int(np.count_nonzero(tables.ellipsoids["dynamic"].copy()[tables.rows["ellipsoid"]]))

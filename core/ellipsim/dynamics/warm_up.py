@@ -4,7 +4,9 @@ import numpy as np
 
 from ..collision.mesh.colliders import TriangleMesh
 from ..collision.mesh.instances import MeshInstances
+from ..collision.mesh.passage import entering
 from ..ellipsoids import Ellipsoids
+from .forces.field import Field
 from .soft.skin import Skin
 from .world import World
 
@@ -32,3 +34,12 @@ def warm_up() -> None:
     world.add_rigid(twin, bodies=0, meshes=copy, velocities=(0, 0, -9))
     world.step(0.01)
     Skin(corners, soft).deform(world.ellipsoids[:2])
+    _direct(TriangleMesh(corners, faces))
+
+
+def _direct(mesh: TriangleMesh) -> None:
+    world = World()
+    world.glue(world.add_rigid(Ellipsoids([(0, 0, 0), (2, 0, 0)], (1, 1, 1))))
+    world.fields = [Field("wind", 1, shape="surface", mesh=mesh)]
+    world.step(0.01)
+    entering((5, 1, 9), (5, 1, 1), mesh)

@@ -11,7 +11,8 @@ from ..collision.mesh.colliders import Plane, TriangleMesh
 from ..collision.mesh.instances import MeshInstances
 from ..ellipsoids import Ellipsoids, Rows, from_rows, read_only, rows_of
 from ..geometry.solver import Solver, rule_of
-from .adding import copies_of, new_rigid
+from .adding import copies_of, new_rigid, start
+from .directing import STANDARD_GRAVITY, Directed
 from .soft.links import MOST_PARTICLES, soft_tables
 from .soft.patches import with_skin
 from .soft.rest_shape import set_material, set_rest_shape
@@ -28,11 +29,8 @@ RESPONSES = ("normal", "inter_center")
 
 _FRICTION = 0.5
 
-# Without gravity, stiffness is measured against the Earth's.
-_STANDARD_GRAVITY = 9.81
 
-
-class World:
+class World(Directed):
     """Bodies and colliders, stepped through time. Units are metres, kilograms and seconds.
 
     gravity: (3,). solver: for the closest approach of each pair.
@@ -74,6 +72,8 @@ class World:
         angular_velocities: ArrayLike | None = None,
         pinned: ArrayLike | None = None,
         upright: ArrayLike | None = None,
+        asleep: ArrayLike | None = None,
+        air_drag: ArrayLike = 0.0,
         groups: ArrayLike | None = None,
         masks: ArrayLike | None = None,
         names: str | Sequence[str] | None = None,
@@ -89,6 +89,8 @@ class World:
         velocities, angular_velocities: (n, 3), of the centre of mass, and in radians a second.
         pinned: pushes, is never pushed, and moves only by `move_pinned`.
         upright: cannot tilt, and turns about the axis of gravity alone.
+        asleep: stays where it is, even in mid-air, until something moves against it.
+        air_drag: a drag coefficient, such as 1. Drag and lift then follow its cross-section.
         groups, masks: bit fields. Two bodies collide if each has a group in the other's mask.
         names: for error messages.
         """
@@ -118,9 +120,12 @@ class World:
             "upright": flags("upright", upright, count) & ~fixed,
         }
         copies = copies_of(meshes, ids[firsts], fixed[firsts])
+        dormant = (flags("asleep", asleep, count) & ~fixed)[firsts]
+        coefficients = bounded("air_drag", air_drag, count)[firsts]
         if not count:
             return np.empty(0, np.int64)
         tables = new_rigid(e, ellipsoids, body, weights, options, copies, self._state.library)
+        start(tables.bodies, dormant, coefficients)
         return self._state.add(tables, [labels[row] for row in firsts.tolist()])
 
     def add_soft(
@@ -140,6 +145,8 @@ class World:
         angular_velocity: ArrayLike | None = None,
         pinned: ArrayLike | None = None,
         self_collision: bool = True,
+        asleep: bool = False,
+        air_drag: float = 0.0,
         groups: int | None = None,
         masks: int | None = None,
         name: str | None = None,
@@ -164,7 +171,7 @@ class World:
             "damping": checks.as_number("damping", damping, 0),
             "density": densities(density, 1)[0],
             "given_mass": checks.as_number("mass", 0 if mass is None else mass, 0),
-            "fall": float(np.linalg.norm(self._state.gravity)) or _STANDARD_GRAVITY,
+            "fall": float(np.linalg.norm(self._state.gravity)) or STANDARD_GRAVITY,
         }
         leaders = np.zeros(count, np.int64)
         ellipsoids = new_ellipsoids(e, leaders, friction, restitution, None, groups, masks)
@@ -173,6 +180,7 @@ class World:
         spin = vectors("angular_velocity", angular_velocity, 1)
         colliding = bool(flags("self_collision", self_collision, 1)[0])
         skin = checks.as_rows("vertices", () if vertices is None else vertices, 3)
+        beginning = flags("asleep", asleep, 1), bounded("air_drag", air_drag, 1)
         if not count:
             return -1
         tables = soft_tables(e, ellipsoids, fixed, colliding)
@@ -184,6 +192,7 @@ class World:
         arms = e.centers - np.average(e.centers, axis=0, weights=tables.nodes["mass"])
         tables.nodes["velocity"] = (linear + np.cross(spin, arms)) * ~fixed[:, None]
         tables.nodes["spin"] = spin * ~fixed[:, None]
+        start(tables.bodies, *beginning)
         return int(self._state.add(tables, labels)[0])
 
     def remove(self, ids: ArrayLike) -> None:
@@ -204,6 +213,7 @@ class World:
         angular_damping: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         masks: ArrayLike | None = None,
+        air_drag: ArrayLike | None = None,
         stiffness: ArrayLike | None = None,
         damping: ArrayLike | None = None,
         bulging: ArrayLike | None = None,
@@ -218,6 +228,7 @@ class World:
         given |= {"friction": friction, "restitution": restitution, "stiffness": stiffness}
         given |= {"linear_damping": linear_damping, "angular_damping": angular_damping}
         given |= {"damping": damping, "bulging": bulging, "plasticity": plasticity}
+        given["air_drag"] = air_drag
         self._state.update(chosen, settings(given, len(chosen)))
 
     def reshape(

@@ -10,6 +10,7 @@ from ..ellipsoids import Ellipsoids, Rows
 from ..simd.threads import in_parallel
 from . import edits
 from .detection.depenetration import guide_out
+from .forces.field import Field
 from .solver.islands import wake
 from .state import kinematic
 from .state.colliders import Colliders
@@ -81,6 +82,8 @@ class WorldState:
         return ids
 
     def _append(self, tables: Tables) -> None:
+        if (asleep := tables.bodies["dormant"][tables.nodes["body"]]).any():
+            tables.nodes["velocity"][asleep] = tables.nodes["spin"][asleep] = 0
         for ellipsoids in tables.ellipsoids, tables.cores:
             node = tables.nodes[ellipsoids["node"]]
             arms = ellipsoids["center"] - node["position"]
@@ -93,6 +96,10 @@ class WorldState:
         marks[bodies] = True
         wake(self.tables.bodies, marks)
         self.tables.bodies["quiet"][marks] = 0
+
+    def _stir_gently(self, bodies: Ints) -> None:
+        """All but those that wait for a blow."""
+        self._stir(bodies[~self.tables.bodies["dormant"][bodies]])
 
     def _disturb(self, bodies: Ints | Bools) -> Bools:
         """Wake bodies and what is near them. Returns which ellipsoids are theirs."""
@@ -110,7 +117,36 @@ class WorldState:
         if factors.min() < 1:
             self.stepper.detector.lighten(factors[bodies_of(self.tables)])
 
+    def add_joints(self, new: Table, places: Floats, rotations: Floats) -> Ints:
+        joints = self.stepper.joints
+        handles = joints.add(self.tables, new, places, rotations)
+        self._stir_gently(joints.bodies(self.tables)[len(joints) - len(new) :].ravel())
+        self.changed = True
+        return handles
+
+    def stir_joints(self, chosen: Bools) -> None:
+        self._stir(self.stepper.joints.bodies(self.tables)[chosen].ravel())
+
+    def remove_joints(self, chosen: Bools) -> None:
+        if chosen.any():
+            self.stir_joints(chosen)
+            self.stepper.joints.drop(chosen)
+            self.changed = True
+
+    def set_fields(self, fields: tuple[Field, ...]) -> None:
+        if fields != self.stepper.forces.fields:
+            self.stepper.forces.fields = fields
+            self._stir_gently(np.arange(len(self.tables.bodies), dtype=np.int64))
+
+    def apply_forces(self, chosen: Ints, forces: Floats, torques: Floats) -> None:
+        np.add.at(self.tables.bodies["force"], chosen, forces)
+        np.add.at(self.tables.bodies["torque"], chosen, torques)
+        self._stir(chosen[forces.any(axis=1) | torques.any(axis=1)])
+        self.stepper.forces.applied = True
+
     def remove(self, chosen: Ints) -> None:
+        ends = np.isin(self.stepper.joints.table["ids"], self.tables.bodies["id"][chosen])
+        self.remove_joints(ends.any(axis=1))
         for each in self.tables.bodies["id"][chosen].tolist() if self._names else ():
             self._names.pop(each, None)
         self._take_out(chosen)
@@ -133,7 +169,15 @@ class WorldState:
             self._lighten(before)
 
     def reshape(self, users: Ints, e: Ellipsoids, meshes: MeshInstances | None) -> None:
-        """users: all the user's rows of some bodies. Compounds are made anew; the others change."""
+        """users: all the user's rows of some bodies. Their joints stay where they are."""
+        joints = self.stepper.joints
+        frames = joints.standing(self.tables) if joints else None
+        self._reshape(users, e, meshes)
+        if frames:
+            joints.put_back(self.tables, frames)
+
+    def _reshape(self, users: Ints, e: Ellipsoids, meshes: MeshInstances | None) -> None:
+        """Compounds are made anew; the others change."""
         tables, before = self.tables, masses_of(self.tables.bodies)
         rows = tables.rows["ellipsoid"][users]
         body = bodies_of(tables)[rows]
@@ -165,7 +209,7 @@ class WorldState:
     def set_gravity(self, gravity: Floats) -> None:
         if not np.array_equal(gravity, self.gravity):
             self.gravity, self.changed = gravity, True
-            self._stir(np.ones(len(self.tables.bodies), np.bool_))
+            self._stir_gently(np.arange(len(self.tables.bodies), dtype=np.int64))
 
     def stir_on(self, handle: int) -> None:
         """Wake what lies on a collider."""
@@ -186,23 +230,26 @@ class WorldState:
             self._spare = copied(tables)
         else:
             _copy_changing(tables, self._spare)
+        joints = self.stepper.joints.table.copy()
         try:
             self.stats = self._advance(tables, dt, watch) if len(tables.ellipsoids) else Stats()
         except BaseException as error:
             self._sets, self.changed, self.fresh = [self._spare], True, True
+            self.stepper.joints.table = joints
             if not isinstance(error, LostRow):
                 raise
             row = int(np.argmax(tables.rows["ellipsoid"] == error.args[0]))
             body = int(tables.bodies["id"][bodies_of(tables)[error.args[0]]])
             raise SimulationError(row, body, self._names.get(body), self._steps + 1) from None
         self.colliders.end()
+        self.stepper.forces.end(tables)
         watch.lap("other")
         self.timings = watch.timings
         self.goal, self.changed, self.fresh, self._steps = None, False, False, self._steps + 1
 
     def _advance(self, tables: Tables, dt: float, watch: Stopwatch) -> Stats:
         kinematic.halt(tables)
-        stirred = np.full(len(tables.bodies), self.fresh, np.bool_)
+        stirred = ~tables.bodies["dormant"] if self.fresh else np.zeros(len(tables.bodies), np.bool_)
         if self.goal is not None:
             stirred[kinematic.set_off(tables, *self.goal, dt)] = True
         wake(tables.bodies, stirred)

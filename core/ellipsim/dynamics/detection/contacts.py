@@ -86,10 +86,10 @@ class Detector:
         scale_forces(self._manifolds.forces, factors[self._manifolds.ends].min(axis=1))
         scale_forces(self._hit_list[2], factors[self._hit_list[0][:, 0]])
 
-    def adopt(self, tables: Tables, gravity: Vec) -> None:
-        """Call this when bodies or gravity have changed."""
+    def adopt(self, tables: Tables, gravity: Vec, exempt: Ints) -> None:
+        """Call this when bodies or gravity have changed. exempt: bodies that do not collide."""
         self._gravity, self._manifolds.manifolds["stale"] = gravity, True
-        self._list.adopt(tables.ellipsoids)
+        self._list.adopt(tables.ellipsoids, exempt)
 
     def search(
         self,

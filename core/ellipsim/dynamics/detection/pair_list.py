@@ -18,7 +18,7 @@ from ..solver.contact import shapes_at
 from ..solver.tuning import MARGIN, SKIN
 from ..solver.warm_start import hand_on, kept_listing
 from ..state.records import FORCE, Record, Table, new_table, set_vec, shape_of, stacked, vec
-from ..state.tables import Tables, renumbering
+from ..state.tables import Tables, bodies_of, renumbering
 
 _PAIRS_A_PIECE = 8000  # less work than this does not pay for a thread
 _MOST_PIECES = 16
@@ -70,6 +70,10 @@ def _sift(ellipsoids: Table, ignored: Ints, pairs: Ints) -> int:
         pairs[count, 0], pairs[count, 1] = i, j
         count += wanted
     return count
+
+
+def _pair_keys(pairs: Ints) -> Ints:
+    return np.asarray(pairs.min(axis=1) << 32 | pairs.max(axis=1))
 
 
 def _sifted(tables: Tables, pairs: Ints) -> Ints:
@@ -153,8 +157,9 @@ class PairList:
         self.pairs, _, forces = kept_listing((self.pairs, _NO_NORMALS, self.forces), kept, pairs)
         self._hold(forces)
 
-    def adopt(self, ellipsoids: Table) -> None:
-        """Call this when ellipsoids have come, gone or changed."""
+    def adopt(self, ellipsoids: Table, exempt: Ints) -> None:
+        """Call this when ellipsoids have come, gone or changed. exempt: (m, 2) rows of bodies."""
+        self._exempt = _pair_keys(exempt)
         self._near = NearPairs(ellipsoids["exclusion"].astype(np.int64))
         everyone = np.bitwise_and.reduce(ellipsoids["groups"] & ellipsoids["masks"]) != 0
         self._filtered = not everyone or ellipsoids["pinned"].any() or ellipsoids["ignored"].any()
@@ -186,6 +191,8 @@ class PairList:
             new, whole = self._near.find(strays, rebuild=times[0] == 0)
             if self._filtered:
                 new = _sifted(tables, new)
+            if len(self._exempt):
+                new = new[~np.isin(_pair_keys(bodies_of(tables)[new]), self._exempt)]
             if self._twins:
                 new = np.concatenate([new, new[:, ::-1]])
             kept = 0 if whole else _set_aside(old, self.forces, strays)

@@ -1,4 +1,4 @@
-"""Bodies that touch each other form an island, which sleeps and wakes as one.
+"""Bodies that touch or are joined form an island, which sleeps and wakes as one.
 
 Islands are the diagonal blocks of J M⁻¹ Jᵀ. A sleeping node has M⁻¹ = 0, like a collider.
 """
@@ -33,9 +33,12 @@ def _is_quiet(body: Record, fall: float) -> bool:
 
 @kernel
 def fall_asleep(
-    bodies: Table, nodes: Table, batches: Table, contacts: Table, fall: float, dt: float
+    bodies: Table, nodes: Table, batches: Table, contacts: Table, links: Ints, fall: float, dt: float
 ) -> bool:
-    """Count quiet time after a step, and put quiet islands to sleep. Says if there were any."""
+    """Count quiet time after a step, and put quiet islands to sleep. Says if there were any.
+
+    links: (m, 2) nodes that joints hold together.
+    """
     parents, restless = np.empty(len(bodies), np.int64), np.empty(len(bodies), np.bool_)
     for k in range(len(bodies)):
         bodies[k].quiet += dt
@@ -62,6 +65,12 @@ def fall_asleep(
                 bodies[max(a, 0)].quiet = bodies[max(b, 0)].quiet = 0.0
             if min(a, b) > 0:
                 unite(parents, a, b)
+    for k in range(len(links)):
+        a, b = free[links[k, 0]], free[links[k, 1]]
+        if min(a, b) < 0:
+            bodies[max(a, b, 0)].quiet = 0.0
+        if min(a, b) > 0:
+            unite(parents, a, b)
     for k in range(len(bodies)):
         if not _is_quiet(bodies[k], fall):
             restless[root(parents, k)] = True
@@ -96,5 +105,5 @@ def wake(bodies: Table, marks: Bools) -> bool:
     asleep, islands = ~bodies["awake"], np.zeros(len(bodies), np.bool_)
     islands[bodies["island"][marks & asleep]] = True
     woken = asleep & islands[bodies["island"]]
-    bodies["awake"][woken], bodies["quiet"][woken] = True, 0
+    bodies["awake"][woken], bodies["dormant"][woken], bodies["quiet"][woken] = True, False, 0
     return bool(woken.any())

@@ -4,6 +4,7 @@ Groups keep their order in every tick. If they took turns, their warm starts wou
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,9 +37,11 @@ class Shape(NamedTuple):
     ticks: int  # that follow each time
     shares: int  # of the soft bodies
     lively: bool  # whether anything can bounce
+    paused: bool  # whether the threads stop before each tick, for forces and joints
 
 
-def _jobs(shape: Shape) -> Iterator[Job]:
+def _jobs(shape: Shape) -> Iterator[Job | None]:
+    """None is a pause."""
     count, every = shape.regions, range(shape.regions)
     groups = [(2 * region, [region]) for region in every]
     groups += [(2 * region + 1, [region, region + 1]) for region in (*every[:-1:2], *every[1:-1:2])]
@@ -63,6 +66,7 @@ def _jobs(shape: Shape) -> Iterator[Job]:
         yield from (Job((PULL, share, 0), every, ()) for share in range(shape.shares))
         yield from by_region(ACCELERATE)
         for tick in range(hold * shape.ticks, (hold + 1) * shape.ticks):
+            yield from [None] * shape.paused
             yield from by_group(SOLVE, tick)
             yield from by_region(MOVE, tick)
     yield barrier(WAIT)
@@ -81,5 +85,7 @@ def _jobs(shape: Shape) -> Iterator[Job]:
 
 
 @functools.lru_cache(maxsize=256)
-def plan_for(shape: Shape) -> Plan:
-    return plan_of(_jobs(shape))
+def plans_for(shape: Shape) -> list[Plan]:
+    """One for each stretch between pauses."""
+    stretches = itertools.groupby(_jobs(shape), key=lambda job: job is not None)
+    return [plan_of(filter(None, jobs)) for is_work, jobs in stretches if is_work]

@@ -91,12 +91,13 @@ class TimeStep:
         holds = min(max(math.ceil(duration * self._frequency / LONGEST_HOLD), 1), MOST_TICKS)
         return holds, -(-max(ticks, USUAL_TICKS) // holds)
 
-    def note(self, strain: float, tick: float, duration: float) -> None:
-        """Learn from the mean strain that a substep's ticks left."""
+    def note(self, strain: float, tautness: float, tick: float, duration: float) -> None:
+        """Learn from the mean strain that a substep's ticks left, and from its tautest joint."""
         share = min(self._share * TICK_RECOVERY ** (duration / self._usual), self._longest)
         if strain > 0:
-            share = min(
-                share,
-                tick * math.sqrt(self._strain / strain) * USUAL_TICKS / self._usual,
-            )
-        self._share = max(share, SHORTEST_TICK)
+            share = min(share, tick * math.sqrt(self._strain / strain) * USUAL_TICKS / self._usual)
+        share = max(share, SHORTEST_TICK)
+        if tautness > 0:
+            taut = tick / math.sqrt(tautness) * USUAL_TICKS / self._usual
+            share = min(share, max(taut, SHORTEST_TICK**2))
+        self._share = share

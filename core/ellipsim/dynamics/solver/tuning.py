@@ -120,6 +120,19 @@ CURVING = 10.0
 CLEARANCE = 0.25  # sizes; how far in front of a collider a centre that crossed it is put back
 OVERHANG = 0.02  # of a triangle; the moment of crossing is exact only if it does not turn
 
+# --- Joints. Their size is the mean radius of the smaller body.
+
+JOINT_MENDING = 0.2  # the share of a joint's error that a tick removes; more would ring
+# Of a locked row's inverse mass. In a loop of joints, rows repeat each other, and with no give
+# their impulses could grow against each other without end.
+JOINT_GIVE = 1e-3
+JOINT_SETTLED = 1e-7  # sizes a tick; an island is solved until no speed changes by more
+JOINT_SOLVES = 12_000  # rows a tick, shared by all islands
+JOINT_SWEEPS = 6, 150  # but each may take this many, at least and at most
+TAUT = 0.1  # (ω·h)² of a link under tension, at most; a taut chain whips from about 1
+SWAY = 4.0  # of tension × lever × tick: the damping of a turn between two free bodies
+BREAKING_TIME = 0.01  # seconds; the impulse within this time is what breaks a joint
+
 # --- Sleep. A body sleeps once, for QUIET_TIME, no point of it has passed either of the others.
 
 QUIET_MOVE = 0.05  # r; too little to see

@@ -82,7 +82,11 @@ BODY = record(
     copies=RANGE,
     extent=float,  # its longest side
     thickness=float,  # what stands for the smallest radius in its contacts
+    air_drag=float,
+    force=VEC,  # that the user applies in the next step
+    torque=VEC,
     awake=bool,
+    dormant=bool,  # it began asleep, and only a blow wakes it
     anchored=bool,  # some of it is pinned
     loaded=bool,  # a contact pushed on it in the last substep
 )

@@ -1,0 +1,1 @@
+"""Forces besides gravity: fields, the air, and what the user applies."""
