@@ -25,7 +25,7 @@ from ..refusal import Refusal
 from ..solve.motion import Motion
 from ..write import fitted, skin_tables, tables
 from ..write.display import Carried
-from . import keys, record
+from . import keys, poses, record
 from .keys import Paths
 from .record import Baked
 
@@ -49,6 +49,7 @@ def _check_unclaimed(evaluated: EvaluatedScene, cache: FrameCache) -> None:
     }
     moved = [
         *cache.participants.carried,
+        *(cache.participants.members[number].root for number in cache.participants.skeletons),
         *(member.uid for member in cache.participants.members if member.is_in_nodes),
     ]
     for obj in (evaluated.objects[uid] for uid in moved):
@@ -86,8 +87,7 @@ def _node_bakes(
     existing = skin_tables.existing(evaluated.objects.values())
     for number, member in enumerate(cache.participants.members):
         if member.is_in_nodes:
-            spans = (moved.span(number) for moved in found)
-            frames = [(m.keys[span], m.rows[span]) for m, span in zip(found, spans, strict=True)]
+            frames = [moved.of_member(moved.span(number)) for moved in found]
             filled = []
             for piece in tables.pieces(frames):
                 filled.append((first + piece.start, tables.new_table("Motion")))
@@ -115,13 +115,19 @@ def _make(scene: Scene, frames: range, made: list[tuple[Object, Baked]]) -> Job[
     found = yield from _find(scene, cache, carried, frames, paths)
     rows = np.array([carried.rows(moved) for moved in found])
     total = len(carried.uids) + sum(member.is_in_nodes for member in cache.participants.members)
-    if not total:
+    if not (total := total + len(found[0].poses)):
         raise Refusal("No body can move, so there is nothing to bake. Convert some meshes first.")
     evaluated = EvaluatedScene(scene, live.layer_of(scene))
     sources = [_node_bakes(evaluated, cache, frames[0], found)]
+    sources.append(
+        (armature, poses.made(armature, frames[0], [m.poses[uid].matrices for m in found]))
+        for uid in found[0].poses
+        for armature in [evaluated.objects[uid]]
+    )
     if len(carried.uids):
+        hidden = np.array([carried.hidden(moved) for moved in found])
         joined = Paths(*map(np.concatenate, zip(*paths, strict=True)))
-        sources.append(keys.made(evaluated, carried, frames[0], rows, joined))
+        sources.append(keys.made(evaluated, carried, frames[0], rows, hidden, joined))
     pending = (item for source in sources for item in source)
     while True:
         with _unbaked(scene, cache.is_animated):

@@ -19,7 +19,7 @@ from ..read import marks
 from ..read.marks import MARK
 from ..solve import motion
 from ..solve.motion import PIVOT
-from ..write.display import Carried
+from ..write.display import VANISHED, Carried
 from . import channels
 from .record import CHANNELS, Baked
 
@@ -68,7 +68,7 @@ def _new_action(obj: Object, first: int, keys: dict[str, Array]) -> tuple[Action
     return action, slot
 
 
-def _carrier(obj: Object, first: int, moves: Array, pivot: Array) -> Baked:
+def _carrier(obj: Object, first: int, moves: Array, pivot: Array, hidden: Array) -> Baked:
     """The Empty sits at the body's centre, so that poses between frames turn about that."""
     carrier = bpy.data.objects.new(f".Ellipsim Carrier {obj.name}", None)
     carrier[MARK], carrier.rotation_mode = "carrier", "QUATERNION"
@@ -77,6 +77,8 @@ def _carrier(obj: Object, first: int, moves: Array, pivot: Array) -> Baked:
         "location": moves[:, :3, :3] @ pivot + moves[:, :3, 3],
         "rotation_quaternion": turns[:, 0],
     }
+    if hidden.any():
+        keys["scale"] = np.where(hidden[:, None], VANISHED, np.ones(3))
     curves.assign(carrier, *_new_action(carrier, first, keys))
     inverse = np.eye(4)
     inverse[:3, 3] = -pivot
@@ -116,9 +118,17 @@ def _own_channels(
 
 
 def made(
-    evaluated: EvaluatedScene, carried: Carried, first: int, rows: Array, paths: Paths
+    evaluated: EvaluatedScene,
+    carried: Carried,
+    first: int,
+    rows: Array,
+    hidden: Array,
+    paths: Paths,
 ) -> Iterator[tuple[Object, Baked]]:
-    """New data for each object that moves, from (frames, objects, 10) rows of motion."""
+    """New data for each object that moves, from (frames, objects, 10) rows of motion.
+
+    hidden: (frames, objects).
+    """
 
     def matrices(chosen: Array) -> Array:
         return motion.to_matrices(rows[:, chosen].reshape(-1, 10)).reshape(len(rows), -1, 4, 4)
@@ -133,11 +143,15 @@ def made(
             changes[:, children] = inherited @ moves[:, children]
             moves[:, children] = moves[:, children] @ inherited
         is_moved = np.abs(changes - np.eye(4)).max(axis=(0, 2, 3)) > 0
+        vanishes = np.asarray(hidden[:, block].any(axis=0))
         own = _own_channels(objects, changes, Paths(*(array[:, block] for array in paths)))
-        for k in np.flatnonzero(is_moved).tolist():
-            if (keys := own[k]) is not None and _takes_keys(objects[k]):
+        for k in np.flatnonzero(is_moved | vanishes).tolist():
+            if (keys := own[k]) is not None and _takes_keys(objects[k]) and not vanishes[k]:
                 action, slot = _new_action(objects[k], first, keys)
                 yield objects[k], Baked(action=action, slot=slot)
             else:
                 pivot = rows[0, block[k], PIVOT].astype(float)
-                yield objects[k], _carrier(objects[k], first, moves[:, k], pivot)
+                yield (
+                    objects[k],
+                    _carrier(objects[k], first, moves[:, k], pivot, hidden[:, block[k]]),
+                )

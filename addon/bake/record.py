@@ -1,10 +1,12 @@
 """Putting a bake on an object, and taking it off. The object's record has what was there before."""
 
 import contextlib
+import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import bpy
+import numpy as np
 
 from ..blender import curves, libraries
 from ..blender.modifiers import switched_off
@@ -24,6 +26,7 @@ class Baked(NamedTuple):
     group: NodeTree | None = None  # nodes that move its vertices or instances
     slot: str = ""
     inverse: list[list[float]] | None = None  # the carrier constraint's own matrix
+    paths: tuple[str, ...] = ()  # what the action keys on bones
 
 
 def id_of(scene: Scene, obj: Object) -> str:
@@ -53,6 +56,8 @@ def put_on(scene: Scene, obj: Object, baked: Baked) -> None:
         record.action, record.slot = animation.action if animation else None, curves.slot_of(obj)
         for name in CHANNELS:
             setattr(record, name, getattr(obj, name))
+        values = {path: np.array(obj.path_resolve(path)).tolist() for path in baked.paths}
+        record.bone_values = json.dumps(values) if values else ""
         curves.assign(obj, baked.action, baked.slot)
     elif baked.carrier:
         record.carrier = baked.carrier  # a constraint does not count as a user
@@ -70,6 +75,10 @@ def _restore_keys(obj: Object, record: BakeRecord) -> None:
     curves.assign(obj, record.action, record.slot)
     for name in CHANNELS:
         setattr(obj, name, getattr(record, name))
+    for path, value in json.loads(record.bone_values or "{}").items():
+        owner, _, name = path.rpartition(".")
+        with contextlib.suppress(ValueError):  # the bone has been renamed or deleted since
+            setattr(obj.path_resolve(owner), name, value)
 
 
 def take_off(scene: Scene, objects: list[Object]) -> None:
@@ -92,7 +101,7 @@ def take_off(scene: Scene, objects: list[Object]) -> None:
             obj.constraints.remove(constraint)
         unused.append(record.carrier)
         record.action = record.carrier = None
-        record.id, record.has_keys = "", False
+        record.id, record.has_keys, record.bone_values = "", False, ""
     tables.remove(objects, "bake")
     tables.discard(unused)
 

@@ -49,6 +49,16 @@ def animated_paths(block: ID) -> set[str]:
     return {curve.data_path for curve in (*of_action(block), *in_strips, *animation.drivers)}
 
 
+def keyed_numbers(block: ID, path: str) -> set[int] | None:
+    """The values that keys give an enum, in its action and its strips. None if it has a driver."""
+    animation = block.animation_data
+    if animation is None or any(curve.data_path == path for curve in animation.drivers):
+        return None if animation else set()
+    in_strips = (curve for strip in _strips(animation) for curve in _played_by(strip))
+    found = (curve for curve in (*of_action(block), *in_strips) if curve.data_path == path)
+    return {round(key.co[1]) for curve in found for key in curve.keyframe_points}
+
+
 def animators(block: ID, paths: Container[str]) -> list[ID]:
     """The actions of a data-block, and what the drivers of these paths read."""
     if not (animation := block.animation_data):

@@ -63,7 +63,8 @@ def _changes_with_time(block: ID) -> bool:
         return True
     if isinstance(block, bpy.types.Object):
         is_timed = any(constraint.type in _TIMED_CONSTRAINTS for constraint in block.constraints)
-        return bool(block.rigid_body or is_timed or _has_timed_modifier(block))
+        is_simulated = block.rigid_body and block.rigid_body.type == "ACTIVE"
+        return bool(is_simulated or is_timed or _has_timed_modifier(block))
     if isinstance(block, bpy.types.NodeTree):
         return any(node.bl_idname in _TIMED_NODES for node in block.nodes)
     return isinstance(block, bpy.types.Image) and block.source in ("MOVIE", "SEQUENCE")

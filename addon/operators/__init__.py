@@ -2,11 +2,11 @@
 
 import bpy
 
-from . import arrange, bake, bodies, edit, files, instancing, presets, strokes
+from . import arrange, bake, bodies, direct, edit, files, instancing, presets, strokes
 
 _CLASSES = [
     cls
-    for module in (bodies, arrange, strokes, instancing, bake, edit, files, presets)
+    for module in (bodies, arrange, direct, strokes, instancing, bake, edit, files, presets)
     for cls in module.CLASSES
 ]
 

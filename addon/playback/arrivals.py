@@ -11,7 +11,7 @@ from ..blender import bulk, libraries
 from ..protocols import Object
 from ..read import marks, stored
 from ..read.marks import MARK
-from ..write import constraints, display
+from ..write import bones, constraints, display
 from . import live, saving
 
 _HELPERS = ("anchor", "table", "carrier")
@@ -47,6 +47,8 @@ def tidy() -> None:
     for obj in objects:
         if obj.get(MARK) in _HELPERS:
             _put_away(obj)
+        elif bones.shown(obj) is not None:
+            moved.append(obj)
         elif (
             len(obj.constraints) or len(obj.modifiers)
         ) and obj.ellipsim.version <= stored.VERSION:

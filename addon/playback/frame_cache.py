@@ -77,6 +77,7 @@ class FrameCache:
         self.reader = Reader(
             self.participants, self.dependencies.deforming, with_roots=plan.mode == "CROWD"
         )
+        self.participants.read_hulls(evaluated)
         self.bindings = skins.bind(evaluated, self.reader)
         evaluated.update()
         self._first = self._latest = self.reader.read(evaluated)
@@ -141,13 +142,14 @@ class FrameCache:
                 else stepper.step(now, self.plan.dt, given.return_time)
             )
         before = self.conditions.get(frame - 1, given)
+        stepper.weights = given.weights
         if not is_first:
             stepper.world.gravity = np.add(before.gravity, given.gravity) / 2
         return stepper.step(now, self.plan.dt * (before.time_scale + given.time_scale) / 2, frame)
 
     def falling(self, shown: Motion, gravity: tuple[float, ...]) -> list[str]:
         """The names of the members that have a body below everything that it could land on."""
-        if not (self.is_simulation and any(gravity)):
+        if not (self.is_simulation and any(gravity)) or self.participants.directors.uids():
             return []
         down, members = np.array(gravity) / np.linalg.norm(gravity), self.participants.members
         floor = simulation.floor_depth(self.participants, self._latest, down)
@@ -160,7 +162,11 @@ class FrameCache:
         numbers = np.unique(shown.keys[is_past] >> MEMBER_SHIFT).tolist()
         hanging = {number for number, binding in self.bindings.items() if binding.pinned.any()}
         return [
-            members[n].name for n in numbers if members[n].role != "PINNED" and n not in hanging
+            members[n].name
+            for n in numbers
+            if members[n].role in ("RIGID", "SOFT")
+            and n not in hanging
+            and not members[n].is_handed
         ]
 
     def _keep(self, frame: int, found: Motion, memory: int) -> None:

@@ -14,6 +14,7 @@ from ..blender.evaluated_scene import EvaluatedScene
 from ..protocols import Items, Scene, Update, ViewLayer
 from ..read import conditions, stored
 from ..read.conditions import Conditions
+from ..read.direction import directors
 from ..read.participants import Participants
 from ..solve.motion import Motion, Stats
 from ..write import constraints, display
@@ -129,13 +130,20 @@ def notice(scene: Scene, updates: Items[Update], *, is_evaluated: bool) -> bool:
         block = update.id.original
         if block.id_type == "COLLECTION":
             state.census = b""
+        # Blender flags no change of a constraint's settings, or of a field's.
+        directs = isinstance(block, bpy.types.Object) and directors.directs(block)
         if block.id_type == "OBJECT":
-            if is_evaluated and not (update.is_updated_transform or update.is_updated_geometry):
+            is_flagged = update.is_updated_transform or update.is_updated_geometry
+            if is_evaluated and not (is_flagged or directs):
                 continue
         elif block.id_type == "COLLECTION" or (is_evaluated and block.id_type != "ACTION"):
             continue  # once evaluated, a change in other data shows in the objects that use it
         is_body = isinstance(block, bpy.types.Object) and stored.takes_part(scene, block)
-        if is_body or (state.cache and block.session_uid in state.cache.dependencies.inputs):
+        if (
+            is_body
+            or directs
+            or (state.cache and block.session_uid in state.cache.dependencies.inputs)
+        ):
             forget(scene)
             return True
     # A driver can read anything, and Blender reports that as no more than a change of the scene.
@@ -162,9 +170,10 @@ def _is_still_good(evaluated: EvaluatedScene, state: State, plan: Plan) -> bool:
         return True
     evaluated.update()
     participants = Participants(evaluated, simulating=cache.is_simulation)
-    if (participants.members, participants.colliders) != (
+    if (participants.members, participants.colliders, participants.directors) != (
         cache.participants.members,
         cache.participants.colliders,
+        cache.participants.directors,
     ):
         return False
     found = dependencies_of(
@@ -187,7 +196,9 @@ def is_animated(scene: Scene) -> bool:
     """Whether finding the motion means visiting other frames. Found once after each edit."""
     state = state_of(scene)
     if state.is_animated is None:
-        bodies = (obj for obj in scene.objects if stored.takes_part(scene, obj))
+        bodies = (
+            obj for obj in scene.objects if stored.takes_part(scene, obj) or directors.directs(obj)
+        )
         state.is_animated = bool(
             dependencies_of(scene, bodies).animated or conditions.animated_paths(scene)
         )

@@ -13,7 +13,7 @@ import numpy as np
 from ..blender import libraries
 from ..protocols import Object, Scene
 from ..read import entries, marks, stored
-from ..write import constraints, tables
+from ..write import bones, constraints, tables
 
 
 def _own_scenes() -> list[Scene]:
@@ -36,6 +36,14 @@ def _park(scene: Scene, obj: Object) -> None:
         parked.target, parked.group = obj, modifier.node_group
         parked.is_shown = modifier.show_viewport
         obj.modifiers.remove(modifier)
+
+
+def _park_bones(scene: Scene, obj: Object) -> None:
+    if (poses := bones.shown(obj)) is not None:
+        for bone, pose in zip(obj.pose.bones, poses, strict=True):
+            parked = scene.ellipsim.parked.add()
+            parked.target, parked.bone, parked.matrix = obj, bone.name, pose.ravel("F").tolist()
+    bones.detach([obj])
 
 
 def _copy_settings(scene: Scene, obj: Object) -> None:
@@ -65,6 +73,8 @@ def before() -> None:
                     len(obj.constraints) or len(obj.modifiers)
                 ) and obj.ellipsim.version <= stored.VERSION:
                     _park(scene, obj)
+                if obj.pose and not obj.library:
+                    _park_bones(scene, obj)
             if len(scene.ellipsim.parked):
                 stored.stamp(scene.ellipsim)
 
@@ -83,6 +93,12 @@ def _restore_settings(scene: Scene) -> None:
 def _unpark(scene: Scene) -> None:
     found = [(each.target, each) for each in scene.ellipsim.parked if each.target]
     found = [(obj, parked) for obj, parked in found if not libraries.is_linked(obj)]
+    for armature in {obj for obj, parked in found if parked.bone}:
+        poses = {p.bone: p.matrix[:] for obj, p in found if obj == armature and p.bone}
+        if armature.pose and all(bone.name in poses for bone in armature.pose.bones):
+            listed = [poses[bone.name] for bone in armature.pose.bones]
+            bones.show(armature, np.reshape(listed, (-1, 4, 4)).swapaxes(1, 2))
+    found = [(obj, parked) for obj, parked in found if not parked.bone]
     constraints.attach(obj for obj, parked in found if not parked.group)
     for obj, parked in found:
         if not parked.group:

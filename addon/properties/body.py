@@ -42,6 +42,7 @@ _KINDS = numbered(
         "Collider",
         "Its own triangles block the bodies, like a floor or a bowl. Needs no ellipsoids",
     ),
+    ("RAGDOLL", "Ragdoll", "A rig falls limp in Simulate. It must be converted By Bone"),
 )
 _SHAPES = numbered(
     ("WHOLE", "Whole", "The ellipsoids move with the object"),
@@ -90,6 +91,7 @@ class BakeRecord(bpy.types.PropertyGroup):
     rotation_euler: FloatVectorProperty()
     rotation_quaternion: FloatVectorProperty(size=4)
     rotation_axis_angle: FloatVectorProperty(size=4)
+    bone_values: StringProperty(description="As JSON, by path: what keys on bones overwrite")
 
 
 class Body(bpy.types.PropertyGroup):
@@ -112,7 +114,72 @@ class Body(bpy.types.PropertyGroup):
     is_removed: BoolProperty(**_RECORD)
     was_rendered: BoolProperty(**_RECORD)
 
-    kind: EnumProperty(name="Kind", description="How it takes part", items=_KINDS, **_SETTING)
+    rigid_body: StringProperty(description="As JSON: Blender's own, which Convert took over")
+
+    kind: EnumProperty(
+        name="Kind",
+        description="How it takes part. Key it from Pinned to let go, and back to take hold",
+        items=_KINDS,
+        **_KEYABLE,
+    )
+    blend_time: FloatProperty(
+        name="Blend",
+        description="How long it takes to get back onto its keys when it is pinned again",
+        default=0.5,
+        min=0,
+        soft_max=5,
+        max=1e6,
+        unit="TIME_ABSOLUTE",
+        **_SETTING,
+    )
+    start_asleep: BoolProperty(
+        name="Start Asleep", description="It stays where it is until it is hit", **_SETTING
+    )
+    air_drag: FloatProperty(
+        name="Air Drag",
+        description="Drag and lift by its cross-section, so that flat things flutter. Try 1. "
+        "Winds then move the air, and no longer push it directly",
+        min=0,
+        soft_max=5,
+        max=1e6,
+        **_KEYABLE,
+    )
+    use_glue: BoolProperty(
+        name="Glue",
+        description="Stick to the glued bodies that it touches at the start",
+        **_SETTING,
+    )
+    glue_strength: FloatProperty(
+        name="Strength",
+        description="The load that breaks the glue, in weights of the lighter body",
+        default=50,
+        min=0.01,
+        soft_max=1000,
+        max=1e12,
+        **_SETTING,
+    )
+    joint_friction: FloatProperty(
+        name="Joint Friction",
+        description="From limp at 0 to about stiff enough to hold its limbs out at 1",
+        default=0.05,
+        min=0,
+        soft_max=1,
+        max=1000,
+        **_SETTING,
+    )
+    birth_speed: FloatProperty(
+        name="Birth Speed",
+        description="How fast each instance sets off, against this object's Z axis",
+        min=-1e18,
+        max=1e18,
+        unit="VELOCITY",
+        **_SETTING,
+    )
+    is_kill_volume: BoolProperty(
+        name="Kill Volume",
+        description="In Simulate, bodies vanish when their centre enters this object or crosses it",
+        **_SETTING,
+    )
     mass: FloatProperty(
         name="Mass",
         description="Heavier bodies are pushed less. 0 takes the mass from the density and the "

@@ -104,6 +104,7 @@ class Parked(bpy.types.PropertyGroup):
     target: PointerProperty(type=bpy.types.Object)
     group: PointerProperty(type=bpy.types.NodeTree)
     is_shown: BoolProperty()
+    bone: StringProperty(description="With one, the matrix is that bone's pose")
     matrix: FloatVectorProperty(size=16)
 
 

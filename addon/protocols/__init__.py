@@ -17,7 +17,9 @@ from .objects import (
     Object,
     ParticleSettings,
     ParticleSystem,
+    PoseBone,
 )
+from .physics import FieldSettings, RigidBodyConstraint, RigidBodyObject
 from .scenes import Depsgraph, Instance, Scene, Update, ViewLayer
 from .stored import BakeRecord, Body, Entry, Fit, SeparationSettings, Settings
 
@@ -34,6 +36,7 @@ __all__ = [
     "Entry",
     "Event",
     "FCurve",
+    "FieldSettings",
     "Fit",
     "GeometrySet",
     "Instance",
@@ -47,6 +50,9 @@ __all__ = [
     "Object",
     "ParticleSettings",
     "ParticleSystem",
+    "PoseBone",
+    "RigidBodyConstraint",
+    "RigidBodyObject",
     "Scene",
     "SeparationSettings",
     "Settings",

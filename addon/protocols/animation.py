@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from .data import ID
@@ -46,9 +47,15 @@ class FCurve(Protocol):
     def evaluate(self, frame: float) -> float: ...
 
 
+class Keyframe(Protocol):
+    co: Sequence[float]
+    interpolation: str
+
+
 class KeyframePoints(Protocol):
     """`FCurveKeyframePoints`"""
 
+    def __iter__(self) -> Iterator[Keyframe]: ...
     def add(self, count: int) -> None: ...
     def handles_recalc(self) -> None: ...
     def foreach_set(self, name: str, values: object) -> None: ...

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
-from .data import ID
+from .data import ID, Struct
 
 if TYPE_CHECKING:
     from mathutils import Euler, Matrix, Quaternion, Vector
 
-    from .data import Items, Struct
+    from .data import Items
     from .nodes import NodeTree
+    from .physics import FieldSettings, RigidBodyConstraint, RigidBodyObject
     from .scenes import ViewLayer
     from .stored import Body
 
@@ -50,10 +51,29 @@ class ObjectData(MeshData, Protocol):
 class Bone(Protocol):
     name: str
     use_deform: bool
+    length: float
+    matrix_local: Matrix
+
+    def convert_local_to_pose(self, *matrices: Matrix, invert: bool, **above: Matrix) -> Matrix: ...
+
+
+class PoseBone(Struct, Protocol):
+    name: str
+    bone: Bone
+    parent: PoseBone | None
+    constraints: Items[Constraint]
+    rotation_mode: str
+    matrix_basis: Matrix
+
+    def get(self, key: str, default: Sequence[str]) -> Sequence[str]: ...
+    def __getitem__(self, key: str) -> Sequence[str]: ...
+    def __setitem__(self, key: str, value: object) -> None: ...
+    def __delitem__(self, key: str) -> None: ...
+    def __contains__(self, key: str) -> bool: ...
 
 
 class Pose(Protocol):
-    bones: Items[object]
+    bones: Items[PoseBone]
 
 
 class VertexGroup(Protocol):
@@ -72,8 +92,8 @@ class PointCloud(Protocol):
     attributes: Items[Attribute]
 
 
-class Constraint(Protocol):
-    """`ChildOfConstraint`"""
+class Constraint(Struct, Protocol):
+    """`ChildOfConstraint` or `LimitRotationConstraint`"""
 
     name: str
     type: str
@@ -84,6 +104,9 @@ class Constraint(Protocol):
     set_inverse_pending: bool
     show_expanded: bool
     use_rotation_x: bool
+    use_scale_x: bool
+    owner_space: str
+    euler_order: str
     is_override_data: bool
 
 
@@ -125,6 +148,7 @@ class ParticleSystem(Protocol):
 
 class Collection(ID, Protocol):
     objects: Items[Object]
+    all_objects: Items[Object]
     children: Items[Collection]
     children_recursive: list[Collection]
     hide_render: bool
@@ -149,7 +173,9 @@ class Object(ID, Protocol):
     vertex_groups: Items[VertexGroup]
     material_slots: Items[MaterialSlot]
     particle_systems: Items[ParticleSystem]
-    rigid_body: Struct | None
+    rigid_body: RigidBodyObject | None
+    rigid_body_constraint: RigidBodyConstraint | None
+    field: FieldSettings | None
     instance_type: str
     instance_collection: Collection | None
     is_instancer: bool
@@ -165,6 +191,7 @@ class Object(ID, Protocol):
     matrix_basis: Matrix
     matrix_parent_inverse: Matrix
     location: Vector
+    dimensions: Vector
     scale: Vector
     rotation_mode: str
     rotation_euler: Euler
@@ -179,6 +206,7 @@ class Object(ID, Protocol):
     delta_rotation_quaternion: Quaternion
 
     def closest_point_on_mesh(self, point: object) -> tuple[bool, Vector, Vector, int]: ...
+    def keyframe_insert(self, data_path: str, *, frame: float) -> bool: ...
     def find_armature(self) -> Object | None: ...
     def visible_get(self, *, view_layer: ViewLayer = ...) -> bool: ...
     def select_get(self) -> bool: ...

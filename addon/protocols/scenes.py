@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from .data import Items
     from .objects import Collection, Object, ParticleSystem
+    from .physics import RigidBodyWorld
     from .stored import Settings
 
 
@@ -42,6 +43,7 @@ class Scene(ID, Protocol):
     cursor: View3DCursor
     gravity: Vector
     use_gravity: bool
+    rigidbody_world: RigidBodyWorld | None
     frame_start: int
     frame_end: int
     frame_current: int

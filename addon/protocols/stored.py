@@ -40,6 +40,7 @@ class BakeRecord(Struct, Protocol):
     action: Action | None
     slot: str
     carrier: Object | None
+    bone_values: str
 
 
 class Body(Struct, Protocol):
@@ -60,6 +61,12 @@ class Body(Struct, Protocol):
     restitution: float
     groups: Sequence[bool]
     pin_group: str
+    start_asleep: bool
+    air_drag: float
+    birth_speed: float
+    use_glue: bool
+    is_kill_volume: bool
+    rigid_body: str
     is_container: bool
     use_surface: bool
     on_ground: bool
@@ -85,6 +92,7 @@ class Parked(Protocol):
     group: NodeTree | None
     matrix: Sequence[float]
     is_shown: bool
+    bone: str
 
 
 class SeparationSettings(Protocol):

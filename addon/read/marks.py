@@ -38,6 +38,13 @@ def has_target(constraint: Constraint, role: str) -> bool:
     return constraint.name.startswith(CONSTRAINT_NAMES[role])
 
 
+def is_live(constraint: Constraint) -> bool:
+    """Of a bone's constraints: whether it is one that shows a ragdoll's pose."""
+    return constraint.type.startswith("LIMIT") and constraint.name.startswith(
+        CONSTRAINT_NAMES["anchor"]
+    )
+
+
 def constraints_in(obj: Object, role: str) -> list[Constraint]:
     found = (constraint for constraint in obj.constraints if has_target(constraint, role))
     return [constraint for constraint in found if not libraries.is_inherited(obj, constraint)]

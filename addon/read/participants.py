@@ -12,10 +12,13 @@ import numpy as np
 from ..blender import curves, figures, libraries, modifiers
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene, ancestors
+from ..blender.meshes import Mesh
 from ..kernels import es
-from ..protocols import Body, Object
+from ..protocols import Body, Object, Scene
 from ..refusal import Refusal
-from . import fits, marks, rigs, stored
+from . import fits, marks, particles, rigs, stored
+from .direction import hulls, skeletons
+from .direction.directors import Directors
 
 # The settings that the core takes as one value for each row.
 _COLUMNS = {
@@ -34,7 +37,15 @@ _COLUMNS = {
     "plasticity": float,
     "wobble_damping": float,
     "self_collision": bool,
+    "blend_time": float,
+    "start_asleep": bool,
+    "air_drag": float,
+    "use_glue": bool,
+    "glue_strength": float,
+    "joint_friction": float,
+    "birth_speed": float,
 }
+FREE_KINDS = "RAGDOLL", "SOFT", "RIGID"
 
 
 @dataclass
@@ -42,13 +53,15 @@ class Member:
     uid: int
     name: str
     shape: str  # 'WHOLE', 'BONES' or 'INSTANCES'
-    role: str  # 'RIGID', 'SOFT' or 'PINNED', as it acts here
+    role: str  # 'RIGID', 'SOFT', 'RAGDOLL' or 'PINNED', as it acts here while it is not held
     root: int  # the object that moves it: its armature, or itself
     leader: int  # the member that it moves with, or its own number
     tags: list[str] = field(default_factory=list)
     has_triangles: bool = False  # whether the core gets its mesh too
     is_enclosed: bool = False
     is_keyed: bool = False  # whether its settings have keys or drivers
+    is_pouring: bool = False  # whether even its first instances must wait for room
+    is_handed: bool = False  # whether its kind has, so that it may be held for a while
     options: fits.Options | None = None  # for sources of an instancer that have no fit yet
 
     @property
@@ -74,9 +87,33 @@ class Guests(NamedTuple):
 NO_GUESTS = Guests({}, {})
 
 
+def keyed_kind(settings: Body) -> str:
+    """If its kind has keys or a driver: what it is while it is free, on whichever frame we ask."""
+    if not settings.id_data.animation_data:
+        return ""
+    numbers = curves.keyed_numbers(settings.id_data, f"{settings.path_from_id()}.kind")
+    if numbers is None:
+        return "RAGDOLL" if settings.shape == "BONES" else "RIGID"
+    items = settings.bl_rna.properties["kind"].enum_items
+    kinds = {item.identifier for item in items if item.value in numbers}
+    return next((kind for kind in FREE_KINDS if kind in kinds), "")
+
+
+def is_blenders(scene: Scene, obj: Object) -> bool:
+    """Whether Blender's own rigid bodies move it."""
+    body, world = obj.rigid_body, scene.rigidbody_world
+    if not (body and world and world.enabled and body.type == "ACTIVE"):
+        return False
+    return "rigid_body.kinematic" in curves.animated_paths(obj) or (
+        body.enabled and not body.kinematic
+    )
+
+
 def _role(obj: Object, kind: str, shape: str, simulating: bool, one_off: bool) -> str:
-    if kind == "PINNED" or libraries.is_linked(obj) or (simulating and shape == "BONES"):
+    if kind == "PINNED" or libraries.is_linked(obj):
         return "PINNED"
+    if simulating and shape == "BONES":
+        return "RAGDOLL" if kind == "RAGDOLL" and not one_off else "PINNED"
     is_soft = kind == "SOFT" and shape == "WHOLE" and obj.type != "EMPTY"
     return "SOFT" if simulating and is_soft and not one_off else "RIGID"
 
@@ -124,7 +161,9 @@ class Participants:
         scene = evaluated.scene
         stored.check_versions([scene, *scene.objects])
         present = set(evaluated.present().tolist())
-        objects = (obj for uid, obj in evaluated.objects.items() if uid in present)
+        objects = [obj for uid, obj in evaluated.objects.items() if uid in present]
+        is_shot = simulating and not one_off
+        self.directors = Directors.among(evaluated, objects) if is_shot else Directors()
         found = [
             (obj, stored.settings_of(scene, obj), stored.fit_of(scene, obj))
             for obj in objects
@@ -132,17 +171,22 @@ class Participants:
         ]
         # By name, so that a result does not depend on the order in the outliner. Instancers last.
         found.sort(key=lambda item: (item[2].shape == "INSTANCES", item[0].name_full))
-        bodies = [item for item in found if item[1].kind != "COLLIDER"]
+        keyed = {} if one_off else {obj: keyed_kind(settings) for obj, settings, _ in found}
+        kinds = {obj: keyed.get(obj) or settings.kind for obj, settings, _ in found}
+        bodies = [item for item in found if kinds[item[0]] != "COLLIDER"]
         is_crowd = scene.ellipsim.mode == "CROWD" and not one_off
         whole = (obj for obj, _, fit in bodies if is_crowd and fit.shape == "WHOLE")
         holders = figures.holders(obj for obj in whole if not marks.users_constraints(obj))
         self.members: list[Member] = []
         for number, (obj, settings, fit) in enumerate(bodies):
-            role = _role(obj, settings.kind, fit.shape, simulating, one_off)
+            role = _role(obj, kinds[obj], fit.shape, simulating, one_off)
             armature = (rigs.armature_of(obj) if len(obj.modifiers) else None) or holders.get(obj)
             is_rig = role != "SOFT" and fit.shape != "INSTANCES"
             root = armature if is_rig and armature and armature.session_uid in present else obj
-            role = "PINNED" if held(root) or libraries.is_linked(root) else role
+            is_held = (
+                held(root) or libraries.is_linked(root) or (is_shot and is_blenders(scene, obj))
+            )
+            role = "PINNED" if is_held or (role == "RAGDOLL" and root == obj) else role
             member = Member(obj.session_uid, obj.name, fit.shape, role, root.session_uid, number)
             is_surface = obj in guests.bodies or (fit.fit.mode == "SURFACE" and not fit.is_edited)
             member.has_triangles = (
@@ -150,7 +194,9 @@ class Participants:
             )
             member.is_enclosed = fit.fit.mode == "ENCLOSE" and not fit.is_edited
             member.is_keyed = _is_keyed(settings)
+            member.is_handed = is_shot and bool(keyed[obj]) and role != "PINNED"
             if fit.shape != "WHOLE":
+                member.is_pouring = is_shot and particles.pours(obj)
                 member.tags, member.options = stored.tags_of(fit), fits.Options.of(fit.fit)
             self.members.append(member)
         self.settings = {
@@ -158,7 +204,14 @@ class Participants:
             for name, kind in _COLUMNS.items()
             if simulating or name in ("mass", "density")
         }
+        self.settings["held"] = np.zeros(len(bodies), bool)
         self._join_rigs()
+        self.skeletons = {
+            number: skeletons.of(evaluated.objects[member.root])
+            for number, member in enumerate(self.members)
+            if member.role == "RAGDOLL" and member.leader == number
+        }
+        self.hulls: dict[int, dict[str, Mesh]] = {}  # of each mesh of a ragdoll, by bone
         self.left_behind: dict[int, str] = {}  # for a body, what shapes it and cannot go along
         self.carried = self._carried_objects(evaluated)
         self._carry_controllers(evaluated, present - {obj.session_uid for obj, _, _ in found})
@@ -167,9 +220,9 @@ class Participants:
         for member in self.members:
             member.has_triangles &= member.leader not in bare  # or part of a body would not count
         self.colliders = [
-            Collider(obj.session_uid, obj.name, settings.kind == "COLLIDER", settings.is_container)
+            Collider(obj.session_uid, obj.name, kinds[obj] == "COLLIDER", settings.is_container)
             for obj, settings, fit in found
-            if (settings.kind == "COLLIDER" or (fit.shape == "INSTANCES" and settings.use_surface))
+            if (kinds[obj] == "COLLIDER" or (fit.shape == "INSTANCES" and settings.use_surface))
             and self.carrier_of(obj) is None
         ]
         self.colliders += [
@@ -180,11 +233,15 @@ class Participants:
         self.local, self.counts = _ellipsoids([(obj, fit) for obj, _, fit in bodies], guests)
 
     def _join_rigs(self) -> None:
-        """The meshes of one armature, or one figure, are one body, pinned if any of them is."""
-        first: dict[int, int] = {}
+        """The meshes of one armature, or one figure, are one body, pinned if any of them is.
+
+        But one that is a ragdoll makes a ragdoll of them all.
+        """
+        limp = [(m.root, n) for n, m in enumerate(self.members) if m.role == "RAGDOLL"]
+        first, ragdolls = dict(reversed(limp)), {root for root, _ in limp}
         for number, member in enumerate(self.members):
             member.leader = first.setdefault(member.root, number)
-            if member.role == "PINNED":
+            if member.role == "PINNED" and member.root not in ragdolls:
                 self.members[member.leader].role = "PINNED"
         for member in self.members:
             member.role = self.members[member.leader].role
@@ -242,13 +299,19 @@ class Participants:
             member.has_triangles = True
         return is_coarse
 
-    def with_role(self, role: str) -> Array:
-        return np.array([member.role == role for member in self.members], dtype=bool)
+    def read_hulls(self, evaluated: EvaluatedScene) -> None:
+        """Fill in `hulls`. It changes modifiers for a while, so it is not for drawing."""
+        for number, member in enumerate(self.members):
+            if member.role == "RAGDOLL" and member.shape == "BONES":
+                self.hulls[number] = hulls.of(evaluated, evaluated.objects[member.uid])
+
+    def with_role(self, *roles: str) -> Array:
+        return np.array([member.role in roles for member in self.members], dtype=bool)
 
     def uids(self) -> list[int]:
         roots = {member.root for member in self.members}
         return sorted(
-            {*roots, *self.carried}
+            {*roots, *self.carried, *self.directors.uids()}
             | {m.uid for m in self.members}
             | {c.uid for c in self.colliders}
         )

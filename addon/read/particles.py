@@ -51,6 +51,12 @@ def copies_of(scene: Scene, emitter: Object) -> list[Object]:
     return [obj for obj in scene.objects if obj.ellipsim.emitter == emitter]
 
 
+def pours(obj: Object) -> bool:
+    """Whether it is an emitter of ours, or a copy of particles that change with time."""
+    roles = set(map(marks.role_of, obj.modifiers))
+    return "pour" in roles or ("points" in roles and "frame" in obj.data.attributes)
+
+
 def digest_of(scene: Scene, system: ParticleSystem) -> str:
     """Tells that a copy is out of date."""
     settings = system.settings

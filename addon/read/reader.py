@@ -15,7 +15,9 @@ from ..kernels import es
 from ..refusal import Refusal
 from . import fits, instances, particles, rigs
 from .deformation import Deformation
-from .participants import Collider, Member, Participants, current_settings
+from .direction import skeletons
+from .direction.directors import NO_DIRECTION
+from .participants import FREE_KINDS, Collider, Member, Participants, current_settings
 from .snapshot import (
     ID_SHIFT,
     MEMBER_SHIFT,
@@ -88,6 +90,7 @@ class Reader:
         self._instanced: dict[int, _Rows] = {}
         self._copies: dict[int, particles.Copy | None] = {}
         self._colliders: dict[int, PlacedCollider] = {}
+        self._direction, self._ragdolls = NO_DIRECTION, dict[int, skeletons.Pose]()
 
     def read(
         self,
@@ -127,6 +130,13 @@ class Reader:
         for collider in self.participants.colliders if colliders else ():
             if is_due(collider.uid):
                 self._colliders[collider.uid] = placed(evaluated, collider)
+        if colliders:
+            self._direction = self._direction.renewed(
+                evaluated, self.participants.directors, changing
+            )
+        for number in self.participants.skeletons:
+            armature = evaluated.objects[self.participants.members[number].root]
+            self._ragdolls[number] = skeletons.pose_of(evaluated, armature)
         return self._joined(matrices, self._settings(evaluated))
 
     def rows_of(self, number: int) -> slice:
@@ -139,8 +149,11 @@ class Reader:
         columns = {name: column.copy() for name, column in self.participants.settings.items()}
         for number, uid in self._keyed:
             settings = current_settings(evaluated, uid)
+            is_held = (
+                self.participants.members[number].is_handed and settings.kind not in FREE_KINDS
+            )
             for name, column in columns.items():
-                column[number] = getattr(settings, name)
+                column[number] = is_held if name == "held" else getattr(settings, name)
         return columns
 
     def _own_triangles(self) -> Triangles:
@@ -187,6 +200,9 @@ class Reader:
             origins=origins[:, :3, 3].astype(np.float32),
             colliders=list(self._colliders.values()),
             triangles=joined_triangles([share.triangles for share in shares], firsts),
+            spaces=self._objects[: len(self.participants.members)].copy(),
+            poses=dict(self._ragdolls),
+            direction=self._direction,
         )
 
     def _shape(self, number: int, member: Member, mesh: Mesh) -> Array:

@@ -13,6 +13,8 @@ import numpy as np
 from ..blender.bulk import Array
 from ..blender.meshes import Mesh
 from ..kernels import es
+from .direction.directors import Direction
+from .direction.skeletons import Pose
 
 # A key is the member's number, then a 32-bit id within the member, then the row within that.
 MEMBER_SHIFT, ID_SHIFT = 44, 12
@@ -67,6 +69,9 @@ class Snapshot(NamedTuple):
     origins: Array  # for each carried object
     colliders: list[PlacedCollider]
     triangles: Triangles
+    spaces: Array  # for each member, its object's matrix
+    poses: dict[int, Pose]  # for each member that leads a ragdoll
+    direction: Direction
 
     def only(self, chosen: Array) -> Snapshot:
         """With the rows of a mask."""

@@ -18,7 +18,7 @@ from ..protocols import BakeRecord, Body, Object, Scene, Settings
 from ..refusal import Refusal
 from . import entries
 
-VERSION = 2
+VERSION = 3
 
 # Stored values are float32, so an enclosing radius grows by this much of its distance and size.
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
@@ -47,6 +47,14 @@ SETTINGS = (
     "on_ground",
     "priority",
     "is_ground",
+    "blend_time",
+    "start_asleep",
+    "air_drag",
+    "use_glue",
+    "glue_strength",
+    "joint_friction",
+    "birth_speed",
+    "is_kill_volume",
 )
 
 _FIELDS = {"center": 3, "radii": 3, "rotation": 4}
@@ -130,6 +138,8 @@ def forget(scene: Scene, obj: Object) -> None:
 
 
 def takes_part(scene: Scene, obj: Object) -> bool:
+    if obj.ellipsim.is_kill_volume:
+        return False
     if len(fit_of(scene, obj).ellipsoids):
         return True
     return settings_of(scene, obj).kind == "COLLIDER" and obj.type != "EMPTY"

@@ -47,6 +47,8 @@ def _bounds(evaluated: EvaluatedScene, objects: Sequence[Object], axes: Array) -
 
 def is_seen(evaluated: EvaluatedScene, obj: Object) -> bool:
     """Whether it has a surface that one sees, unlike a cutter or a cage."""
+    if obj.ellipsim.is_kill_volume:
+        return False
     if not has_surface(obj) or (obj.display_type in ("WIRE", "BOUNDS") and obj.hide_render):
         return False
     return obj.visible_get(view_layer=evaluated.view_layer)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +50,18 @@ def after(rows: Array, earlier: Array) -> Array:
     )
 
 
+class Bones(NamedTuple):
+    matrices: Array  # (n, 4, 4) in the armature's space
+    is_animated: bool  # whether they are just what its own animation gives
+
+
 class Motion(NamedTuple):
     keys: Array  # the snapshot's body keys
     rows: Array  # (bodies, 10) in float32, which is all that Blender can show
     origins: Array  # of the carried objects, where their animation puts them
     stats: Stats = Stats()
+    hidden: Array = np.empty(0, np.int64)  # the keys of bodies that wait to be born, or were killed
+    poses: Mapping[int, Bones] = MappingProxyType({})  # of ragdolls, by their armatures' uids
 
     @staticmethod
     def between(path: Snapshot, posed: es.Ellipsoids, places: Array | None, stats: Stats) -> Motion:
@@ -77,6 +86,10 @@ class Motion(NamedTuple):
         rows[present] = np.hstack([pivots, targets, turns])
         return Motion(path.body_keys, rows, path.origins, stats)
 
+    def of_member(self, span: slice) -> tuple[Array, Array, Array]:
+        """The keys, the rows, and which are hidden."""
+        return self.keys[span], self.rows[span], np.isin(self.keys[span], self.hidden)
+
     def span(self, member: int) -> slice:
         """The rows of one member."""
         return slice(*self.spans(np.array([member]))[:, 0])
@@ -94,4 +107,9 @@ class Motion(NamedTuple):
         rows = self.rows + np.float32(fraction) * (ends - self.rows)
         rows[:, TURN] /= np.linalg.norm(rows[:, TURN], axis=1, keepdims=True)
         origins = self.origins + np.float32(fraction) * (later.origins - self.origins)
-        return self._replace(rows=rows, origins=origins)
+        poses = {
+            uid: Bones(own + fraction * (end - own), is_own and is_end)
+            for uid, (own, is_own) in self.poses.items()
+            for end, is_end in [later.poses[uid]]
+        }
+        return self._replace(rows=rows, origins=origins, poses=poses)

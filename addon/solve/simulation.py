@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,10 @@ from ..protocols import Settings
 from ..read.participants import Participants
 from ..read.snapshot import Snapshot
 from ..refusal import Refusal
-from .motion import Motion, Stats
+from .colliders import Colliders
+from .direction import poses
+from .direction.constraints import Constraints
+from .motion import Bones, Motion, Stats
 from .population import Population
 from .skins import Binding
 
@@ -67,8 +71,16 @@ class Simulation:
             sleep=options.sleep,
         )
         self._population = Population(
-            self.world, participants, bindings, options.least_spin_drag, options.upright
+            self.world,
+            participants,
+            bindings,
+            options.least_spin_drag,
+            options.upright,
+            Colliders(participants).of,
         )
+        self.weights: Mapping[str, float] = {}  # of each kind of field; it may be set between steps
+        self._made: dict[int, tuple[Mesh, es.TriangleMesh]] = {}  # of each field and kill volume
+        self._constraints: Constraints | None = None
         self._last: Snapshot | None = None
         self._places = np.empty(0, np.int64)  # where the last snapshot's rows are among the poses
         self._colliders: dict[int, tuple[int, Mesh]] = {}  # handles, and meshes as they stand
@@ -100,6 +112,47 @@ class Simulation:
                 )
                 self._colliders[number] = handle, mesh
 
+    def _mesh(self, uid: int, mesh: Mesh) -> es.TriangleMesh:
+        if uid not in self._made or self._made[uid][0] is not mesh:
+            self._made[uid] = mesh, es.TriangleMesh(mesh.vertices, mesh.triangles)
+        return self._made[uid][1]
+
+    def _fields(self, now: Snapshot) -> list[es.Field]:
+        return [
+            es.Field(
+                field.kind,
+                mesh=self._mesh(uid, field.mesh) if field.mesh else None,
+                weight=self.weights.get(field.kind, 1.0),
+                **field.options,  # type: ignore[arg-type]
+            )
+            for uid, field in now.direction.fields.items()
+            if field
+        ]
+
+    def _centers(self) -> Array:
+        """For each of the world's rows, that of its body."""
+        e = self.world.ellipsoids
+        return poses.means(self._population.rows.groups, e.centers, e.volumes)
+
+    def _kill(self, now: Snapshot, before: Array) -> bool:
+        """Says whether a body has entered a kill volume."""
+        rows, after = self._population.rows, self._centers()
+        is_in = np.zeros(len(after), bool)
+        for uid, mesh in now.direction.kill_volumes.items():
+            is_in |= es.entering(before, after, self._mesh(uid, mesh))
+        is_in &= ~now.settings["held"][rows.members]
+        is_in &= self._participants.with_role("RIGID", "SOFT")[rows.members]
+        self._population.kill(rows.groups[is_in])
+        return bool(is_in.any())
+
+    def _bones(self, now: Snapshot, dt: float) -> dict[int, Bones]:
+        found = {}
+        for ragdoll in self._population.ragdolls:
+            own = ragdoll.pose(self.world, self._population.rows.keys, now, dt)
+            matrices = now.poses[ragdoll.number].bones if own is None else own
+            found[ragdoll.armature] = Bones(matrices.astype(np.float32), own is None)
+        return found
+
     def _advance(self, dt: float, frame: int) -> None:
         try:
             self.world.step(dt)
@@ -116,15 +169,26 @@ class Simulation:
         What comes or goes does so at that moment, and so after the step.
         """
         began, is_news = time.perf_counter(), now is not self._last
+        is_news |= self._population.is_expecting
         if self._last is not None:
             if is_news:
                 self._aim_colliders(now)
-                self._population.aim_pinned(now)
+                self._population.aim_pinned(now, dt)
+            self.world.fields = self._fields(now)
+            before = self._centers() if now.direction.kill_volumes else None
             self._advance(dt, frame)
+            is_news |= before is not None and self._kill(now, before)
         if is_news:
             self._follow_colliders(now)
-            self._population.follow(now)
+            self._constraints = self._constraints or Constraints(
+                self.world, self._participants, now
+            )
+            self._constraints.note_breaks()
+            self._population.follow(now, dt)
+            self._constraints.follow(now, self._population.rows.keys)
             self._last, self._places = now, bulk.find(self._population.keys, now.keys)
+        bones = self._bones(now, dt)
         found, seconds = self.world.stats, time.perf_counter() - began
         stats = Stats(found.pairs, found.mean_iterations, found.overlaps_left, seconds)
-        return Motion.between(now, self._population.poses, self._places, stats)
+        moved = Motion.between(now, self._population.poses, self._places, stats)
+        return moved._replace(hidden=self._population.hidden(now), poses=bones)

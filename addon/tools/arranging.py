@@ -14,7 +14,7 @@ from ..kernels import es
 from ..playback import live
 from ..protocols import Context, Object, Scene
 from ..read import marks, stored
-from ..read.participants import NO_GUESTS, Guests, Participants
+from ..read.participants import FREE_KINDS, NO_GUESTS, Guests, Participants
 from ..read.reader import Reader
 from ..read.snapshot import Snapshot
 from ..refusal import Refusal
@@ -123,7 +123,7 @@ def separate(context: Context, options: separation.Options, only_selected: bool)
     yield from kernels.ready("collision")
     grounded = {obj for obj in scene.objects if scattering.is_grounded(scene, obj)}
     bodies = (obj for obj in scene.objects if obj not in grounded and stored.takes_part(scene, obj))
-    has_others = any(stored.settings_of(scene, obj).kind in ("RIGID", "SOFT") for obj in bodies)
+    has_others = any(stored.settings_of(scene, obj).kind in FREE_KINDS for obj in bodies)
     slid, count, objects, stats, crossing = scattering.Slid(0, [], 0), 0, list[Object](), Stats(), 0
     with live.at_rest(scene):
         evaluated = EvaluatedScene(scene, layer)

@@ -25,6 +25,7 @@ from ..refusal import Refusal
 from ..write import display, scatters, tables
 from ..write import fitted as storing
 from ..write import particles as copies
+from . import taking_over
 
 CAPPED = "{}: the cap on the count stopped the fit short. Raise the Count or the Tolerance."
 
@@ -62,9 +63,11 @@ def _task(
 
 
 def _hidden_sources(evaluated: EvaluatedScene, obj: Object) -> list[Mesh]:
-    """The sources of copied particles, none of which need be born yet."""
+    """The sources of an emitter or of copied particles, none of which need be born yet."""
     groups = (
-        modifier.node_group for modifier in obj.modifiers if marks.role_of(modifier) == "points"
+        modifier.node_group
+        for modifier in obj.modifiers
+        if marks.role_of(modifier) in ("points", "pour")
     )
     infos = (node for group in groups for node in group.nodes if node.type == "OBJECT_INFO")
     sources = filter(None, (node.inputs["Object"].default_value for node in infos))
@@ -160,11 +163,13 @@ def convert(
                 mesh = None if task.shape == "INSTANCES" else task.meshes[0]
                 storing.store(scene, task.obj, task.shape, task.fitted, task.tags, mesh, options)
                 stored.settings_of(scene, task.obj, create=True)
+        taken = taking_over.take_over(scene, [task.obj for task in tasks if task.fitted])
     if not (count := sum(bool(task.fitted) for task in tasks)):
         raise Refusal("\n".join(skipped))
     if capped := [t.obj.name for t in tasks if any(fit.figures.is_capped for fit in t.fitted)]:
         skipped.append(CAPPED.format(listed(capped)))
-    return Outcome(f"Converted {counted(count, 'object')}", tuple(skipped))
+    over = f", and took over {counted(len(taken), 'rigid body', 'rigid bodies')}" * bool(taken)
+    return Outcome(f"Converted {counted(count, 'object')}{over}", tuple(skipped))
 
 
 def refit(context: Context, objects: list[Object]) -> Job[Outcome]:
@@ -188,12 +193,14 @@ def refit(context: Context, objects: list[Object]) -> Job[Outcome]:
 def remove(scene: Scene, objects: list[Object]) -> Outcome:
     made = [copy for obj in objects for copy in particles.copies_of(scene, obj)]
     bodies = [o for o in dict.fromkeys(objects + made) if stored.takes_part(scene, o)]
-    if baked := next((obj for obj in bodies if record.id_of(scene, obj)), None):
+    moved = [*bodies, *filter(None, map(rigs.armature_of, bodies))]
+    if baked := next((obj for obj in moved if record.id_of(scene, obj)), None):
         raise Refusal(f"'{baked.name}' is baked. Clear the bake first.")
     with live.at_rest(scene):
-        display.detach(bodies)
+        display.detach(moved)
         tables.remove(bodies, "separate")
         scatters.restore([obj for obj in bodies if not libraries.is_linked(obj)])
+        taking_over.hand_back(scene, bodies)
         for obj in bodies:
             stored.forget(scene, obj)
             if obj.ellipsim.emitter and not libraries.is_linked(obj):

@@ -10,7 +10,7 @@ from ..protocols import Context, Object
 from ..read import fits, stored, surroundings
 from ..read.conditions import Conditions
 from ..refusal import Refusal
-from . import arranging, conversion, softness
+from . import arranging, conversion, softness, taking_over
 
 # For each job: the mode of its fit, the kind of its bodies, and what they are called.
 _JOBS = {
@@ -33,6 +33,7 @@ def set_up(context: Context, selection: list[Object], job: str, preset: str) -> 
         if not found.props:
             raise Refusal("Select the meshes that are to fall.")
         rooms = [surroundings.encloses(evaluated, obj, found.props) for obj in found.surroundings]
+    blenders = {obj for obj in found.props if obj.rigid_body}
     plain = [obj for obj in found.props if not stored.fit_of(scene, obj).is_edited]
     warnings: tuple[str, ...] = ()
     if plain:
@@ -42,12 +43,16 @@ def set_up(context: Context, selection: list[Object], job: str, preset: str) -> 
         ).warnings
     bodies = [obj for obj in found.props if stored.takes_part(scene, obj)]
     for obj in bodies:
-        stored.settings_of(scene, obj, create=True).kind = kind
+        settings = stored.settings_of(scene, obj, create=True)
+        if obj not in blenders or settings.kind == "RIGID":  # what was passive or animated stays so
+            settings.kind = kind
     if job == "SOFT":
         softness.apply(scene, bodies, preset)
     for obj, is_room in zip(found.surroundings, rooms, strict=True):
         settings = stored.settings_of(scene, obj, create=True)
         settings.kind, settings.is_container = "COLLIDER", is_room
+        if obj.rigid_body:
+            taking_over.copy_settings(scene, obj)
     scene.ellipsim.mode = "SIMULATE"
     summary = f"Set up {counted(len(bodies), *noun)}"
     if names := [obj.name for obj in found.surroundings]:

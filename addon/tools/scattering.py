@@ -16,7 +16,7 @@ from ..kernels import es
 from ..playback import live
 from ..protocols import Object, Scene
 from ..read import grounds, reader, stored
-from ..read.participants import Participants
+from ..read.participants import FREE_KINDS, Participants
 from ..read.reader import Reader
 from ..refusal import Refusal
 from ..solve import scatters as solving
@@ -31,9 +31,7 @@ class Slid(NamedTuple):
 
 def is_grounded(scene: Scene, obj: Object) -> bool:
     settings = stored.settings_of(scene, obj)
-    return (
-        settings.on_ground and settings.kind in ("RIGID", "SOFT") and stored.takes_part(scene, obj)
-    )
+    return settings.on_ground and settings.kind in FREE_KINDS and stored.takes_part(scene, obj)
 
 
 def _own(scene: Scene) -> list[Object]:

@@ -1,5 +1,6 @@
 """Set-up warnings: what is wrong, and how to mend it."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -13,27 +14,28 @@ from ..playback import live, view
 from ..protocols import Context, Object, Scene
 from ..read import instances, particles, rigs, snapshot, staleness, stored
 from ..read.conditions import Conditions
-from ..read.participants import Participants
+from ..read.participants import Participants, is_blenders, keyed_kind
 from ..read.surfaces import Surfaces
 from ..refusal import Refusal
 from ..write import fitted, scatters
+from . import shot_warnings
 
 _STANDARD_GRAVITY = 9.81
+_MOST_NAMED = 5  # directors at a time, as a wall may have a thousand constraints
 
 
-def _of_shape(scene: Scene, obj: Object) -> Iterator[str]:
+def _of_shape(scene: Scene, obj: Object, is_limp: bool) -> Iterator[str]:
     settings, body = stored.settings_of(scene, obj), stored.fit_of(scene, obj)
-    is_simulated = scene.ellipsim.mode == "SIMULATE"
+    is_simulated, kind = scene.ellipsim.mode == "SIMULATE", keyed_kind(settings) or settings.kind
     if body.shape == "BONES":
         armature = rigs.armature_of(obj)
         if not armature or any(tag not in armature.pose.bones for tag in stored.tags_of(body)):
             yield "{}: a bone of its ellipsoids is gone or renamed. Convert it again."
-        elif is_simulated and settings.kind != "PINNED":
-            yield (
-                "{}: a rig keeps to its animation in Simulate. Convert it without By Bone to "
-                "drop it."
-            )
-    elif is_simulated and settings.kind == "SOFT":
+        elif is_simulated and kind not in ("PINNED", "RAGDOLL") and not is_limp:
+            yield "{}: a rig keeps to its animation in Simulate. Make it a Ragdoll to drop it."
+    elif is_simulated and kind == "RAGDOLL":
+        yield "{}: a ragdoll needs an armature. Give it one, and Convert it By Bone."
+    elif is_simulated and kind == "SOFT":
         if body.shape == "INSTANCES" or obj.type == "EMPTY":
             yield "{}: instances cannot deform, so they are rigid. Make them real to be soft."
         elif len(body.ellipsoids) < 4 or (body.fit.mode == "SURFACE" and not body.is_edited):
@@ -73,11 +75,13 @@ def _of_object(scene: Scene, participants: Participants, obj: Object) -> Iterato
         leaders = participants.carried
         if leaders.get(obj.session_uid, leaders[carrier]) != leaders[carrier] or kind == "SOFT":
             yield "{}: a body moves on its own, not with its parent. Make it Pinned to ride along."
-    if obj.rigid_body and kind != "PINNED" and is_on:
-        yield "{}: Blender's rigid body moves it too. Remove that, or make it Pinned."
+    if is_blenders(scene, obj) and kind != "PINNED" and scene.ellipsim.mode == "SIMULATE":
+        yield "{}: Blender's rigid body moves it, so it acts as pinned. Convert it to take over."
     if obj.session_uid in participants.left_behind:
         yield "{}: a modifier shapes it by an object that stays behind. Apply the modifier."
-    yield from _of_shape(scene, obj)
+    limp = {participants.members[number].root for number in participants.skeletons}
+    armature = rigs.armature_of(obj) if limp else None
+    yield from _of_shape(scene, obj, bool(armature and armature.session_uid in limp))
 
 
 def _of_objects(evaluated: EvaluatedScene, participants: Participants) -> Iterator[str]:
@@ -114,7 +118,8 @@ def _of_scene(scene: Scene, participants: Participants) -> Iterator[str]:
     if settings.mode != "SIMULATE":
         return
     falls = scene.use_gravity and any(scene.gravity)
-    if falls and not participants.colliders and not participants.with_role("PINNED").any():
+    has_ground = participants.colliders or participants.with_role("PINNED").any()
+    if falls and not (has_ground or participants.directors.uids()):
         yield "There is nothing to land on. Make a floor's kind Collider."
     scale = scene.unit_settings.scale_length if scene.unit_settings.system != "NONE" else 1
     if falls and abs(scale - 1) > 1e-6 and abs(scene.gravity.length - _STANDARD_GRAVITY) < 1e-3:
@@ -140,7 +145,10 @@ def _set_up(context: Context) -> list[str]:
     except Refusal as refusal:
         return [str(refusal)]
     evaluated = EvaluatedScene(scene, context.view_layer)
-    return [*_of_scene(scene, participants), *_of_objects(evaluated, participants)]
+    found = [*_of_scene(scene, participants), *_of_objects(evaluated, participants)]
+    if scene.ellipsim.mode == "SIMULATE":
+        found += itertools.islice(shot_warnings.found(evaluated, participants), _MOST_NAMED)
+    return found
 
 
 def _of_motion(scene: Scene) -> Iterator[str]:

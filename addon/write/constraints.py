@@ -5,7 +5,7 @@ own. With an anchor at the origin as the target, that matrix is the live motion.
 
 Blender's move and turn tools work backwards through a Child Of that has all three location axes, so
 they would change the start pose along turned axes. Hence three constraints, none with all: a turn
-about the object's origin, a shift in X and Y, and one in Z. They have the same matrix.
+and a scale about the object's origin, a shift in X and Y, and one in Z. They have the same matrix.
 """
 
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ from ..read.marks import MARK
 
 _ANCHOR = ".Ellipsim Anchor"
 _CHANNELS = [f"use_{kind}_{axis}" for kind in ("location", "rotation", "scale") for axis in "xyz"]
-_LIVE = {"": _CHANNELS[3:6], " XY": _CHANNELS[:2], " Z": _CHANNELS[2:3]}  # name ending, channels
+_LIVE = {"": _CHANNELS[3:], " XY": _CHANNELS[:2], " Z": _CHANNELS[2:3]}  # name ending, channels
 
 STILL = np.eye(4, dtype=np.float32).ravel()
 
@@ -53,7 +53,7 @@ def attach(objects: Iterable[Object]) -> None:
         target = target or _new_anchor()
         found = marks.constraints_in(obj, "anchor")
         is_whole = len(found) == len(_LIVE) and all(c.target == target and c.enabled for c in found)
-        if is_whole and found == obj.constraints[-len(_LIVE) :] and found[0].use_rotation_x:
+        if is_whole and found == obj.constraints[-len(_LIVE) :] and found[0].use_scale_x:
             continue
         for constraint in found:
             obj.constraints.remove(constraint)

@@ -8,11 +8,15 @@ from ..blender import bulk
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
 from ..protocols import Modifier, Object
-from ..read import marks
+from ..read import marks, stored
 from ..read.participants import Participants
 from ..solve import motion, skins
 from ..solve.motion import Motion
-from . import constraints, skin_tables, tables
+from . import bones, constraints, skin_tables, tables
+
+# The scale of an object that is not to be seen. Disabling it would take it out of the simulation's
+# input, and zero would leave no inverse.
+VANISHED = 1e-6
 
 
 class Carried:
@@ -30,6 +34,9 @@ class Carried:
     def rows(self, moved: Motion) -> Array:
         return np.asarray(moved.rows[moved.spans(self.members)[0]])
 
+    def hidden(self, moved: Motion) -> Array:
+        return np.isin(moved.keys[moved.spans(self.members)[0]], moved.hidden)
+
     def _undone(self, matrices: Array) -> Array:
         return np.linalg.inv(matrices[self.carriers[self.is_child]])
 
@@ -46,6 +53,7 @@ class Carried:
         matrices[:, :3, 3] = (
             np.einsum("nij,nj->ni", change[:, :3, :3], moved.origins) + change[:, :3, 3]
         )
+        matrices[self.hidden(moved), :3, :3] *= VANISHED
         return matrices
 
     def before_parents(self, matrices: Array) -> Array:
@@ -59,6 +67,7 @@ def hide(objects: Iterable[Object]) -> None:
     """Put objects back on their own animation, whichever scene moved them."""
     for obj in objects:
         constraints.hide(obj)
+        bones.hide(obj)
         for modifier in marks.modifiers_in(obj, "live"):
             if modifier.show_viewport or modifier.show_render:
                 modifier.show_viewport = modifier.show_render = False
@@ -67,6 +76,7 @@ def hide(objects: Iterable[Object]) -> None:
 def detach(objects: Iterable[Object]) -> None:
     objects = list(objects)
     constraints.detach(objects)
+    bones.detach(objects)
     tables.remove(objects, "live")
     constraints.release_anchors()
 
@@ -83,7 +93,9 @@ class Display:
         self.carried = Carried(evaluated, participants)
         self._in_nodes = {m.uid: n for n, m in enumerate(participants.members) if m.is_in_nodes}
         self._written = np.tile(constraints.STILL, (len(self.carried.uids), 1))
-        self._shown: dict[int, Array] = {}
+        self._shown: dict[int, tuple[Array, ...]] = {}
+        self._armatures = {participants.members[number].root for number in participants.skeletons}
+        bones.detach(obj for uid, obj in evaluated.objects.items() if uid not in self._armatures)
         others = (obj for uid, obj in evaluated.objects.items() if uid not in participants.carried)
         constraints.detach(others)
         constraints.attach(evaluated.objects[uid] for uid in participants.carried)
@@ -110,7 +122,8 @@ class Display:
         """A duplicated object shares its original's table, and needs its own."""
         table = tables.input_of(modifier, "Table")
         is_own = table and table.users == 1 and modifier.node_group.users == 1
-        return bool(is_own and tables.input_of(modifier, "Skin") == skin)
+        is_current = modifier.node_group.get("ellipsim_format") == stored.VERSION
+        return bool(is_own and is_current and tables.input_of(modifier, "Skin") == skin)
 
     def _carry(self, evaluated: EvaluatedScene, wanted: Array) -> bool:
         changed = np.flatnonzero((wanted != self._written).any(axis=1))
@@ -128,6 +141,7 @@ class Display:
         self._carry(evaluated, wanted)
         hidden = [uid for uid in self._shown if only is None or uid in only]
         hide(evaluated.objects[uid] for uid in hidden)
+        hide(evaluated.objects[uid] for uid in self._armatures if only is None or uid in only)
         for uid in hidden:
             del self._shown[uid]
 
@@ -137,12 +151,17 @@ class Display:
             self._carry(evaluated, matrices.transpose(0, 2, 1).reshape(-1, 16).astype(np.float32))
         spans = moved.spans(np.array(list(self._in_nodes.values()), dtype=np.int64))
         for uid, (begin, end) in zip(self._in_nodes, spans.T, strict=True):
-            rows = moved.rows[begin:end]
-            if uid in self._shown and np.array_equal(self._shown[uid], rows):
+            frame = moved.of_member(slice(begin, end))
+            if uid in self._shown and all(map(np.array_equal, self._shown[uid], frame)):
                 continue
             for modifier in marks.modifiers_in(evaluated.objects[uid], "live"):
                 if table := tables.input_of(modifier, "Table"):
-                    tables.fill(table, 0, [(moved.keys[begin:end], rows)])
+                    tables.fill(table, 0, [frame])
                 if uid not in self._shown:
                     modifier.show_viewport = modifier.show_render = True
-            self._shown[uid] = rows
+            self._shown[uid] = frame
+        for uid in self._armatures:
+            if uid in moved.poses and not moved.poses[uid].is_animated:
+                bones.show(evaluated.objects[uid], moved.poses[uid].matrices)
+            else:
+                bones.hide(evaluated.objects[uid])

@@ -1,6 +1,5 @@
 """Particle systems. Nothing can move a particle, so Convert copies them to points."""
 
-import bpy
 import numpy as np
 
 from ..blender import bulk, timeline
@@ -11,7 +10,7 @@ from ..protocols import Modifier, Object
 from ..read import marks, particles
 from ..read.particles import Columns
 from ..refusal import Refusal
-from . import points, tables
+from . import points
 
 _MOST_POINTS = 50_000_000  # over all frames; each takes 64 bytes
 
@@ -74,8 +73,4 @@ def restore(made: Object) -> None:
     body = made.ellipsim
     if body.emitter and (modifier := body.emitter.modifiers.get(body.system)):
         modifier.show_viewport, modifier.show_render = True, body.system_rendered
-    mesh, groups = made.data, [getattr(m, "node_group", None) for m in made.modifiers]
-    bpy.data.objects.remove(made)
-    if not mesh.users:
-        bpy.data.meshes.remove(mesh)
-    tables.discard(groups)
+    points.delete(made)

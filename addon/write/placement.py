@@ -116,7 +116,7 @@ def move_instances(evaluated: EvaluatedScene, participants: Participants, moved:
             rows = motion.after(rows, earlier)
         table = tables.new_table("Motion")
         table.matrix_basis = evaluated.of(obj).matrix_world
-        tables.fill(table, 0, [(moved.keys[span], rows)])
+        tables.fill(table, 0, [(moved.keys[span], rows, np.zeros(len(rows), bool))])
         group = tables.new_group("separate", [(0, table)])
         tables.remove([obj], "separate")
         tables.add(obj, group)

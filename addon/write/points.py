@@ -9,7 +9,7 @@ from ..blender import bulk, libraries, nodes
 from ..blender.bulk import Array
 from ..kernels import es
 from ..protocols import Collection, NodeTree, Object, Scene
-from . import table_nodes
+from . import table_nodes, tables
 
 
 def columns_of(matrices: Array, sources: Array) -> dict[str, Array]:
@@ -68,3 +68,12 @@ def new_object(
     nodes.add_modifier(obj, "Instances", _group(name, sources, frames))
     libraries.home_for_new(scene, collection).objects.link(obj)
     return obj
+
+
+def delete(obj: Object) -> None:
+    """An instancer of ours, with its mesh and its nodes."""
+    mesh, groups = obj.data, [getattr(m, "node_group", None) for m in obj.modifiers]
+    bpy.data.objects.remove(obj)
+    if not mesh.users:
+        bpy.data.meshes.remove(mesh)
+    tables.discard(groups)

@@ -31,8 +31,8 @@ def _shared(role: str) -> NodeTree | None:
     return None
 
 
-def _motion(graph: Graph) -> tuple[Socket, Socket, Socket]:
-    """This frame's bodies as points, how many they are, and a field of their object-space maps."""
+def _motion(graph: Graph) -> tuple[Socket, Socket, Socket, Socket]:
+    """This frame's bodies as points, their count, and fields: object-space maps, and the hidden."""
     info = graph.node("GeometryNodeObjectInfo", graph.inputs["Table"]).outputs
     table = info["Geometry"]
 
@@ -63,7 +63,12 @@ def _motion(graph: Graph) -> tuple[Socket, Socket, Socket]:
     matrix = graph.out(
         "FunctionNodeMatrixMultiply", back, graph.out("FunctionNodeMatrixMultiply", in_world, space)
     )
-    return graph.out("GeometryNodePoints", count), count, matrix
+    return (
+        graph.out("GeometryNodePoints", count),
+        count,
+        matrix,
+        graph.sample(table, "hidden", "INT", row),
+    )
 
 
 # With Attached, the motion was found with the object where the table is, and goes along with it.
@@ -74,21 +79,26 @@ def move_instances() -> NodeTree:
     if group := _shared("move_instances"):
         return group
     graph = new_graph(".Ellipsim Move Instances", "move_instances", _INPUTS)
-    _, count, matrix = _motion(graph)
+    _, count, matrix, hidden = _motion(graph)
     moved = graph.out(
         "FunctionNodeMatrixMultiply", matrix, graph.out("GeometryNodeInstanceTransform")
     )
     listed = graph.math("LESS_THAN", graph.index(), count)
-    return graph.finish(
-        graph.out("GeometryNodeSetInstanceTransform", graph.inputs[0], listed, moved)
+    posed = graph.out("GeometryNodeSetInstanceTransform", graph.inputs[0], listed, moved)
+    # Those that stay keep their ids, by which a render tells them from frame to frame.
+    own = {"Name": "id", "Value": graph.out("GeometryNodeInputID")}
+    named = graph.out(
+        "GeometryNodeStoreNamedAttribute", posed, named=own, data_type="INT", domain="INSTANCE"
     )
+    gone = graph.math("MULTIPLY", listed, hidden)
+    return graph.finish(graph.out("GeometryNodeDeleteGeometry", named, gone, domain="INSTANCE"))
 
 
 def deform_mesh() -> NodeTree:
     if group := _shared("deform_mesh"):
         return group
     graph = new_graph(".Ellipsim Deform Mesh", "deform_mesh", _INPUTS | {"Skin": "Object"})
-    particles, _, matrix = _motion(graph)
+    particles, _, matrix, hidden = _motion(graph)
     mesh, position = graph.inputs[0], graph.out("GeometryNodeInputPosition")
     skin = graph.out("GeometryNodeObjectInfo", graph.inputs["Skin"], output="Geometry")
     # A mesh that is not the one that was bound, as when it is finer in a render, goes by distance.
@@ -108,4 +118,6 @@ def deform_mesh() -> NodeTree:
         )
         weight = graph.sample(skin, f"weight_{k}", "FLOAT", vertex)
         total = graph.vector_math("MULTIPLY_ADD", offset, weight, total)
-    return graph.finish(graph.out("GeometryNodeSetPosition", mesh, named={"Offset": total}))
+    posed = graph.out("GeometryNodeSetPosition", mesh, named={"Offset": total})
+    is_gone = graph.out("GeometryNodeSampleIndex", particles, hidden, 0, data_type="BOOLEAN")
+    return graph.finish(graph.switch("GEOMETRY", is_gone, posed, None))

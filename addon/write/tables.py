@@ -22,7 +22,7 @@ from . import table_nodes
 # Nodes count in float32, which is exact up to 2²⁴. A longer bake takes several tables.
 MOST_ROWS = 16_000_000
 
-Frame = tuple[Array, Array]  # one object's body keys and rows
+Frame = tuple[Array, Array, Array]  # one object's body keys, their rows, and which are hidden
 
 _NAMES = {role: f"Ellipsim {role.title()}" for role in ("live", "separate", "scatter", "bake")}
 
@@ -37,9 +37,9 @@ def new_table(name: str) -> Object:
 
 
 def fill(table: Object, first: int, frames: Sequence[Frame]) -> None:
-    starts = np.cumsum([0] + [len(keys) for keys, _ in frames])
+    starts = np.cumsum([0] + [len(keys) for keys, _, _ in frames])
     nexts = []
-    for k, (keys, _) in enumerate(frames):
+    for k, (keys, _, _) in enumerate(frames):
         later = min(k + 1, len(frames) - 1)
         places = bulk.find(frames[later][0], keys)
         nexts.append(
@@ -49,10 +49,13 @@ def fill(table: Object, first: int, frames: Sequence[Frame]) -> None:
                 starts[k] + np.arange(len(keys), dtype=np.int64),
             )
         )
-    rows = np.concatenate([rows for _, rows in frames])
+    rows = np.concatenate([rows for _, rows, _ in frames])
     header = np.concatenate([[first, len(frames) - 1], starts])
     columns = {"position": rows[:, TARGET], "pivot": rows[:, PIVOT], "turn": rows[:, TURN]}
     columns |= {"next": np.concatenate(nexts), "header": header}
+    hidden = np.concatenate([hidden for _, _, hidden in frames])
+    if hidden.any() or "hidden" in table.data.attributes:
+        columns["hidden"] = hidden.astype(np.int32)
     bulk.put_points(table.data, max(len(rows), len(header)), columns)
 
 
@@ -69,7 +72,7 @@ def only_frame(table: Object) -> Array:
 def pieces(frames: Sequence[Frame]) -> Iterator[slice]:
     """Runs of frames that fit a table. Each ends on the frame with which the next begins."""
     begin = total = 0
-    for k, (keys, _) in enumerate(frames):
+    for k, (keys, _, _) in enumerate(frames):
         if 2 * len(keys) > MOST_ROWS:
             raise Refusal(f"One object has more than {MOST_ROWS // 2:,} instances.")
         if total + len(keys) > MOST_ROWS:

@@ -65,7 +65,7 @@ class Directed:
     ) -> Any:
         """Join the bodies with the ids a and b as they stand. None, or -1, is the world.
 
-        Returns a handle. With arrays of ids it adds many, and each option is one for all or for each.
+        Returns a handle. Arrays of ids add many, and an option is then one for all or one each.
         kind: "ball", "hinge" (about the axis), "slider" (along it), "fixed", or "spring", which
             pulls the anchor on a to that on b. A "generic" one takes six values of each option:
             for slides along X, Y and Z and for turns about them, with X the axis.
@@ -80,7 +80,11 @@ class Directed:
         """
         ends = self._ends(a, b)
         options = {"limits": limits, "stiffness": stiffness, "damping": damping, "speed": speed}
-        options |= {"max_force": max_force, "breaking_impulse": breaking_impulse, "collide": collide}
+        options |= {
+            "max_force": max_force,
+            "breaking_impulse": breaking_impulse,
+            "collide": collide,
+        }
         options["lenient"] = lenient
         new = kinds.new_joints(kind, len(ends), options)
         new["ids"] = ends
@@ -118,7 +122,9 @@ class Directed:
         (a, b), kept = tables.bodies["id"][used[pairs]].T, np.isfinite(loads)
         breaking = loads[kept] * STANDARD_GRAVITY * BREAKING_TIME
         return np.asarray(
-            self.add_joint("fixed", a[kept], b[kept], anchor=anchors[kept], breaking_impulse=breaking)
+            self.add_joint(
+                "fixed", a[kept], b[kept], anchor=anchors[kept], breaking_impulse=breaking
+            )
         )
 
     def remove_joints(self, handles: ArrayLike) -> None:

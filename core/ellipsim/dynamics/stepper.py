@@ -71,6 +71,7 @@ class Stepper:
         self._crew, self._springs, self._watch = Crew(), no_springs(), Stopwatch()
         self._regions = Regions(ground())
         self.joints, self.forces = Joints(), Forces()
+        self._tautness = 0.0
 
     def copy(self) -> "Stepper":
         twin = copy.copy(self)
@@ -90,7 +91,7 @@ class Stepper:
         self._steep = SMALL_STEP if uneven else STEEP
         self._adopt_joints(tables)
         self.forces.adopt(tables)
-        self._time_step.adopt(tables, self._fall)
+        self._time_step.adopt(tables, self._fall, bool(self.joints))
         self._regions = Regions(tables)
 
     def _adopt_joints(self, tables: Tables) -> None:

@@ -146,7 +146,7 @@ class WorldState:
 
     def remove(self, chosen: Ints) -> None:
         ends = np.isin(self.stepper.joints.table["ids"], self.tables.bodies["id"][chosen])
-        self.remove_joints(ends.any(axis=1))
+        self.remove_joints(ends[:, 0] | ends[:, 1])
         for each in self.tables.bodies["id"][chosen].tolist() if self._names else ():
             self._names.pop(each, None)
         self._take_out(chosen)
@@ -249,7 +249,9 @@ class WorldState:
 
     def _advance(self, tables: Tables, dt: float, watch: Stopwatch) -> Stats:
         kinematic.halt(tables)
-        stirred = ~tables.bodies["dormant"] if self.fresh else np.zeros(len(tables.bodies), np.bool_)
+        stirred = (
+            ~tables.bodies["dormant"] if self.fresh else np.zeros(len(tables.bodies), np.bool_)
+        )
         if self.goal is not None:
             stirred[kinematic.set_off(tables, *self.goal, dt)] = True
         wake(tables.bodies, stirred)

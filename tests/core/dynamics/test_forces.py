@@ -24,7 +24,11 @@ def force_at(point, field):
         ("force", {"shape": "plane"}, (0, 0, 2)),
         ("force", {"shape": "line"}, (2, 0, 0)),
         ("force", {"inverse_square": True}, (1.2 / 25, 0, 1.6 / 25)),
-        ("force", {"shape": "surface", "mesh": es.TriangleMesh(*QUAD)}, np.array([2, 0, 4]) / 5**0.5),
+        (
+            "force",
+            {"shape": "surface", "mesh": es.TriangleMesh(*QUAD)},
+            np.array([2, 0, 4]) / 5**0.5,
+        ),
         ("wind", {"shape": "points", "mesh": es.TriangleMesh(*QUAD)}, (0, 0, 8)),
         ("wind", {"fading": (2, 2, np.inf)}, (0, 0, 2 / 16)),
         ("wind", {"fading": (0, 0, 4.9)}, (0, 0, 0)),
@@ -51,9 +55,13 @@ def test_terminal_velocities():
     weight, ball, disc = 0.05 * G, balls([(0, 0, 0)]), es.Ellipsoids([(0, 0, 0)], (0.2, 0.1, 0.01))
     assert falling(ball, [es.Field("drag", flow=0.2)]) == pytest.approx(weight / 0.2, rel=1e-3)
     assert falling(ball, [es.Field("drag", flow=500)]) == pytest.approx(weight / 500, rel=1e-3)
-    assert falling(ball, [es.Field("drag", quadratic=0.1)]) == pytest.approx((weight / 0.1) ** 0.5, rel=1e-3)
+    assert falling(ball, [es.Field("drag", quadratic=0.1)]) == pytest.approx(
+        (weight / 0.1) ** 0.5, rel=1e-3
+    )
     for e, area in (ball, np.pi * 0.01), (disc, np.pi * 0.02):
-        assert falling(e, air_drag=0.8) == pytest.approx((2 * weight / (AIR * 0.8 * area)) ** 0.5, rel=0.01)
+        assert falling(e, air_drag=0.8) == pytest.approx(
+            (2 * weight / (AIR * 0.8 * area)) ** 0.5, rel=0.01
+        )
 
 
 def test_a_leaf_flutters_and_a_wind_carries_it():

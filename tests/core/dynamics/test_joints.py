@@ -57,7 +57,9 @@ def test_a_spring_has_its_frequency_and_its_sag(kind):
 def test_a_damped_spring_dies_away_at_its_rate_and_a_stiff_one_is_stable():
     world = es.World((0, 0, 0))
     ids = world.add_rigid(balls([(0, 0, 0), (0, 1, 0)]), masses=2, velocities=(1, 0, 0))
-    world.add_joint("spring", ids, None, anchor=[(0, 0, 0), Y], stiffness=[80, 1e12], damping=[2, 0])
+    world.add_joint(
+        "spring", ids, None, anchor=[(0, 0, 0), Y], stiffness=[80, 1e12], damping=[2, 0]
+    )
     x = run(world, 1).centers[:, 0]
     rate = np.sqrt(40 - 0.25)
     assert x[0] == pytest.approx(np.exp(-0.5) * np.sin(rate) / rate, abs=1e-3)
@@ -68,7 +70,9 @@ def test_a_motor_holds_its_speed_and_a_weak_one_speeds_up_by_its_torque():
     world = es.World()
     ids = world.add_rigid(balls([(1, 0, 0), (0, 3, 0)]), masses=2)
     anchors, torques = [(0, 0, 0), (0, 3, 0)], [np.inf, 0.004]
-    first, _ = world.add_joint("hinge", ids, None, anchor=anchors, axis=Y, speed=3, max_force=torques)
+    first, _ = world.add_joint(
+        "hinge", ids, None, anchor=anchors, axis=Y, speed=3, max_force=torques
+    )
     e = run(world, 3)
     assert world.angular_velocities[:, 1] == pytest.approx([3, 3 * 0.004 / 0.008], rel=1e-3)
     assert e.centers[0] == pytest.approx([np.cos(9), 0, -np.sin(9)], abs=0.005)
@@ -94,7 +98,9 @@ def test_lenient_limits_take_in_the_pose_that_a_joint_begins_in():
         world, on_a = es.World(), np.eye(4)
         (body,) = world.add_rigid(balls([(2, 0, 0)]))
         on_a[0, 3] = 2
-        world.add_joint("slider", body, None, frames=[on_a, np.eye(4)], limits=(0, 1), lenient=lenient)
+        world.add_joint(
+            "slider", body, None, frames=[on_a, np.eye(4)], limits=(0, 1), lenient=lenient
+        )
         return run(world, 2).centers[0, 0]
 
     assert slid(True) == pytest.approx(2) and slid(False) < 1.001
@@ -103,7 +109,9 @@ def test_lenient_limits_take_in_the_pose_that_a_joint_begins_in():
 def test_a_hinge_counts_whole_turns():
     world = es.World((0, 0, 0))
     (body,) = world.add_rigid(balls([(1, 0, 0)]))
-    world.add_joint("hinge", body, None, anchor=(0, 0, 0), axis=Y, limits=(0, 8), speed=9, max_force=500)
+    world.add_joint(
+        "hinge", body, None, anchor=(0, 0, 0), axis=Y, limits=(0, 8), speed=9, max_force=500
+    )
     assert run(world, 2).centers[0] == pytest.approx([np.cos(8), 0, -np.sin(8)], abs=1e-3)
 
 
@@ -128,7 +136,10 @@ def test_a_blow_that_breaks_a_joint_loses_its_impulse():
 
 @pytest.mark.parametrize("angle", [0.0, 0.9])
 def test_a_swinging_chain_with_a_heavy_load_does_not_stretch(angle):
-    way, turn = np.array([np.cos(angle), 0, -np.sin(angle)]), (np.cos(angle / 2), 0, np.sin(angle / 2), 0)
+    way, turn = (
+        np.array([np.cos(angle), 0, -np.sin(angle)]),
+        (np.cos(angle / 2), 0, np.sin(angle / 2), 0),
+    )
     world = es.World()
     links = es.Ellipsoids(np.outer(0.05 + 0.1 * np.arange(20), way), (0.05, 0.015, 0.015), turn)
     ids = world.add_rigid(links, masses=0.1)
@@ -148,7 +159,9 @@ def test_a_swinging_chain_with_a_heavy_load_does_not_stretch(angle):
 def test_joints_keep_momentum():
     world, rng = es.World((0, 0, 0)), np.random.default_rng(0)
     e = es.Ellipsoids([(0.5 * k, 0, 0) for k in range(4)], (0.2, 0.1, 0.05))
-    ids = world.add_rigid(e, velocities=rng.normal(size=(4, 3)), angular_velocities=rng.normal(size=(4, 3)))
+    ids = world.add_rigid(
+        e, velocities=rng.normal(size=(4, 3)), angular_velocities=rng.normal(size=(4, 3))
+    )
     for k, kind in enumerate(("ball", "hinge", "fixed")):
         world.add_joint(kind, ids[k], ids[k + 1], anchor=(0.25 + 0.5 * k, 0, 0), axis=(1, 2, 3))
     before = momenta(world)
@@ -180,7 +193,9 @@ def test_joined_bodies_collide_only_if_asked_or_once_parted():
         world.remove_joints([joint] * removed)
         return np.ptp(run(world, 1).centers[:, 0])
 
-    assert [apart(False), apart(True), apart(False, True)] == pytest.approx([0.1, 0.2, 0.2], abs=0.002)
+    assert [apart(False), apart(True), apart(False, True)] == pytest.approx(
+        [0.1, 0.2, 0.2], abs=0.002
+    )
 
 
 def test_joints_outlast_snapshots_new_shapes_and_the_removal_of_others():

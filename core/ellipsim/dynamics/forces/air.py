@@ -5,8 +5,8 @@ cross-section A = √Σ(Aᵢ·ûᵢ)². The force along axis i is
 
     −½·ρ·C·|u|·(Aᵢ² / A)·uᵢ
 
-Against the motion that comes to ½·ρ·C·A·u², and the rest is lift. It acts ahead of the centre, which
-turns a flat body broadside on, and so makes it flutter.
+Against the motion that comes to ½·ρ·C·A·u², and the rest is lift. It acts ahead of the centre,
+which turns a flat body broadside on, and so makes it flutter.
 """
 
 import math

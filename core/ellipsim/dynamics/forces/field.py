@@ -43,7 +43,9 @@ FIELD = record(
 def _fading(name: str, value: ArrayLike) -> tuple[float, ...]:
     given = checks.as_numbers(name, value)
     if given.shape != (3,) or not (given >= 0).all():
-        raise InputError(f"{name}: expected a power and two distances, none negative, got {value}")
+        raise InputError(
+            f"{name}: expected a power and two distances, none negative, got {value!r}"
+        )
     return tuple(np.minimum(given.astype(float), LARGEST_LENGTH).tolist())
 
 
@@ -63,7 +65,7 @@ class Field:
         newton, and draws them inwards by this much of its force, for each newton of its strength.
     falloff: "sphere" fades with r; "tube" along the axis and radially; "cone" along it and with
         the angle in degrees.
-    fading, radial_fading: (power, near, far). Full up to near, (1 + d − near)^−power, none past far.
+    fading, radial_fading: (power, near, far). 1 up to near, (1 + d − near)^−power, 0 past far.
     side: "both", or only the "positive" or "negative" side of the axis. weight: scales it all.
     inverse_square: a "force" also fades as 1/r². travels: a turbulence moves with its origin.
     noise: this many newtons at most are added to the strength at random, by `seed`.

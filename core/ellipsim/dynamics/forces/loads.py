@@ -121,9 +121,15 @@ def nearest_on(bvh: TriangleBVH, nodes: Table, points: Floats, normals: Floats) 
 
 @kernel
 def add_loads(
-    fields: Table, points: Floats, normals: Floats, bodies: Table, nodes: Table, loads: Table, moment: int
+    fields: Table,
+    points: Floats,
+    normals: Floats,
+    bodies: Table,
+    nodes: Table,
+    loads: Table,
+    moment: int,
 ) -> None:
-    """Of one field. points, normals: of a surface, one a node; or all those of a shape of points."""
+    """Of one field. points, normals: of a surface, one a node; or all of a shape of points."""
     field = fields[0]
     for k, node in enumerate(nodes):
         body, place = bodies[node.body], vec(node.position)

@@ -12,7 +12,7 @@ from ..state.tables import Tables
 from .records import JOINT, ROW, SLOTS
 from .solver import solve_joints
 
-_PATIENCE = 3.0  # times as long must a jointed body be quiet, as a pendulum lingers at its turn
+_PATIENCE = 3.0  # times as long must a body that swings freely be quiet: it lingers at its turn
 
 
 def _rows_of(bodies: Table, ids: Ints) -> Ints:
@@ -127,7 +127,8 @@ class Joints:
     def keep_awake(self, tables: Tables, dt: float) -> None:
         """Before a step's quiet time is counted."""
         bodies, quiet = tables.nodes["body"][self.table["nodes"]], tables.bodies["quiet"]
-        quiet[np.unique(bodies)] -= dt * (1 - 1 / _PATIENCE)
+        rubbing = bodies[self.table["max_force"].any(axis=1)]
+        quiet[np.setdiff1d(bodies, rubbing)] -= dt * (1 - 1 / _PATIENCE)
         quiet[bodies[self._driven()]] = -dt
 
     def solve(self, nodes: Table, tick: float, first: bool) -> float:

@@ -60,7 +60,9 @@ def _frame(joint: Record, side: int, node: Record) -> tuple[Vec, Vec, Quat]:
 
 
 @routine
-def _set_row(row: Record, locked: Table, base: Record, end: Record, j: Jacobian, bias: float) -> float:
+def _set_row(
+    row: Record, locked: Table, base: Record, end: Record, j: Jacobian, bias: float
+) -> float:
     """Returns its inverse mass, or zero if it can do nothing."""
     (linear, first, second), both = j, base.inverse_mass + end.inverse_mass
     whole = both * dot(linear, linear)
@@ -110,14 +112,16 @@ def set_rows(joint: Record, base: Record, end: Record, rows: Table, tick: float)
     set_vec(joint.arm, arm_1)
     # Arcs leave errors that must go at once. Any others go gently, as that adds energy.
     turning = length(vec(base.spin)) * length(arm_0) + length(vec(end.spin)) * length(arm_1)
-    # Links under tension vibrate faster than a tick can follow. Andrews and others (2017) damp that.
+    # Links under tension vibrate faster than a tick can follow, and would gain energy.
     lever = min(length(arm_0), length(arm_1)) if base.inverse_mass * end.inverse_mass else 0.0
     sway = SWAY * length(vec(joint.forces)) * lever * tick
     count = locked = 0
     for stage in range(4):
         for axis in range(AXES):
             low, high = joint.low[axis], joint.high[axis]
-            damping = joint.damping[axis] + sway * (TWIST <= axis < CONE and not joint.max_force[axis])
+            damping = joint.damping[axis] + sway * (
+                TWIST <= axis < CONE and not joint.max_force[axis]
+            )
             if stage == 0:
                 wanted, slot = low == high, axis
             elif stage == 1:

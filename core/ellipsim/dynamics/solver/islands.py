@@ -33,7 +33,13 @@ def _is_quiet(body: Record, fall: float) -> bool:
 
 @kernel
 def fall_asleep(
-    bodies: Table, nodes: Table, batches: Table, contacts: Table, links: Ints, fall: float, dt: float
+    bodies: Table,
+    nodes: Table,
+    batches: Table,
+    contacts: Table,
+    links: Ints,
+    fall: float,
+    dt: float,
 ) -> bool:
     """Count quiet time after a step, and put quiet islands to sleep. Says if there were any.
 

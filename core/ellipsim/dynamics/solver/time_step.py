@@ -32,6 +32,10 @@ from .tuning import (
     USUAL_TICKS,
 )
 
+# Of the usual tick, in a world with joints and at most so many nodes. Joints and contacts are
+# solved in turn, once a tick, and a trunk that lies on light limbs would otherwise tremble.
+_JOINTED_TICK, _FEW_JOINTED = 1 / 3, 1000
+
 
 @kernel
 def _calmness(ellipsoids: Table, time: float) -> int:
@@ -59,8 +63,9 @@ class TimeStep:
         self._substeps = substeps
         self._share = self._longest = 1.0  # a tick's length and its limit, in usual ticks
 
-    def adopt(self, tables: Tables, fall: float) -> None:
-        """Call this when bodies or gravity have changed."""
+    def adopt(self, tables: Tables, fall: float, jointed: bool) -> None:
+        """Call this when bodies, joints or gravity have changed."""
+        self._most = _JOINTED_TICK if jointed and len(tables.nodes) <= _FEW_JOINTED else math.inf
         self._frequency = float(tables.groups["frequency"].max(initial=0))
         self._strain = SOFT_STRAIN if 2 * len(tables.groups) > len(tables.nodes) else STRAIN
         self._usual = LONGEST_SUBSTEP
@@ -86,7 +91,7 @@ class TimeStep:
 
     def ticks(self, duration: float) -> tuple[int, int]:
         """How often a substep updates elastic forces, and how many ticks follow each time."""
-        usual = self._usual * min(self._share, self._longest)
+        usual = self._usual * min(self._share, self._longest, self._most)
         ticks = min(math.ceil(USUAL_TICKS * duration / usual), MOST_TICKS)
         holds = min(max(math.ceil(duration * self._frequency / LONGEST_HOLD), 1), MOST_TICKS)
         return holds, -(-max(ticks, USUAL_TICKS) // holds)

@@ -1,0 +1,1 @@
+"""What directs a simulation: fields, constraints, kill volumes and skeletons."""

@@ -1,0 +1,1 @@
+"""What a simulation does between steps: joining, giving birth, handing over."""
