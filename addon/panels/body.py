@@ -6,9 +6,12 @@ import bpy
 
 from ..blender import libraries, meshes
 from ..blender.jobs import counted
+from ..playback import view
 from ..protocols import Body, Context, Layout, Object
 from ..read import instances, stored
+from ..read.participants import FREE_KINDS, keyed_kind
 from ..tools import conversion, editing, warnings
+from ..write import emitters
 from .sidebar import Sidebar, figure, paragraph
 
 
@@ -36,47 +39,62 @@ class _OfBody(Sidebar):
         return layout
 
 
+def _names(body: Body, kind: str, mode: str) -> list[str]:
+    """The settings that matter to this kind of body in this mode."""
+    if kind == "COLLIDER":
+        return ["is_container", *["is_ground"] * (mode == "OFF")]
+    names = [] if kind == "PINNED" else ["mass", *["density"] * (not body.mass)]
+    if kind == "SOFT":
+        names += ["stiffness", "bulging", "plasticity", "wobble_damping", "self_collision"]
+    if mode == "OFF" and kind != "PINNED":
+        names += ["on_ground", *["priority"] * body.on_ground]
+    if mode == "SIMULATE":
+        names += ["blend_time"] * bool(keyed_kind(body)) + ["start_asleep"] * (kind != "PINNED")
+        glue = ["use_glue", *["glue_strength"] * body.use_glue]
+        names += ["joint_friction"] if kind == "RAGDOLL" else glue
+    return names
+
+
 class ELLIPSIM_PT_body(_OfBody, bpy.types.Panel):
     bl_label = "Body"
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return _has_active(context)
+        obj = context.active_object
+        return bool(obj and obj.ellipsim.is_kill_volume) or (
+            _has_active(context) and view.has_bodies(context)
+        )
 
     def draw(self, context: Context) -> None:
         layout, (obj, body, fit) = self.fields(context), _Active.of(context)
         if libraries.is_system_override(obj) and not obj.library:
             hint = "To change these, make the override editable in the Outliner."
             paragraph(context, layout, hint, "LIBRARY_DATA_OVERRIDE_NONEDITABLE")
-        layout.prop(body, "kind")
-        if not stored.takes_part(context.scene, obj):
-            paragraph(
-                context, layout, "Not a body yet. Press Convert, or make it a Collider.", "INFO"
-            )
-        elif body.kind == "COLLIDER":
-            layout.prop(body, "is_container")
-            layout.prop(body, "is_ground")
-        else:
-            if body.kind != "PINNED":
-                layout.prop(body, "mass")
-                if not body.mass:
-                    layout.prop(body, "density")
-                layout.prop(body, "on_ground")
-                if body.on_ground:
-                    layout.prop(body, "priority")
-            if fit.shape == "INSTANCES":
-                layout.prop(body, "use_surface")
-            if body.kind == "SOFT":
-                layout.operator_menu_enum("ellipsim.soft_preset", "preset", text="Preset")
-                for name in (
-                    "stiffness",
-                    "bulging",
-                    "plasticity",
-                    "wobble_damping",
-                    "self_collision",
-                ):
-                    layout.prop(body, name)
-                layout.prop_search(body, "pin_group", obj, "vertex_groups")
+        mode, takes_part = context.scene.ellipsim.mode, stored.takes_part(context.scene, obj)
+        if not obj.ellipsim.is_kill_volume:
+            row = layout.row()
+            row.use_property_decorate = mode == "SIMULATE"
+            row.prop(body, "kind")
+        kind = keyed_kind(body) or body.kind
+        if not takes_part:
+            if mode == "SIMULATE" or obj.ellipsim.is_kill_volume:
+                layout.prop(obj.ellipsim, "is_kill_volume")
+            if not obj.ellipsim.is_kill_volume:
+                paragraph(
+                    context, layout, "Not a body yet. Press a job, or make it a Collider.", "INFO"
+                )
+            return
+        names = _names(body, kind, mode) + ["use_surface"] * (
+            fit.shape == "INSTANCES" and kind != "COLLIDER"
+        )
+        for name in names:
+            layout.prop(body, name)
+        if kind == "SOFT":
+            layout.prop_search(body, "pin_group", obj, "vertex_groups")
+        for label, value in emitters.settings_of(obj).items():
+            layout.prop(value, "default_value", text=label)
+        if mode == "SIMULATE" and fit.shape == "INSTANCES" and kind == "RIGID":
+            layout.prop(body, "birth_speed")
 
 
 class _InSimulation(_OfBody):
@@ -84,11 +102,12 @@ class _InSimulation(_OfBody):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return _has_active(context) and stored.takes_part(context.scene, _Active.of(context).obj)
+        is_body = _has_active(context) and stored.takes_part(context.scene, _Active.of(context).obj)
+        return is_body and context.scene.ellipsim.mode in ("OFF", "SIMULATE")
 
 
 class ELLIPSIM_PT_material(_InSimulation, bpy.types.Panel):
-    bl_label = "In Simulations"
+    bl_label = "Material and Motion"
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
     def draw(self, context: Context) -> None:
@@ -97,10 +116,12 @@ class ELLIPSIM_PT_material(_InSimulation, bpy.types.Panel):
         layout.operator_menu_enum("ellipsim.material_preset", "preset", text="Material Preset")
         layout.prop(body, "friction")
         layout.prop(body, "restitution")
-        if body.kind == "RIGID":
+        kind = keyed_kind(body) or body.kind
+        if kind in ("RIGID", "RAGDOLL"):
             layout.prop(body, "linear_damping")
             layout.prop(body, "angular_damping")
-        if body.kind in ("RIGID", "SOFT"):
+        if kind in FREE_KINDS:
+            layout.prop(body, "air_drag")
             layout.prop(body, "velocity")
             layout.prop(body, "angular_velocity")
         for name, label in (("groups", "Groups"), ("collides_with", "Collides With")) * (
@@ -139,6 +160,7 @@ def _draw_fit(context: Context, layout: Layout, obj: Object, body: Body) -> None
 
 class ELLIPSIM_PT_fit(Sidebar, bpy.types.Panel):
     bl_label = "Ellipsoids"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
     @classmethod
     def poll(cls, context: Context) -> bool:

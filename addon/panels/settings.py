@@ -1,15 +1,64 @@
-"""The scene's settings: separation, crowds, simulation and the solver."""
+"""The closed panels: directing a shot, the other tools, and the engine's settings."""
 
 import bpy
 
-from ..playback import live
+from ..playback import live, view
 from ..protocols import Context
-from .sidebar import Sidebar, figure
+from .sidebar import Sidebar, convert_button, figure
 
 
-class ELLIPSIM_PT_separation(Sidebar, bpy.types.Panel):
-    bl_label = "Separation"
+class _Closed(Sidebar):
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+
+class _OfSimulation(_Closed):
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(context.scene.ellipsim.mode == "SIMULATE")
+
+
+class ELLIPSIM_PT_shot(_OfSimulation, bpy.types.Panel):
+    bl_label = "Direct the Shot"
+
+    def draw(self, context: Context) -> None:
+        column = self.fields(context).column(align=True)
+        column.operator("ellipsim.pour", icon="PARTICLES")
+        column.operator("ellipsim.add_kill_volume", icon="TRASH")
+        column.operator_menu_enum(
+            "object.effector_add", "type", text="Force Field", icon="FORCE_WIND"
+        )
+        column.operator_menu_enum(
+            "ellipsim.join", "type", text="Join", icon="RIGID_BODY_CONSTRAINT"
+        )
+        column.operator("ellipsim.apply_pose", icon="CHECKMARK")
+
+
+class ELLIPSIM_PT_tools(_Closed, bpy.types.Panel):
+    bl_label = "All Tools"
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.fields(context), context.scene.ellipsim
+        layout.use_property_split = False
+        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        convert_button(grid)
+        icons = {"remove": "X", "separate": "FULLSCREEN_ENTER", "settle": "TRIA_DOWN_BAR"}
+        icons |= {"fill": "OUTLINER_OB_POINTCLOUD", "pour": "PARTICLES"}
+        icons |= {"bake": "KEYFRAME_HLT", "clear_bake": "X"}
+        for name, icon in icons.items():
+            grid.operator(f"ellipsim.{name}", icon=icon)
+        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        grid.prop(settings, "mode", expand=True)
+        layout.prop(settings, "cache_limit")
+        if cache := live.state_of(context.scene).cache:
+            figure(layout, "Cached frames", f"{len(cache.frames)} ({cache.bytes / 2**20:.1f} MB)")
+
+
+class ELLIPSIM_PT_separation(_Closed, bpy.types.Panel):
+    bl_label = "Separation"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return context.scene.ellipsim.mode in ("OFF", "KEEP_APART") and view.has_bodies(context)
 
     def draw(self, context: Context) -> None:
         layout, settings = self.fields(context), context.scene.ellipsim
@@ -20,40 +69,12 @@ class ELLIPSIM_PT_separation(Sidebar, bpy.types.Panel):
         row.prop(settings, "rotate")
         layout.row(align=True).prop(settings, "locked_axes", toggle=True)
         layout.prop(settings, "max_sweeps")
-        layout.label(text="On the Ground")
-        layout.prop(settings, "no_room")
-        if settings.no_room == "SHRINK":
-            layout.prop(settings, "least_scale")
-        layout.prop(settings, "follow_slope")
-        layout.prop(settings, "tile")
         if settings.mode == "KEEP_APART":
             layout.prop(settings, "return_time")
-            layout.prop(settings, "cache_limit")
 
 
-class ELLIPSIM_PT_crowd(Sidebar, bpy.types.Panel):
-    bl_label = "Crowd"
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return bool(context.scene.ellipsim.mode == "CROWD")
-
-    def draw(self, context: Context) -> None:
-        layout, settings = self.fields(context), context.scene.ellipsim
-        for name in ("crowd_space", "max_speed", "max_acceleration"):
-            layout.prop(settings, name)
-        if settings.crowd_space == "GROUND":
-            layout.prop(settings, "step_height")
-        layout.prop(settings, "margin")
-        layout.prop(settings, "cache_limit")
-
-
-class ELLIPSIM_PT_simulation(Sidebar, bpy.types.Panel):
+class ELLIPSIM_PT_simulation(_OfSimulation, bpy.types.Panel):
     bl_label = "Simulation"
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return bool(context.scene.ellipsim.mode == "SIMULATE")
 
     def draw(self, context: Context) -> None:
         layout, settings = self.fields(context), context.scene.ellipsim
@@ -62,13 +83,11 @@ class ELLIPSIM_PT_simulation(Sidebar, bpy.types.Panel):
             column = layout.column(align=True)
             column.prop(settings, "frame_start")
             column.prop(settings, "frame_end")
-        for name in ("time_scale", "substeps", "contact_response", "sleep", "cache_limit"):
+        for name in ("time_scale", "substeps", "contact_response", "sleep"):
             layout.prop(settings, name)
-        if cache := live.state_of(context.scene).cache:
-            figure(layout, "Cached frames", f"{len(cache.frames)} ({cache.bytes / 2**20:.1f} MB)")
 
 
-class ELLIPSIM_PT_solver(Sidebar, bpy.types.Panel):
+class ELLIPSIM_PT_solver(_Closed, bpy.types.Panel):
     bl_label = "Solver"
 
     def draw(self, context: Context) -> None:
@@ -86,4 +105,10 @@ class ELLIPSIM_PT_solver(Sidebar, bpy.types.Panel):
             figure(column, "Time", f"{stats.seconds * 1000:.1f} ms")
 
 
-CLASSES = (ELLIPSIM_PT_separation, ELLIPSIM_PT_crowd, ELLIPSIM_PT_simulation, ELLIPSIM_PT_solver)
+CLASSES = (
+    ELLIPSIM_PT_shot,
+    ELLIPSIM_PT_simulation,
+    ELLIPSIM_PT_separation,
+    ELLIPSIM_PT_tools,
+    ELLIPSIM_PT_solver,
+)

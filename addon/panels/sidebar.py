@@ -39,3 +39,8 @@ def figure(layout: Layout, label: str, value: str) -> None:
     name.alignment = "RIGHT"
     name.label(text=label)
     row.label(text=value, translate=False)
+
+
+def convert_button(layout: Layout) -> None:
+    convert = layout.operator("ellipsim.convert", icon="META_ELLIPSOID")
+    convert.mode, convert.count = "SURFACE", 1

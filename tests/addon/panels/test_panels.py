@@ -35,14 +35,12 @@ class Record:
                 in bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
             )
             if name.startswith("prop"):
-                assert arguments[0].bl_rna.properties[arguments[1]].description
-                self.shown.append(arguments[1])
+                is_socket = arguments[1] == "default_value"
+                assert is_socket or arguments[0].bl_rna.properties[arguments[1]].description
+                self.shown.append(keywords["text"] if is_socket else arguments[1])
             elif name.startswith("operator"):
-                assert (
-                    getattr(bpy.ops.ellipsim, arguments[0].removeprefix("ellipsim."))
-                    .get_rna_type()
-                    .description
-                )
+                group, _, operator = arguments[0].partition(".")
+                assert getattr(getattr(bpy.ops, group), operator).get_rna_type().description
                 self.shown.append(arguments[0])
             elif name == "label":
                 self.shown.append(keywords["text"])
@@ -51,11 +49,12 @@ class Record:
         return call
 
 
-def sidebar():
+def sidebar(closed_too=True):
     shown = []
     bpy.context.view_layer.update()
     for panel in addon("panels").CLASSES:
-        if not hasattr(panel, "poll") or panel.poll(bpy.context):
+        is_seen = closed_too or "DEFAULT_CLOSED" not in getattr(panel, "bl_options", ())
+        if is_seen and (not hasattr(panel, "poll") or panel.poll(bpy.context)):
             stand_in = type("StandIn", (panel.__mro__[1],), {"draw": panel.draw})()
             stand_in.layout = Record(shown)
             stand_in.draw(bpy.context)
@@ -168,3 +167,27 @@ def test_the_sidebar_of_a_scatter_and_a_crowd():
     scene().ellipsim.mode = "CROWD"
     shown = set(sidebar())
     assert {"crowd_space", "max_speed", "step_height"} <= shown and "ellipsim.restore" not in shown
+
+
+def test_the_open_panels_show_the_job_and_its_next_step_and_no_engine_settings():
+    def shown():
+        found = sidebar(closed_too=False)
+        assert not {"solver", "eps_u_text", "substeps", "max_sweeps"} & set(found)
+        return found
+
+    assert shown()[:4] == ["ellipsim.quick"] * 4 and "Select meshes" in " ".join(shown())
+    select(ball(at=(0, 0, 3)))
+    assert "Press a job." in shown()
+    scene().frame_end = 5
+    bpy.ops.ellipsim.quick(job="PROPS")
+    assert {"screen.animation_play", "ellipsim.material_preset", "start_asleep"} <= set(shown())
+    assert not {"ellipsim.soft_preset", "no_room", "max_speed", "on_ground"} & set(shown())
+    scene().frame_set(3)
+    assert "ellipsim.bake" in shown()
+    bpy.ops.ellipsim.bake()
+    assert "ellipsim.clear_bake" in shown() and "ready to render" in " ".join(shown())
+    bpy.ops.ellipsim.clear_bake()
+    bpy.ops.ellipsim.pour()
+    assert {"Rate", "Radius", "birth_speed"} <= set(shown())
+    bpy.ops.ellipsim.add_kill_volume()
+    assert "is_kill_volume" in shown()
