@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Protocol
 
-from .data import ID
+from .data import ID, Struct
 
 if TYPE_CHECKING:
     from mathutils import Vector
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .data import Items
 
 
-class Socket(Protocol):
+class Socket(Struct, Protocol):
     """`NodeSocketObject`"""
 
     name: str

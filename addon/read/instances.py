@@ -139,6 +139,15 @@ def can_instance(obj: Object) -> bool:
     return bool(collection) or any(modifier.type == "NODES" for modifier in obj.modifiers)
 
 
+def has_instancing_nodes(obj: Object) -> bool:
+    trees = [m.node_group for m in obj.modifiers if m.type == "NODES" and m.node_group]
+    for tree in trees:
+        if any(node.bl_idname == "GeometryNodeInstanceOnPoints" for node in tree.nodes):
+            return True
+        trees += {getattr(node, "node_tree", None) for node in tree.nodes} - {None, *trees}  # type: ignore[arg-type]
+    return False
+
+
 def read(evaluated: EvaluatedScene, obj: Object) -> Instances:
     shown = evaluated.of(obj)
     if not hasattr(shown, "evaluated_geometry"):

@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import kernels
 from ..bake import record
-from ..blender import jobs, libraries, meshes
+from ..blender import jobs, libraries, meshes, timeline
 from ..blender.bulk import Array
+from ..blender.dependencies import Dependencies
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted, listed
 from ..blender.meshes import Mesh
@@ -52,7 +53,7 @@ def _task(
         raise Refusal("its scale is zero on an axis")
     if use_instances and obj.type != "EMPTY" and instances.can_instance(obj):
         found = instances.read(evaluated, obj).meshes or _hidden_sources(evaluated, obj)
-        if found:
+        if found := found or _later_sources(evaluated, obj):
             return _Task(obj, "INSTANCES", found)
     if use_bones and not libraries.is_linked(obj) and (bones := rigs.weighted_bones(obj)):
         mesh, weights = rigs.rest_mesh(evaluated, obj)
@@ -73,6 +74,19 @@ def _hidden_sources(evaluated: EvaluatedScene, obj: Object) -> list[Mesh]:
     sources = filter(None, (node.inputs["Object"].default_value for node in infos))
     found = (meshes.from_object(evaluated.of(source)) for source in sources)
     return [mesh for mesh in found if len(mesh.triangles)]
+
+
+def _later_sources(evaluated: EvaluatedScene, obj: Object) -> list[Mesh]:
+    """Of an object whose nodes make their first instances on another frame."""
+    scene = evaluated.scene
+    if instances.has_instancing_nodes(obj) and Dependencies([obj], marks.is_output).animated:
+        first, last = timeline.covering(scene, scene.frame_start, scene.frame_end)
+        with evaluated:
+            for frame in range(first, last + 1):
+                evaluated.go_to(frame)
+                if found := instances.read(evaluated, obj).meshes:
+                    return found
+    return []
 
 
 def edited_shapes(scene: Scene) -> dict[str, Fitted]:

@@ -1,5 +1,7 @@
 """Bodies that have been pinned again glide from where they were onto their keys."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ...blender import bulk

@@ -1,5 +1,7 @@
 """Rigid motions of rows, as matrices."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ...blender.bulk import Array

@@ -18,6 +18,7 @@ from support.blender import (
     key,
     named,
     rendered,
+    scatter,
     scene,
     select,
     set_up_render,
@@ -80,6 +81,20 @@ def test_particles_from_one_point_are_born_apart():
     convert(spout, mode="SURFACE")
     simulate(24)
     assert newly_crossing(named("Spout Spray"), range(1, 25)) == (30, 0)
+
+
+def test_instances_that_first_appear_later_are_converted_and_born_apart():
+    swarm = scatter("Swarm", cube("Source", (0, 0, -20), 0.3), 12, 0.6)
+    tree = swarm.modifiers[0].node_group
+    time, late = map(tree.nodes.new, ("GeometryNodeInputSceneTime", "ShaderNodeMath"))
+    late.operation, late.inputs[1].default_value = "GREATER_THAN", 4
+    tree.links.new(time.outputs["Frame"], late.inputs[0])
+    tree.links.new(late.outputs[0], tree.nodes["Instance on Points"].inputs["Selection"])
+    convert(swarm, mode="SURFACE")
+    assert swarm.ellipsim.shape == "INSTANCES" and scene().frame_current == 1
+    simulate(20)
+    counts = track(lambda: (len(found := instance_surfaces(swarm)), crossings(found)), [4, 5, 20])
+    assert counts[:, 0].tolist()[::2] == [0, 12] and counts[1, 0] > 6 and counts[1, 1] == 0
 
 
 def test_what_a_moving_emitter_pours_takes_its_speed_along():
