@@ -17,6 +17,7 @@ class Socket(Struct, Protocol):
 
     name: str
     type: str
+    bl_idname: str
     enabled: bool
     node: Node
     default_value: Any
@@ -25,6 +26,7 @@ class Socket(Struct, Protocol):
 class Node(Protocol):
     name: str
     type: str
+    bl_idname: str
     location: Vector
     inputs: Items[Socket]
     outputs: Items[Socket]

@@ -19,7 +19,7 @@ _GAP = 0.02  # of the mean radius
 _SPARE_TRIES = 32  # a frame, beyond twice as many as were born in the last
 
 # Given rows of the snapshot, ids for them and their poses: their bodies' triangles.
-Meshes = Callable[[Array, Array, es.Ellipsoids], "es.MeshInstances | None"]
+Meshes = Callable[[Array, Array, "es.Ellipsoids"], "es.MeshInstances | None"]
 
 
 class Present(NamedTuple):

@@ -7,8 +7,11 @@ from support.blender import (
     addon,
     ball,
     convert,
+    floor,
+    inventory,
     mixed_scene,
     named,
+    rigged_arm,
     scene,
     select,
     shown_points,
@@ -94,3 +97,27 @@ def test_undoing_the_end_of_an_edit_brings_back_all_that_was_in_its_collection()
         bpy.ops.ellipsim.edit_cancel()
         assert mine in scene().objects and not len(scene().collection.children)
         select(named("Body"))
+
+
+def test_directing_a_shot_is_undone_and_redone():
+    floor(at=(0, 0, -0.5))
+    select(*convert(ball(at=(9, 0, 0)), rigged_arm()[1]))
+    scene().frame_end = 12
+    push()
+    before = inventory(), vertices(named("Arm"))
+    named("Arm").ellipsim.kind, scene().cursor.location = "RAGDOLL", (20, 0, 2)
+    select(named("Ball"))
+    bpy.ops.ellipsim.pour(rate=3)
+    select(named("Ball"), named("Floor"))
+    bpy.ops.ellipsim.join()
+    push()
+    scene().frame_set(12)
+    fallen = vertices(named("Arm"))
+    assert np.abs(fallen - before[1]).max() > 0.3
+    bpy.ops.ed.undo(), bpy.ops.ed.undo()
+    scene().frame_set(1)
+    assert inventory() == before[0] and not named("Rig").pose.bones[0].constraints
+    np.testing.assert_allclose(vertices(named("Arm")), before[1], atol=1e-6)
+    bpy.ops.ed.redo()
+    scene().frame_set(12)
+    np.testing.assert_allclose(vertices(named("Arm")), fallen, atol=1e-5)

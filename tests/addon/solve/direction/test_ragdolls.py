@@ -11,9 +11,11 @@ from support.blender import (
     floor,
     key,
     named,
+    rendered,
     rigged_arm,
     scene,
     select,
+    set_up_render,
     vertices,
     warnings,
 )
@@ -91,6 +93,22 @@ def test_a_ragdoll_is_saved_and_bakes_to_an_action_and_leaves_no_trace(tmp_path)
     ]
     assert rig.animation_data.action.name == action and not rig.pose.bones["Upper"].keys()
     assert track(lambda: vertices(named("Arm")), [5, 56]) == pytest.approx(kept, abs=1e-5)
+
+
+def test_a_render_with_motion_blur_shows_a_live_ragdoll_as_its_bake_does(tmp_path):
+    rig, mesh = rigged_arm()
+    rig.rotation_euler.y = 0.6
+    floor(at=(0, 0, -0.5), hide_render=True)
+    convert(mesh, mode="VOLUME")
+    key_kind(mesh, f1="PINNED", f3="RAGDOLL")
+    set_up_render(True)
+    scene().frame_set(18)
+    standing = rendered(tmp_path / "a.png")
+    simulate(24)
+    live = rendered(tmp_path / "a.png")
+    bpy.ops.ellipsim.bake()
+    assert np.abs(rendered(tmp_path / "a.png") - live).sum() < 0.02 * live.sum()
+    assert np.abs(standing - live).sum() > live.sum()
 
 
 def test_the_riggers_limits_hold():
