@@ -21,6 +21,13 @@ from . import arranging, conversion
 _SPOUT = 1.5  # the default radius, in lengths of the largest source
 
 
+def _select(context: Context, made: Object) -> None:
+    for obj in context.selected_objects:
+        obj.select_set(False)
+    made.select_set(True)
+    context.view_layer.objects.active = made
+
+
 def pour(context: Context, rate: float, seconds: float, speed: float) -> Job[Outcome]:
     """From the active object if it is an Empty, and else from the 3D cursor."""
     scene, active = context.scene, context.active_object
@@ -50,10 +57,7 @@ def pour(context: Context, rate: float, seconds: float, speed: float) -> Job[Out
     shared = [name for name in stored.SETTINGS if name not in ("kind", "start_asleep")]
     stored.copy_settings(stored.settings_of(scene, sources[0]), made.ellipsim, shared)
     made.ellipsim.birth_speed = speed
-    for obj in context.selected_objects:
-        obj.select_set(False)
-    made.select_set(True)
-    context.view_layer.objects.active = made
+    _select(context, made)
     scene.ellipsim.mode = "SIMULATE"
     return Outcome(f"'{made.name}' pours {rate:g} a second. Play to see it", outcome.warnings)
 
@@ -65,10 +69,7 @@ def kill_volume(context: Context) -> Outcome:
     made.empty_display_type, made.location = "CUBE", scene.cursor.location
     libraries.home_for_new(scene, context.collection).objects.link(made)
     made.ellipsim.is_kill_volume = True
-    for obj in context.selected_objects:
-        obj.select_set(False)
-    made.select_set(True)
-    context.view_layer.objects.active = made
+    _select(context, made)
     return Outcome("Bodies that enter the box vanish")
 
 
@@ -91,8 +92,8 @@ def join(context: Context, kind: str) -> Outcome:
         made.location = (ends[0] + ends[1]) / 2 if is_free else ends[0]
         made.empty_display_type, made.empty_display_size = "ARROWS", (ends[0] - ends[1]).length / 4
         libraries.home_for_new(scene, context.collection).objects.link(made)
-        with bpy.context.temp_override(object=made, active_object=made):
-            bpy.ops.rigidbody.constraint_add(type=kind)
+        _select(context, made)
+        bpy.ops.rigidbody.constraint_add(type=kind)
         assert made.rigid_body_constraint
         made.rigid_body_constraint.object1, made.rigid_body_constraint.object2 = active, obj
     return Outcome(f"Added {counted(len(others), 'joint')}. The Physics tab has the settings")
