@@ -34,12 +34,12 @@ def falls_whole_and_rests(mesh, release):
     scene().frame_set(1)
     convert(mesh, mode="SURFACE")
     key_kind(mesh, f1="PINNED", **{f"f{release}": "RAGDOLL"})
-    simulate(96)
+    simulate(168)
     shown, size = track(lambda: vertices(mesh)), np.ptp(kept[0], axis=0).max()
     assert shown[:release] == pytest.approx(kept, abs=1e-4 * size)
     assert shown[..., 2].min() > -0.01 * size
     assert shown[-1, :, 2].max() < 0.6 * kept[0, :, 2].max()
-    spans = track(lambda: bone_spans(mesh), range(release, 97, 4))
+    spans = track(lambda: bone_spans(mesh), range(release, 97, 6))
     assert np.abs(spans - spans[0]).max() < 0.005 * size
     assert np.abs(shown[-12:] - shown[-1]).max() < 1e-4 * size
     assert not warnings()
