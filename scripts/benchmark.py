@@ -31,11 +31,12 @@ _NAMES = [
     "soft_pile",
     "props",
     "in_blender",
+    "drag",
 ]
 
 
 def _run(name: str) -> int:
-    if name == "in_blender":
+    if name in ("in_blender", "drag"):
         return run_script(_FOLDER / f"{name}.py")
     peers = [blender_environment(default_blender())] if name == "props" else []
     command = [core_environment("bench"), _FOLDER / f"{name}.py", *peers]

@@ -17,7 +17,11 @@ _OPACITY = 0.4
 # Of a body's size. A close fit weaves in and out of its mesh, and would show only in patches.
 _LIFT = 0.04
 
+# With more ellipsoids, finding the picture anew would slow every frame and drag. It waits for rest.
+_MOST_IN_MOTION = 50_000
+
 _handle = None
+_count = 0  # of the last picture
 
 
 def _sizes(picture: view.Picture) -> Array:
@@ -54,17 +58,25 @@ def layers(context: Context) -> list[tuple[Array, Array, Array, float]]:
     return found
 
 
+def _is_in_motion(context: Context) -> bool:
+    running = context.window.modal_operators if context.window else ()
+    is_dragged = any(operator.bl_idname.startswith("TRANSFORM_OT") for operator in running)
+    return is_dragged or context.screen.is_animation_playing
+
+
 def _draw() -> None:
+    global _count
     context = bpy.context
     is_wanted = context.scene.ellipsim.show_overlay and context.space_data.overlay.show_overlays
     # While a job or a stroke moves the bodies, the last picture is out of date.
     if not (is_wanted and view.is_readable()) or live.is_quiet(context.scene):
         return
-
-    def upload() -> list[tuple[shells.Shells, float]]:
-        return [(shells.Shells(*layer[:3]), layer[3]) for layer in layers(context)]
-
-    for each, opacity in view.remembered(context, "shells", upload, a_frame=True):
+    made: list[tuple[shells.Shells, float]] = view.remembered(context, "shells", list, a_frame=True)
+    if not made and not (_count > _MOST_IN_MOTION and _is_in_motion(context)):
+        found = layers(context)
+        made += [(shells.Shells(*layer[:3]), layer[3]) for layer in found]
+        _count = len(found[0][0]) if found else 0
+    for each, opacity in made:
         each.draw(context.region_data.view_matrix, context.region_data.window_matrix, opacity)
 
 

@@ -72,11 +72,15 @@ class Screen(Protocol):
     is_animation_playing: bool
 
 
+class Operator(Protocol):
+    bl_idname: str
+
+
 class Window(Protocol):
     scene: Scene
     view_layer: ViewLayer
     screen: Screen
-    modal_operators: Items[object]
+    modal_operators: Items[Operator]
 
 
 class WindowManager(Protocol):

@@ -80,12 +80,13 @@ def _fit_key(body: Body) -> Hashable:
     )
 
 
+Homes = tuple[Collection, ...]
 Group = list[list[Object]]  # of one instancer, by source
 
 
 def _groups(
     evaluated: EvaluatedScene, objects: list[Object], left: dict[str, list[str]]
-) -> Job[list[tuple[tuple[Collection, ...], Group]]]:
+) -> Job[list[tuple[Homes, Group]]]:
     scene, looks = evaluated.scene, likeness.Looks()
     found: dict[Hashable, dict[Hashable, list[Object]]] = defaultdict(lambda: defaultdict(list))
     collections = {each.collection: each for each in bpy.data.scenes}
@@ -124,7 +125,7 @@ def _groups(
     return groups
 
 
-def _instancer(evaluated: EvaluatedScene, homes: tuple[Collection, ...], group: Group) -> Object:
+def _instancer(evaluated: EvaluatedScene, homes: Homes, group: Group) -> Object:
     scene, sources = evaluated.scene, [like[0] for like in group]
     objects, first = [obj for like in group for obj in like], sources[0]
     uids = np.array([obj.session_uid for obj in objects], np.int64)
@@ -146,6 +147,45 @@ def _instancer(evaluated: EvaluatedScene, homes: tuple[Collection, ...], group: 
     return made
 
 
+def _discard(instancer: Object) -> None:
+    display.detach([instancer])
+    tables.remove([instancer], "separate", "scatter", "points")
+    mesh = instancer.data
+    bpy.data.objects.remove(instancer)
+    if not mesh.users:
+        bpy.data.meshes.remove(mesh)
+
+
+def _replace(evaluated: EvaluatedScene, groups: list[tuple[Homes, Group]]) -> Job[list[Object]]:
+    """Closed early, it puts the objects back."""
+    made = [_instancer(evaluated, *each) for each in groups]
+    moves = []
+    for instancer, (homes, group) in zip(made, groups, strict=True):
+        instancer[KEPT] = kept = bpy.data.collections.new(f".{instancer.name}")
+        moves += [(obj, k, homes, kept) for k, obj in enumerate(o for like in group for o in like)]
+    done = 0
+    try:
+        for obj, number, homes, kept in moves:
+            obj[NUMBER] = number
+            kept.objects.link(obj)
+            for home in homes:
+                home.objects.unlink(obj)
+            if (done := done + 1) % _BATCH == 0:
+                yield done / len(moves), "Making instances"
+    except BaseException:
+        for obj, _, homes, _ in moves[:done]:
+            obj.pop(NUMBER, None)
+            for home in homes:
+                home.objects.link(obj)
+        for instancer in made:
+            bpy.data.collections.remove(instancer[KEPT])
+            _discard(instancer)
+        evaluated.update()
+        raise
+    display.detach(obj for obj, *_ in moves)
+    return made
+
+
 def to_instances(context: Context, only_selected: bool) -> Job[Outcome]:
     scene, layer = context.scene, context.view_layer
     arranging.check_unbaked(scene)
@@ -160,16 +200,8 @@ def to_instances(context: Context, only_selected: bool) -> Job[Outcome]:
         warnings = [f"Left {listed(names)}: {cause}." for cause, names in left.items() if names]
         if not groups:
             raise Refusal("\n".join(warnings))
-        made, count = [_instancer(evaluated, *each) for each in groups], 0
-        for instancer, (homes, group) in zip(made, groups, strict=True):
-            instancer[KEPT] = kept = bpy.data.collections.new(f".{instancer.name}")
-            display.detach(members := [obj for like in group for obj in like])
-            for number, obj in enumerate(members):
-                obj[NUMBER] = number
-                kept.objects.link(obj)
-                for home in homes:
-                    home.objects.unlink(obj)
-            count += len(members)
+        made = yield from _replace(evaluated, groups)
+        count = sum(len(instancer[KEPT].objects) for instancer in made)
         layer.update()
         for instancer in made:
             instancer.select_set(True)
@@ -194,19 +226,20 @@ def _put(obj: Object, matrix: Array) -> None:
 def _hand_on(evaluated: EvaluatedScene, instancer: Object, objects: list[Object]) -> None:
     """The settings and fits that the instancer has been given since."""
     scene, body, surfaces = evaluated.scene, instancer.ellipsim, Surfaces(evaluated)
-    settings, fit = likeness.values(body, stored.SETTINGS), Fitted.stored_in(body)
+    before, now = (likeness.values(o.ellipsim, stored.SETTINGS) for o in (objects[0], instancer))
+    fit, key = Fitted.stored_in(body), _fit_key(body)
     tags = np.array(stored.tags_of(body), str)
     options = None if body.is_edited else fits.Options.of(body.fit)
     for obj in objects:
         own = obj.ellipsim
         if not len(tags) and len(own.ellipsoids):
             stored.forget(scene, obj)
-        elif len(tags) and not own.is_edited and _fit_key(own) != _fit_key(body):
+        elif len(tags) and not own.is_edited and _fit_key(own) != key:
             mesh = surfaces.of(obj)
             if (rows := tags == mesh.digest).any():
                 part = fit._replace(ellipsoids=fit.ellipsoids[rows])
                 fitted.store(scene, obj, "WHOLE", [part], (), mesh, options)
-        if likeness.values(own, stored.SETTINGS) != settings:
+        if now != before or own.kind != body.kind:
             stored.copy_settings(body, own)
 
 
@@ -231,7 +264,8 @@ def _bring_back(
     if not is_shared:
         bpy.data.collections.remove(kept)
     evaluated.update()
-    _hand_on(evaluated, instancer, back + gone)
+    if back or gone:
+        _hand_on(evaluated, instancer, back + gone)
     for obj in gone:
         scatters.remove_object(obj)
     return back
@@ -256,12 +290,7 @@ def to_objects(context: Context) -> Outcome:
         back = []
         for obj, found in zip(chosen, shown, strict=True):
             back += _bring_back(evaluated, obj, found)
-            display.detach([obj])
-            tables.remove([obj], "separate", "scatter", "points")
-            mesh = obj.data
-            bpy.data.objects.remove(obj)
-            if not mesh.users:
-                bpy.data.meshes.remove(mesh)
+            _discard(obj)
         layer.update()
         for obj in back:
             obj.select_set(True)

@@ -43,7 +43,9 @@ def _copy_keys(obj: Object) -> None:
 def copy_settings(scene: Scene, obj: Object) -> None:
     body, own = obj.rigid_body, stored.settings_of(scene, obj, create=True)
     assert body is not None
-    groups = [any(body.collision_collections[:][k :: len(own.groups)]) for k in range(len(own.groups))]
+    groups = [
+        any(body.collision_collections[:][k :: len(own.groups)]) for k in range(len(own.groups))
+    ]
     values = {"mass": body.mass, "friction": body.friction, "restitution": min(body.restitution, 1)}
     for name in "linear_damping", "angular_damping":
         values[name] = -math.log(max(1 - getattr(body, name), math.exp(-_MOST_DAMPING)))

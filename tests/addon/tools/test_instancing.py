@@ -133,6 +133,16 @@ def test_an_instance_that_was_removed_comes_back_hidden_until_restore():
     assert all(obj.visible_get() for obj in objects)
 
 
+def test_cancelling_halfway_puts_the_objects_back(monkeypatch):
+    instancing, objects = addon("tools.instancing"), convert(*heap())
+    monkeypatch.setattr(instancing, "_BATCH", 5)
+    before, job = everything(objects), instancing.to_instances(bpy.context, True)
+    while len(scene().objects) == len(objects):
+        next(job)
+    job.close()
+    assert everything(objects) == before and len(scene().objects) == len(objects)
+
+
 def test_a_duplicate_of_the_instancer_gets_objects_of_its_own():
     first = to_instances(*heap(4))
     bpy.ops.object.duplicate()

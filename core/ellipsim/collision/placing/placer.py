@@ -15,7 +15,8 @@ from .stage import Look, Stage
 _STRIDE, _TWIST_STRIDE = 0.4, 0.12
 
 # Strides. A pull longer than a step keeps a body sliding briskly that is pressed hard on a wall.
-_LONGEST_PULL = 16
+# The solver is less exact with the longer one, so the two take turns.
+_LONGEST_PULLS = 16, 4096
 
 # It is stuck if a step goes less than this share of the gap; or if so many steps gain less than
 # this share of a stride, as when it zigzags into a narrow wedge.
@@ -109,15 +110,19 @@ class Placer:
                 yield
             (pull, distance), stride = left(), share * stage.size
             if count % _PATIENCE == 0:
-                is_stalled |= before - distance < _LEAST_GAIN * min(stride, distance)
+                # Sliding gains ever less on a goal that is far behind the wall.
+                gain = min(stride, distance, _LONGEST_PULLS[0] * stride**2 / max(distance, stride))
+                is_stalled |= before - distance < _LEAST_GAIN * gain
                 before = distance
             if is_stalled or distance < 1e-9 * stage.size:
                 return
             stride *= haste
-            stage.movers.pulls[HELD] = pull * min(1, _LONGEST_PULL * stride / np.abs(pull).max())
+            share_pulled = min(1, _LONGEST_PULLS[count % 2] * stride / np.abs(pull).max())
+            stage.movers.pulls[HELD] = pull * share_pulled
             is_free = stage.step(stride, slides=haste == 1)
             least = _STALLED * stage.gaps[stage.owners == HELD].min()
             is_stalled = haste == 1 and np.abs(stage.movers.steps[HELD]).max() < least
+            is_stalled &= share_pulled == 1 or count % 2 == 1
             haste = 2 * haste if is_free and flies else 1.0
             yield
 

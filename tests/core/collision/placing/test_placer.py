@@ -71,6 +71,7 @@ def test_it_slides_along_a_slanted_wall_to_the_point_nearest_the_goal(size):
 def test_a_sheet_stops_a_sheet_however_far_the_goal():
     table = Table(at(square(), (0, 0, 500), 0.01), [FLOOR])
     assert 0 < table.move((0, 0, -1e5))[2] < 1e-3
+    np.testing.assert_allclose(table.move((0.3, 0, -510)), (0.3, 0, 0), atol=1e-3)
 
 
 def test_a_ball_slides_round_a_ball_and_comes_to_rest_in_a_jar():
