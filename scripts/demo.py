@@ -1,4 +1,4 @@
-"""Build the extension, install it in a scratch Blender, and separate a heap of meshes."""
+"""Build the extension, install it in a scratch Blender, then separate and pile up meshes."""
 
 import argparse
 import sys

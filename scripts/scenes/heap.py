@@ -1,4 +1,4 @@
-"""The demo, inside Blender: heap some meshes, separate them, and render before and after."""
+"""The demo, inside Blender: heap some meshes, separate them, and drop them into a bowl."""
 
 import itertools
 import sys
@@ -13,7 +13,7 @@ import studio
 from mathutils import Matrix
 from mathutils.bvhtree import BVHTree
 
-_COPIES = 60
+_COPIES, _FRAMES = 60, 120
 _COLORS = (0.8, 0.3, 0.08), (0.1, 0.35, 0.7), (0.75, 0.65, 0.15), (0.15, 0.45, 0.2)
 
 
@@ -42,35 +42,46 @@ def _intersecting(objects: list[Any]) -> int:
     return sum(bool(a.overlap(b)) for a, b in itertools.combinations(trees, 2))
 
 
-def main(folder: Path, files: list[str]) -> None:
-    studio.new_scene(1)
-    studio.look((0, 0, 0), (0, -17, 7))
+def _heap(files: list[str]) -> list[Any]:
+    studio.new_scene(_FRAMES)
+    studio.look((0, 0, 4.2), (0, -19, 9))
     meshes = [_loaded(*pair) for pair in zip(files, itertools.cycle(_COLORS), strict=False)]
     meshes, rng = meshes or [studio.monkey(color) for color in _COLORS], np.random.default_rng(0)
     objects = []
     for mesh in itertools.islice(itertools.cycle(meshes), _COPIES):
         scale = rng.uniform(0.5, 0.9) * np.array([rng.choice([-1, 1]), 1, 1])
-        at = rng.normal(0, (1.3, 0.8, 0.8))
+        at = rng.normal((0, 0, 6), (1.1, 0.8, 0.7))
         objects.append(
             studio.add(mesh.name, mesh, at, scale=scale, rotation_euler=rng.uniform(0, 6, 3))
         )
+    studio.ground(200), studio.bowl(4.2)
     studio.select(objects)
+    return objects
+
+
+def main(folder: Path, files: list[str], percent: int = 100) -> None:
+    """percent: of the pictures' usual size."""
     print(
-        "Fitting and separating. The first run also compiles the kernels, for a few minutes.",
-        flush=True,
+        "Fitting, separating and simulating. The first run also compiles the kernels.", flush=True
     )
-    with tempfile.TemporaryDirectory() as scratch:
-        pictures = Path(scratch, "before.png"), Path(scratch, "after.png")
+    with studio.quiet(), tempfile.TemporaryDirectory() as scratch:
+        objects, pictures = _heap(files), [Path(scratch, f"{k}.png") for k in range(3)]
+        render = bpy.context.scene.render
+        render.resolution_x, render.resolution_y, render.resolution_percentage = 560, 560, percent
         before = _intersecting(objects)
         studio.render(pictures[0], 1)
         bpy.ops.ellipsim.convert(mode="SURFACE")
         bpy.ops.ellipsim.separate()
         after = _intersecting(objects)
         studio.render(pictures[1], 1)
-        sheets.join(pictures, 2, folder / "before_after.png")
-    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "heap.blend"))
-    print(f"Pairs of meshes that intersect: {before} before, {after} after.")
-    print(f"Wrote {folder / 'heap.blend'} and {folder / 'before_after.png'}")
+        bpy.ops.ellipsim.quick(job="PROPS")
+        bpy.ops.wm.save_as_mainfile(filepath=str(folder / "heap.blend"))
+        bpy.context.scene.camera.location = 0, -10.5, 10.5
+        bpy.context.scene.camera.rotation_euler = 0.88, 0, 0
+        studio.render(pictures[2], _FRAMES)
+        sheets.join(pictures, 3, folder / "before_after.png")
+    print(f"Pairs of meshes that intersect: {before} in the heap, {after} once separated.")
+    print(f"Wrote {folder / 'before_after.png'}, and {folder / 'heap.blend'} to play.")
     if after:
         sys.exit("Some meshes still intersect.")
 

@@ -1,6 +1,9 @@
 """Meshes, lights and a camera for the example scenes. Runs inside Blender."""
 
-from collections.abc import Sequence
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +118,21 @@ def bowl(radius: float) -> Any:
     obj = add("Bowl", finished("Bowl", shape, (0.75, 0.8, 0.85)))
     obj.ellipsim.kind = "COLLIDER"
     return obj
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Without Blender's log, which goes past Python to the process's output. Errors still show."""
+    sys.stdout.flush()
+    before = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(before, 1)
+        os.close(before)
 
 
 def render(path: Path, frame: int) -> None:

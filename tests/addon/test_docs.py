@@ -55,14 +55,14 @@ def test_every_name_in_the_reference_exists():
     assert set(re.findall(r"`([a-z_]+)`", properties)) <= known
 
 
-def test_the_demo_separates_its_heap(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "scripts" / "scenes")
-    importlib.import_module("heap").main(tmp_path, [])
+def test_the_demo_separates_its_heap_and_says_little(tmp_path, capfd):
+    importlib.import_module("heap").main(tmp_path, [], percent=20)
+    assert len(capfd.readouterr().out.splitlines()) == 3
     picture = bpy.data.images.load(str(tmp_path / "before_after.png"))
-    before, after = np.split(np.reshape(picture.pixels[:], (picture.size[1], -1)), 2, axis=1)
-    assert abs(before - after).mean() > 0.01
+    panes = np.split(np.reshape(picture.pixels[:], (picture.size[1], -1)), 3, axis=1)
+    assert abs(np.diff(panes, axis=0)).mean(axis=(1, 2)).min() > 0.01
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "heap.blend"))
-    meshes = [obj for obj in scene().objects if obj.type == "MESH"]
+    meshes = [obj for obj in scene().objects if obj.name.startswith("Monkey")]
     assert len(meshes) == 60 and intersecting(meshes) == 0
 
 
@@ -75,9 +75,9 @@ def test_the_rocks_example_separates():
     assert intersecting([obj for obj in meshes if obj.name != "Ground"]) == 0
 
 
-@pytest.mark.parametrize("name", ["crowd", "beans", "toys", "props"])
+@pytest.mark.parametrize("name", ["crowd", "beans", "toys", "props", "pouring", "leaves", "wall"])
 def test_the_other_examples_play_without_a_warning(name):
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "assets" / f"{name}.blend"))
-    scene().frame_set(100 if name == "crowd" else 55)
+    scene().frame_set({"crowd": 100, "pouring": 12, "leaves": 12, "wall": 34}.get(name, 55))
     shown = addon("playback.live").state_of(scene()).shown
     assert abs(shown.rows[:, 3:6] - shown.rows[:, :3]).max() > 0.1 and not warnings()
