@@ -125,14 +125,13 @@ def quiet() -> Iterator[None]:
     """Without Blender's log, which goes past Python to the process's output. Errors still show."""
     sys.stdout.flush()
     before = os.dup(1)
-    with open(os.devnull, "wb") as nowhere:
+    with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
         os.dup2(nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(before, 1)
-        os.close(before)
+        try:
+            yield
+        finally:
+            os.dup2(before, 1)
+            os.close(before)
 
 
 def render(path: Path, frame: int) -> None:
