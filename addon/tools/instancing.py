@@ -19,6 +19,7 @@ from ..blender.jobs import Job, Outcome, counted, listed
 from ..playback import live, view
 from ..protocols import Body, Collection, Context, Object, Scene
 from ..read import fits, instances, marks, snapshot, stored
+from ..read.direction import directors
 from ..read.fits import Fitted
 from ..read.surfaces import Surfaces
 from ..refusal import Refusal
@@ -47,6 +48,8 @@ def _why_not(scene: Scene, obj: Object) -> str:
         return "a parent, a constraint or a rigid body moves it"
     if obj.data.shape_keys or settings.kind not in ("RIGID", "PINNED"):
         return "it deforms, or is a collider"
+    if directors.directs(obj):
+        return "it is also a field, a joint or a kill volume"
     return "it is hidden" if obj.hide_viewport else ""
 
 
@@ -249,7 +252,9 @@ def _bring_back(
     kept, homes = kept_by(instancer), instancer.users_collection
     assert kept
     waiting = {obj.get(NUMBER): obj for obj in kept.objects}
-    is_shared, taken = kept.users > 1, set()  # a duplicate of the instancer needs them too
+    # A duplicate of the instancer needs them too. Blender 5 miscounts `users` in an older file.
+    is_shared = any(obj != instancer and kept_by(obj) == kept for obj in bpy.data.objects)
+    taken = set()
     back = []
     for number, matrix in zip(found.ids[found.instances].tolist(), found.matrices, strict=True):
         obj = waiting[number]
