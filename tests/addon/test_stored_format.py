@@ -6,6 +6,8 @@ version_1/library.blend was saved on frame 20 of Simulate. version_1/shot.blend 
 its objects, and is baked in Keep Apart. expected.npz has what they showed.
 version_2/ has such a library, with a surface fit and a clay body, and a shot baked in Simulate.
 Its layout.blend has scatters with bodies removed and shrunk, and a crowd; see layout.npz.
+version_3/ has one directed shot, saved live on frame 20 and baked: a ragdoll with IK, a rigid body
+that was taken over, an emitter, a kill volume, and objects that were turned into instances.
 """
 
 import shutil
@@ -175,6 +177,41 @@ def test_scatters_and_crowds_of_format_2_open_whole():
     np.testing.assert_allclose(instance_matrices(hills), expected["scattered"], atol=1e-5)
     assert len(stones) == 24 and not any(obj.hide_viewport or obj.hide_render for obj in stones)
     np.testing.assert_allclose([obj.scale[:] for obj in stones], 1, atol=1e-5)
+
+
+def test_a_directed_shot_of_format_3_opens_whole():
+    expected = np.load(HERE / "version_3" / "expected.npz")
+
+    def shown():
+        dice = instance_matrices(named("Die Pour"))[:, :3, 3]
+        return np.concatenate([*(vertices(named(n)) for n in ("Arm", "Bob", "Doomed")), dice])
+
+    bpy.ops.wm.open_mainfile(filepath=str(HERE / "version_3" / "live.blend"))
+    np.testing.assert_allclose(shown(), expected["live"], atol=1e-4)
+    bpy.ops.wm.open_mainfile(filepath=str(HERE / "version_3" / "baked.blend"))
+    for frame in 3, 12, 24:
+        scene().frame_set(frame)
+        np.testing.assert_allclose(shown(), expected[f"baked_{frame}"], atol=1e-4)
+    arm, sleeper = named("Arm").ellipsim, named("Sleeper").ellipsim
+    assert (arm.version, arm.kind, arm.joint_friction, arm.blend_time) == (
+        3,
+        "RAGDOLL",
+        0.125,
+        0.75,
+    )
+    assert (sleeper.start_asleep, sleeper.use_glue, sleeper.glue_strength) == (True, True, 12)
+    assert sleeper.air_drag == 0.5 and named("Kill Volume").ellipsim.is_kill_volume
+    assert named("Die Pour").ellipsim.birth_speed == 1 and scene().ellipsim.tile and not warnings()
+    bpy.ops.ellipsim.clear_bake()
+    scene().ellipsim.mode = "OFF"
+    assert named("Rig").animation_data.action.name == "RigAction"
+    assert [c.enabled for c in named("Rig").pose.bones["Upper"].constraints] == [True]
+    select(named("Bob"))
+    bpy.ops.ellipsim.remove()
+    assert (named("Bob").rigid_body.mass, named("Bob").rigid_body.collision_shape) == (3, "BOX")
+    select(*(obj for obj in scene().objects if "ellipsim_objects" in obj))
+    bpy.ops.ellipsim.to_objects()
+    assert [scene().objects[f"Like {k}"].location.x for k in range(3)] == [0, 1, 2]
 
 
 @pytest.mark.parametrize("owner", ["scene", "object"])
