@@ -1,7 +1,8 @@
 """What Blender's child processes run. It is a script, so it imports nothing of the add-on.
 
-`compile PART…` fills the cache of kernels, and `serve` answers calls. Both talk to Blender through
-files in their working folder, which Blender can look at without waiting and without a thread.
+`compile PART…` fills the cache of kernels, `prepare PART…` does so at a low priority, and `serve`
+answers calls. They talk to Blender through files in their working folder, which Blender can look
+at without waiting and without a thread.
 """
 
 import inspect
@@ -62,14 +63,15 @@ def _main(task: str, *parts: str) -> None:
     if sys.platform == "win32":
         for folder in libraries:
             os.add_dll_directory(folder)
+    elif task == "prepare":
+        os.nice(5)
     import ellipsim
 
     Path(IMPORT).touch()
     if task == "serve":
         _serve()
-    for part in parts:
-        ellipsim.warm_up(part)
-        Path(part).touch()
+    elif parts:
+        ellipsim.warm_up(*parts, processes=1, done=lambda part: Path(part).touch())
 
 
 if __name__ == "__main__":

@@ -211,6 +211,7 @@ def _tick() -> float:
     """Only runs with a window."""
     global _last_status
     worker.stop_unused()
+    kernels.release_threads()
     status = kernels.status() or kernels.failure()
     is_news, _last_status = status != _last_status, status
     windows = _windows()

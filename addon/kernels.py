@@ -1,7 +1,7 @@
 """The core, loaded on first use.
 
 A child process imports it first, because a broken Numba can crash whatever imports it. With a
-window, the same child goes on to compile the kernels into the cache, so that Blender never freezes.
+window, children go on to compile the kernels side by side, so that Blender never freezes.
 """
 
 import contextlib
@@ -18,19 +18,38 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import bpy
 
 from . import child
 from .refusal import Refusal
 
-PARTS = ("fitting", "collision", "dynamics")  # in the order in which a new user needs them
+# In the order in which a new user needs them, each with the others that its jobs use.
+_NEEDS = {
+    "fitting": (),
+    "separation": ("fitting",),
+    "dynamics": ("fitting",),
+    "colliders": ("fitting", "separation"),
+    "scatter": ("fitting", "separation", "colliders"),
+    "placing": ("fitting", "separation", "colliders"),
+    "crowd": ("fitting", "separation", "colliders"),
+}
+PARTS = tuple(_NEEDS)
+_MOST_CHILDREN = 4
 _IMPORT = child.IMPORT
 _CACHE = "ELLIPSIM_CACHE_DIR"
 
+
+class _Child(NamedTuple):
+    process: subprocess.Popen[bytes]
+    log: Path
+    parts: tuple[str, ...]  # that Blender waits for, in place of compiling them itself
+
+
 _core: ModuleType | None = None
-_child: tuple[subprocess.Popen[bytes], Path] | None = None
+_children: list[_Child] = []
+_hurried: set[str] = set()
 _failure = ""
 
 
@@ -74,6 +93,7 @@ def spawn(
     folders = [path for path in sys.path if os.path.isabs(path)]
     paths = {child.PATHS: json.dumps([folders, _library_folders()]), _CACHE: _cache_folder()}
     flags = ["-P", "-S", *["-E"] * bool(sys.flags.ignore_environment)]
+    windows = ["CREATE_NO_WINDOW", *["BELOW_NORMAL_PRIORITY_CLASS"] * ("prepare" in arguments)]
     with log.open("wb") as errors:
         return subprocess.Popen(
             [sys.executable, *flags, child.__file__, *arguments],
@@ -82,7 +102,7 @@ def spawn(
             stdout=errors,
             stderr=errors,
             env=os.environ | paths | {"PYTHONPATH": ""},
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            creationflags=sum(getattr(subprocess, flag, 0) for flag in windows),
         )
 
 
@@ -92,43 +112,60 @@ def last_words(process: subprocess.Popen[bytes], log: Path) -> str:
     return lines[-1] if lines else f"it ends Python with status {process.returncode}"
 
 
-def start(parts: tuple[str, ...] = PARTS) -> None:
-    """Have the child check the import, and compile the parts that are not cached yet."""
-    global _child
+def _launch(task: str, parts: tuple[str, ...], count: int = 1, *, wait: bool = True) -> None:
+    """Children check the import, and share out those of the parts that are not cached yet."""
     try:
-        if _child or _failure or all((_marks() / part).exists() for part in (_IMPORT, *parts)):
+        missing = [part for part in parts if not (_marks() / part).exists()]
+        if _failure or (not missing and (_children or (_marks() / _IMPORT).exists())):
             return
         _marks().mkdir(parents=True, exist_ok=True)
-        log = _marks() / f"{os.getpid()}.log"
-        _child = spawn(["compile", *parts], log), log
+        for _ in range(min(count, max(len(missing), 1))):
+            log = _marks() / f"{os.urandom(4).hex()}.log"
+            _children.append(_Child(spawn([task, *missing], log), log, parts if wait else ()))
     except (ImportError, ValueError) as error:
         _fail(error)
     except OSError as error:
         print(f"Ellipsim compiles inside Blender, as no child process could start: {error}")
 
 
+def start(parts: tuple[str, ...] = PARTS) -> None:
+    _launch("prepare", parts, min(os.cpu_count() or 1, _MOST_CHILDREN))
+
+
+def _end(ended: _Child) -> None:
+    _children.remove(ended)
+    ended.process.kill()
+    ended.process.wait()
+    with contextlib.suppress(OSError):
+        ended.log.unlink()
+
+
 def stop() -> None:
-    global _child
-    if _child:
-        (process, log), _child = _child, None
-        process.kill()
-        process.wait()
-        with contextlib.suppress(OSError):
-            log.unlink()
+    _hurried.clear()
+    while _children:
+        _end(_children[0])
+
+
+def _left(*parts: str) -> list[str]:
+    """Those that a child is still to finish."""
+    for each in list(_children):
+        if each.process.poll() and not (_marks() / _IMPORT).exists():
+            _fail(last_words(each.process, each.log))
+        is_done = each.parts and all((_marks() / part).exists() for part in (_IMPORT, *each.parts))
+        if is_done or each.process.poll() is not None:
+            _end(each)
+    coming = {part for each in _children for part in (_IMPORT, *each.parts)}
+    return [part for part in parts if part in coming and not (_marks() / part).exists()]
 
 
 def is_pending(part: str) -> bool:
-    """Whether the child is still at work, and has not finished this part."""
-    if _child and (code := _child[0].poll()) is not None:
-        if code and not (_marks() / _IMPORT).exists():
-            _fail(last_words(*_child))
-        stop()
-    return _child is not None and not (_marks() / part).exists()
+    """Whether children are still compiling what the jobs of this part use."""
+    return bool(_left(part, *_NEEDS.get(part, ())))
 
 
 def status() -> str:
     """A line for the panel while kernels compile."""
-    left = sum(map(is_pending, PARTS))
+    left = len(_left(*PARTS))
     return f"Compiling kernels, once: {len(PARTS) - left + 1} of {len(PARTS)}" if left else ""
 
 
@@ -161,11 +198,25 @@ def load() -> ModuleType:
 
 
 def ready(part: str) -> Iterator[tuple[float, str]]:
-    """A job that waits while the child compiles this part of the core, then loads the core."""
-    while is_pending(part):
-        yield 0.0, status()
+    """A job that waits while children compile what this part uses, then loads the core."""
+    needed = (*_NEEDS[part], part)
+    if part not in _hurried:
+        _hurried.add(part)
+        if part in PARTS[2:] and _left(part):  # its turn may be a long way off
+            _launch("compile", (part,))
+        elif part == "fitting" and not _children and (os.cpu_count() or 1) > 1:
+            # A script compiles only what it calls. Meanwhile a spare core sees to its next step.
+            _launch("prepare", ("separation",), wait=False)
+    while left := _left(*needed):
+        yield 1 - len(left) / len(needed), status()
         time.sleep(0.02)
     load()
+
+
+def release_threads() -> None:
+    """Blender supports no Python thread once the call that started it has returned."""
+    if _core:
+        _core.release_threads()
 
 
 def expected_errors(*others: type[Exception]) -> tuple[type[Exception], ...]:

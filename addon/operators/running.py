@@ -46,6 +46,7 @@ class Running:
             return {"CANCELLED"}
         finally:
             view.edited()
+            kernels.release_threads()
         self.report({"INFO"}, outcome.summary)
         for warning in outcome.warnings[:_MOST_WARNINGS]:
             self.report({"WARNING"}, warning)
@@ -71,6 +72,7 @@ class Interruptible(Running):
         except BaseException:
             self.cancel(context)
             raise
+        kernels.release_threads()
         context.workspace.status_text_set(f"{progress[1]}: {progress[0]:.0%}. Esc cancels")
         _redraw(context)
         return {"RUNNING_MODAL"}

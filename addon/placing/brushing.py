@@ -161,7 +161,7 @@ def paint(context: Context, stroke: Stroke, options: Options) -> Job[Outcome]:
     if not (gravity := np.array(Conditions.of(scene).gravity)).any():
         raise Refusal("The scene has no gravity. Turn it on in the Scene properties.")
     brush = _Brush(context, options, gravity)
-    for part in kernels.PARTS:
+    for part in ("placing", "dynamics"):
         yield from kernels.ready(part)
     with live.at_rest(scene):
         try:

@@ -195,7 +195,7 @@ def place(context: Context, hand: Hand, push: bool) -> Job[Outcome]:
     if context.mode != "OBJECT":
         raise Refusal("Place works in Object Mode.")
     arranging.check_unbaked(scene)
-    yield from kernels.ready("collision")
+    yield from kernels.ready("placing")
     with live.at_rest(scene):
         grip = Grip(evaluated := EvaluatedScene(scene, layer), selection, push)
         try:

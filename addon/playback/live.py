@@ -66,6 +66,8 @@ def quiet(scene: Scene) -> Iterator[None]:
         yield
     finally:
         _quiet[uid] -= 1
+        if not _quiet[uid]:
+            kernels.release_threads()
 
 
 def is_quiet(scene: Scene) -> bool:
@@ -78,7 +80,7 @@ def is_on(scene: Scene) -> bool:
 
 
 def part_for(scene: Scene) -> str:
-    return "dynamics" if scene.ellipsim.mode == "SIMULATE" else "collision"
+    return {"SIMULATE": "dynamics", "CROWD": "crowd"}.get(scene.ellipsim.mode, "colliders")
 
 
 def note_range(scene: Scene) -> None:

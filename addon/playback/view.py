@@ -128,7 +128,7 @@ def _picture(context: Context, still: bool) -> Picture:
         uids = np.array([member.uid for member in reader.participants.members], dtype=np.int64)
         now = now.only(uids[now.keys >> snapshot.MEMBER_SHIFT] != edited_object.session_uid)
     e, overlapping = now.ellipsoids, np.zeros(len(now.ellipsoids), bool)
-    if not kernels.is_pending("collision"):
+    if not kernels.is_pending("colliders"):
         overlapping = _overlapping(reader.participants, now, scene.ellipsim.mode == "SIMULATE")
     return Picture(e.matrices, overlapping, bodies_of(reader.participants, now))
 

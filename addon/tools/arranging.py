@@ -120,8 +120,8 @@ def separate(context: Context, options: separation.Options, only_selected: bool)
     """Bodies that keep to the ground slide along it first, and the others then give way to them."""
     scene, layer, held = context.scene, context.view_layer, holder(context, only_selected)
     check_unbaked(scene)
-    yield from kernels.ready("collision")
     grounded = {obj for obj in scene.objects if scattering.is_grounded(scene, obj)}
+    yield from kernels.ready("scatter" if grounded else "separation")
     bodies = (obj for obj in scene.objects if obj not in grounded and stored.takes_part(scene, obj))
     has_others = any(stored.settings_of(scene, obj).kind in FREE_KINDS for obj in bodies)
     slid, count, objects, stats, crossing = scattering.Slid(0, [], 0), 0, list[Object](), Stats(), 0

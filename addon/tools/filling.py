@@ -41,7 +41,7 @@ def fill(context: Context, goal: dict[str, Any], options: fits.Options) -> Job[O
     if not vessel or vessel.type not in meshes.SURFACE_TYPES or not sources:
         raise Refusal("Select the meshes to copy, and last the closed mesh to fill.")
     sources.sort(key=lambda obj: obj.name_full)
-    yield from kernels.ready("collision")
+    yield from kernels.ready("colliders")
     with live.at_rest(scene):
         evaluated = EvaluatedScene(scene, layer)
         storing.update(evaluated, sources)

@@ -67,8 +67,7 @@ def _with_copies(
 def scatter(context: Context, selection: list[Object], no_room: str) -> Job[Outcome]:
     scene = context.scene
     arranging.check_unbaked(scene)
-    yield from kernels.ready("fitting")
-    yield from kernels.ready("collision")
+    yield from kernels.ready("scatter")
     chosen, emitters, warnings = yield from _with_copies(context, selection, _ROUGH)
     if not chosen:
         raise Refusal("Select a scatter, an emitter of particles, or the scattered objects.")
@@ -137,8 +136,7 @@ def _is_airborne(evaluated: EvaluatedScene, walkers: list[Object], fixed: list[O
 def crowd(context: Context, selection: list[Object]) -> Job[Outcome]:
     scene = context.scene
     arranging.check_unbaked(scene)
-    yield from kernels.ready("fitting")
-    yield from kernels.ready("collision")
+    yield from kernels.ready("crowd")
     chosen, emitters, warnings = yield from _with_copies(
         context, _with_meshes(scene, selection), _OUTLINE
     )

@@ -9,4 +9,5 @@ from .ellipsoids import Ellipsoids as Ellipsoids
 from .fitting.public import *
 from .formats.public import *
 from .geometry.public import *
+from .simd.threads import release_threads as release_threads
 from .warming import warm_up as warm_up

@@ -7,7 +7,7 @@ rotations that change smoothly. It also keeps the relative accuracy of a needle'
 import math
 
 from .checks import Floats
-from .jit import inline, kernel
+from .jit import inline, lean_kernel
 
 _MOST_SWEEPS = 30  # convergence is quadratic, and takes about four
 
@@ -31,7 +31,7 @@ def _square_up(axes: Floats, i: int, p: int, q: int, tolerance: float) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def principal_axes(axes: Floats, radii: Floats, tolerance: float) -> None:
     """Replace (n, 3, 3) maps by unit axes in columns, and fill in their (n, 3) lengths."""
     for i in range(len(axes)):

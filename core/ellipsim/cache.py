@@ -12,10 +12,14 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import llvmlite.binding
 import numba
 import numpy as np
+from numba.core import caching, compiler, types
+
+from .linking import Piece
 
 # Kernels then raise IndexError where they would read or write outside an array. They run slower.
 BOUNDS_CHECK = os.environ.get("ELLIPSIM_BOUNDS_CHECK", "0") not in ("", "0")
@@ -78,6 +82,18 @@ def _content_key(module: Path) -> str:
     return digest.hexdigest()[:12]  # short, because Windows paths overflow
 
 
+def note_source(function: Callable[..., Any]) -> None:
+    """At import, since the files may have changed by the time that the function is compiled."""
+    _content_key(Path(function.__code__.co_filename))
+
+
+@functools.cache
+def machine_key(module: Path) -> str:
+    """Changes with anything for which the kernels that a module imports must be compiled anew."""
+    parts = _content_key(module), sys.version_info[:2], llvmlite.binding.get_host_cpu_name()
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
 class Locator:
     """Numba's cache-locator interface, for one kernel."""
 
@@ -85,11 +101,6 @@ class Locator:
         self._py_file = py_file
         self._line = line
         self._folder = root / _content_key(Path(py_file))
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], py_file: str) -> "Locator | None":
-        root = cache_root()
-        return cls(root, py_file, function.__code__.co_firstlineno) if root else None
 
     def ensure_cache_path(self) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -102,3 +113,71 @@ class Locator:
 
     def get_disambiguator(self) -> str:
         return str(self._line)
+
+
+class _Files(caching.IndexDataCacheFile):
+    def _data_name(self, _number: int) -> str:
+        """Two processes would give one number to two signatures, and then load the wrong code."""
+        return str(super()._data_name(int.from_bytes(os.urandom(3), "little")))
+
+
+def _described(kind: Any) -> object:
+    """A type by all that code depends on. A named tuple's class may be in any module."""
+    if isinstance(kind, types.BaseTuple):
+        named = getattr(kind, "instance_class", tuple)
+        return str(named), getattr(kind, "fields", ()), *map(_described, cast(Any, kind))
+    return str(kind)
+
+
+class _Kernels(caching.CompileResultCacheImpl):
+    _mark = ""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        code, root = function.__code__, cache_root()
+        assert root
+        self._lineno = code.co_firstlineno
+        self._locator = Locator(root, code.co_filename, self._lineno)
+        name = f"{Path(code.co_filename).stem}.{function.__qualname__}{self._mark}"
+        self._filename_base = self.get_filename_base(name, getattr(sys, "abiflags", ""))
+
+
+class _Pieces(_Kernels):
+    _mark = ".ll"
+
+    def reduce(self, result: Any) -> Any:
+        result.fndesc.typemap = result.fndesc.calltypes = None
+        return result.library.bitcode(), result.fndesc, result.signature
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        bitcode, description, signature = payload
+        return compiler.compile_result(
+            typing_context=context.typing_context,
+            target_context=context,
+            library=Piece.of_bitcode(context.codegen(), description.qualname, bitcode),
+            entry_point=object().__sizeof__,  # never called, but a built-in of its own
+            fndesc=description,
+            signature=signature,
+            objectmode=False,
+            lifted=(),
+            reload_init=[],
+        )
+
+
+class KernelCache(caching.FunctionCache):
+    """One function's machine code, for each signature."""
+
+    _impl_class = _Kernels
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(tuple(map(_described, signature)), codegen)
+
+
+class PieceCache(KernelCache):
+    """One function's LLVM code, so that processes that compile side by side share their work."""
+
+    _impl_class = _Pieces

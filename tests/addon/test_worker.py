@@ -27,7 +27,13 @@ def children(monkeypatch):
     kernels, made = addon("kernels"), []
     addon("worker").stop()
     spawn = kernels.spawn
-    monkeypatch.setattr(kernels, "spawn", lambda *a: made.append((spawn(*a), a[1])) or made[-1][0])
+
+    def noted(arguments, log, *rest):
+        process = spawn(arguments, log, *rest)
+        made.extend([(process, log)] * (arguments == ["serve"]))
+        return process
+
+    monkeypatch.setattr(kernels, "spawn", noted)
     return made
 
 

@@ -45,7 +45,8 @@ LAYERS = {
 }
 # A package's own files are above its folders, but for these, which all may use.
 BELOW = {
-    CORE: {"affine", "cache", "checks", "ellipsoids", "jit", "rotations", "workloads"},
+    CORE: {"affine", "cache", "checks", "ellipsoids", "jit", "rotations", "workloads"}
+    | {"linking", "lowering", "pipeline"},
     ADDON: {"child", "kernels", "refusal"},
 }
 SOURCES = sorted([*CORE.rglob("*.py"), *ADDON.rglob("*.py")])

@@ -17,10 +17,10 @@ def _signatures():
     return {(each.__name__, signature) for each in kernels for signature in each.signatures}
 
 
-def compiled_after_warm_up(part, script):
-    """The kernels that the script's `use_everything` adds, in a process that has loaded none."""
+def compiled_after_warm_up(part, script, use="use_everything"):
+    """The kernels that a function of the script adds, in a process that has loaded none."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, "-m", "support.warm_up", part, script]
+    command = [sys.executable, "-m", "support.warm_up", part, script, use]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.split()
@@ -29,5 +29,5 @@ def compiled_after_warm_up(part, script):
 if __name__ == "__main__":
     es.warm_up(sys.argv[1])
     warm = _signatures()
-    runpy.run_path(sys.argv[2])["use_everything"]()
+    runpy.run_path(sys.argv[2])[sys.argv[3]]()
     print(*{name for name, _ in _signatures() - warm})

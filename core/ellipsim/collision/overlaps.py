@@ -10,7 +10,7 @@ from ..geometry.overlap import TOUCHING, overlapping
 from ..geometry.shape import half_extents, row_at, support
 from ..geometry.triangle import triangle_touch
 from ..geometry.vectors import Mat, add, put_vec, sub
-from ..jit import kernel
+from ..jit import kernel, lean_kernel
 from ..simd.threads import over_rows
 from .mesh.colliders import TriangleMesh, bvh_of
 from .mesh.instances import MeshInstances
@@ -48,7 +48,7 @@ def _test(rows: Rows, edges: Mat, pairs: Ints, out: Bools, begin: int, end: int)
         out[k] = overlapping(first, second, add(sub(c2, c1), image_of(edges, pairs, k)))
 
 
-@kernel
+@lean_kernel
 def _cuts(rows: Rows, bvh: TriangleBVH, counts: Ints, out: Ints, begin: int, end: int) -> None:
     """Count the triangles in each row; or, given `out`, write them where `counts` points."""
     for i in range(begin, end):

@@ -4,9 +4,10 @@ Kernels release the interpreter lock, so plain threads run them in parallel. Unl
 compiles nothing more, and a busy core holds up one piece of the work and no more.
 """
 
-import functools
+import contextlib
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -17,13 +18,42 @@ T = TypeVar("T")
 _MOST_PIECES = 128  # fixed, so that the thread count cannot change how rows are grouped
 
 
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(os.cpu_count(), "ellipsim")
+class _Pool:
+    """Threads that sleep between calls, since waking one is quicker than starting one."""
 
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._executor = ThreadPoolExecutor(os.cpu_count(), "ellipsim")
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[ThreadPoolExecutor]:
+        with self._lock:
+            self._users += 1
+        try:
+            yield self._executor
+        finally:
+            with self._lock:
+                self._users -= 1
+
+    def release(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._executor.shutdown()
+                self._executor = ThreadPoolExecutor(os.cpu_count(), "ellipsim")
+
+
+_pool = _Pool()
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
+    os.register_at_fork(after_in_child=_pool.reset)  # a child inherits no threads
+
+
+def release_threads() -> None:
+    """End the threads that sleep between calls, for a host that allows none. They start anew."""
+    _pool.release()
 
 
 def in_parallel(work: Callable[[int], T], pieces: int, *, worthwhile: bool = True) -> list[T]:
@@ -45,14 +75,15 @@ def in_parallel(work: Callable[[int], T], pieces: int, *, worthwhile: bool = Tru
         finally:
             waiting.clear()  # after an error, the other threads stop too
 
-    others = [_pool().submit(take) for _ in range(threads - 1)]
-    try:
-        take()
-    finally:
-        # One that has not started is not waited for, so nested calls cannot lock up the pool.
-        for other in others:
-            if not other.cancel():
-                other.result()
+    with _pool.in_use() as pool:
+        others = [pool.submit(take) for _ in range(threads - 1)]
+        try:
+            take()
+        finally:
+            # One that has not started is not waited for, so nested calls cannot lock up the pool.
+            for other in others:
+                if not other.cancel():
+                    other.result()
     return [results[piece] for piece in range(pieces)]
 
 

@@ -40,5 +40,16 @@ def use_everything():
     es.fill(es.TriangleMesh(*obstacles.ball(6)), [animal()], count=5)
 
 
+def use_separation():
+    """What Convert and Separate need must not wait for the rest."""
+    heap = Props(list(props().values()), heaped(9, 0.5, 0))
+    es.separate(heap.ellipsoids, **heap.keywords)
+    es.overlapping_meshes(heap.keywords["meshes"])
+
+
+def test_separate_needs_only_its_own_part():
+    assert compiled_after_warm_up("separation", __file__, "use_separation") == []
+
+
 def test_nothing_compiles_after_the_warm_up():
     assert compiled_after_warm_up("collision", __file__) == []

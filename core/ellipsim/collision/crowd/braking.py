@@ -24,7 +24,7 @@ from ...geometry.vectors import (
     unit,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, lean_kernel
 from .capsules import ZERO, Segment, nearest_points
 from .steering import leads
 from .walkers import (
@@ -90,7 +90,7 @@ def _end(segment: Segment, which: int) -> Segment:
     return Segment(at, segment.axis, 0.0)
 
 
-@kernel
+@lean_kernel
 def _find_contacts(walkers: Walkers, rules: Rules, pairs: Ints, out: Contacts) -> int:
     """Returns how many there are. As many as fit are written."""
     count = 0
@@ -150,7 +150,7 @@ def contacts_of(walkers: Walkers, rules: Rules, pairs: Ints) -> Contacts:
         room = count
 
 
-@kernel
+@lean_kernel
 def limit_spins(walkers: Walkers, contacts: Contacts, spins: Floats, shares: Floats) -> None:
     """The share of each turn that swings no end into a neighbour faster than that can make way."""
     for k in range(len(contacts.pairs)):
@@ -186,7 +186,7 @@ def _limited(walkers: Walkers, rules: Rules, i: int, velocity: Vec) -> Vec:
     return add_scaled(before, _within(change, most), 1.0) if length(change) > most else limited
 
 
-@kernel
+@lean_kernel
 def brake(
     walkers: Walkers, rules: Rules, contacts: Contacts, spins: Floats, velocities: Floats
 ) -> int:

@@ -18,7 +18,7 @@ from ...geometry.vectors import (
     unit,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ..mesh.triangle_pair import nearest_on
 from ..spatial.bvh import box_around, box_at, meet, next_leaf
 from ..spatial.triangle_bvh import TriangleBVH, triangle_at
@@ -153,7 +153,7 @@ def find_walls(
                         _note(walls, way, ZERO, max(gap, 0.0))
 
 
-@kernel
+@lean_kernel
 def follow_ground(
     walkers: Walkers,
     state: State,

@@ -10,7 +10,7 @@ import numpy as np
 from ...checks import Bools, Floats, Ints
 from ...geometry.overlap import overlapping
 from ...geometry.vectors import length, scale, sub
-from ...jit import kernel
+from ...jit import lean_kernel
 from ..separation.relaxation import Relaxation
 from ..separation.scene import Options, Scene, posed
 from ..spatial.union_find import components
@@ -22,7 +22,7 @@ _NEARLY = 0.98
 _WORTHWHILE = 0.3
 
 
-@kernel
+@lean_kernel
 def _touch(scene: Scene, options: Options, pairs: Ints, out: Bools) -> None:
     for k in range(len(pairs)):
         c1, first = posed(scene, pairs[k, 0], options.turning)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Bools, Floats, Ints
-from ...jit import kernel
+from ...jit import lean_kernel
 from ..spatial.union_find import components
 
 # Vertices weld on a lattice of this many bits an axis, so that three axes fill one integer.
@@ -36,7 +36,7 @@ def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
     return 0.5 * np.cross(b - a, c - a)
 
 
-@kernel
+@lean_kernel
 def _pair(faces: Ints, newest: Ints, seen: Ints, older: Ints, mates: Ints) -> None:
     """Each face edge's one partner, or _ALONE or _CROWDED. Edges are chained by their lower end."""
     for edge in range(len(mates)):

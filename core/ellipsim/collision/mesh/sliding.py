@@ -31,7 +31,7 @@ from ...geometry.vectors import (
     unit,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, lean_kernel
 from ..spatial.bvh import AABB, box_at, joined, meet
 from ..spatial.triangle_bvh import TriangleBVH, first_hit, nearest_triangle, triangle_at
 from .atlas import (
@@ -261,7 +261,7 @@ def _burial(
     return -1.0
 
 
-@kernel
+@lean_kernel
 def slid(
     atlas: Atlas,
     copies: Copies,

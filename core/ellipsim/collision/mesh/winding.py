@@ -23,7 +23,7 @@ from ...geometry.vectors import (
     sub,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ...simd.threads import over_rows
 from ..spatial.bvh import box_at
 from ..spatial.triangle_bvh import TriangleBVH, triangle_at
@@ -39,7 +39,7 @@ class Dipoles(NamedTuple):
     centroids: Floats
 
 
-@kernel
+@lean_kernel
 def _gather(
     bvh: TriangleBVH, signs: Floats, normals: Floats, moments: Floats, areas: Floats
 ) -> None:

@@ -24,7 +24,7 @@ from ...geometry.vectors import (
     unit,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ..mesh.penetration import within
 from ..mesh.sliding import ALL_FREE, LEAST_SLOPE, can_leave
 from ..spatial.bvh import box_around, box_at, meet, next_leaf
@@ -164,7 +164,7 @@ def _visit(
     return True
 
 
-@kernel
+@lean_kernel
 def push_off_colliders(
     scene: Scene,
     options: Options,

@@ -13,7 +13,7 @@ from ...checks import Floats, Ints
 from ...ellipsoids import Rows
 from ...geometry.triangle import nearest_to_origin
 from ...geometry.vectors import apply_transposed, length, put_vec, scale, sub, vec_at
-from ...jit import kernel
+from ...jit import lean_kernel
 from ..mesh.atlas import dual, material_dipoles
 from ..mesh.colliders import TriangleMesh, bvh_of
 from ..mesh.winding import winding_numbers
@@ -46,7 +46,7 @@ class Cores(NamedTuple):
         return Rows(centers, radii * self.scales, turns)
 
 
-@kernel
+@lean_kernel
 def _nearest(bvh: TriangleBVH, frames: Floats, out: Floats) -> None:
     """For ellipsoids as (k, 4, 3) axes and centres: the mesh's nearest point, in the unit sphere.
 

@@ -16,7 +16,7 @@ from ...geometry.vectors import (
     sub,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, lean_kernel
 from ..mesh.atlas import Atlas, Copies, Pose
 from ..mesh.penetration import Move, Search, lowest_point, penetration, within
 from ..mesh.sliding import ALL_FREE, LEAST_SLOPE, Scratch, Slide, can_leave
@@ -111,7 +111,7 @@ def _way_out(
     return move if least > hairs else Move(min(least, 0.0), move.direction, move.normal, move.point)
 
 
-@kernel
+@lean_kernel
 def push_meshes(
     scene: Scene,
     options: Options,
@@ -202,7 +202,7 @@ def _off_plane(
     return Move((depth + hair) / max(dot(direction, up), LEAST_SLOPE), direction, up, add(at, arm))
 
 
-@kernel
+@lean_kernel
 def push_meshes_off_colliders(
     scene: Scene,
     options: Options,

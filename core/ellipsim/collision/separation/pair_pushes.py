@@ -20,7 +20,7 @@ from ...geometry.vectors import (
     sub,
     unit,
 )
-from ...jit import inline, kernel
+from ...jit import inline, lean_kernel
 from ...simd.indices import unsigned
 from ..mesh.penetration import within
 from .scene import (
@@ -156,7 +156,7 @@ def _visit(
     return 0.0 if parted else -math.inf, True, iterations
 
 
-@kernel
+@lean_kernel
 def push_pairs(
     scene: Scene, options: Options, effort: Effort, pairs: Ints, due: Floats
 ) -> tuple[int, int, int]:

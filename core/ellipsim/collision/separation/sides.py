@@ -10,7 +10,7 @@ from ...ellipsoids import Rows
 from ...geometry.shape import row_at, support
 from ...geometry.triangle import area_vector
 from ...geometry.vectors import add_scaled, dot, length, put_vec, scale, sub, unit, vec_at
-from ...jit import kernel
+from ...jit import lean_kernel
 from ...simd.threads import over_rows
 from ..mesh.colliders import Collider, Plane, TriangleMesh, bvh_of, front_of, is_solid, joined_bvh
 from ..mesh.instances import has_area
@@ -60,7 +60,7 @@ def _prepared(meshes: tuple[TriangleMesh, ...]) -> tuple[TriangleBVH, Floats]:
     return joined_bvh(list(meshes)), bounds.mean(axis=1)
 
 
-@kernel
+@lean_kernel
 def _anchor(
     bvh: TriangleBVH,
     kind: tuple[bool, bool, float],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Bools, Floats, InputError, Ints
-from ...jit import inline, kernel
+from ...jit import inline, lean_kernel
 from ...simd.indices import unsigned
 from ...simd.threads import in_parallel
 from .bvh import BVH, box_at, build_bvh, meet, next_leaf
@@ -45,7 +45,7 @@ def _meet_leaves(bvh: BVH, query: _Query, leaf: int, other: int, out: Ints, row:
     return row
 
 
-@kernel
+@lean_kernel
 def _search(bvh: BVH, query: _Query, piece: int, begin: int, end: int, out: Ints) -> None:
     """Count the pairs of the leaves among some nodes, and write all that fit but one."""
     row = 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...geometry.vectors import Vec, add, put_vec, sub, vec_at
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ...simd.indices import unsigned
 
 AABB = tuple[Vec, Vec]  # lowest and highest corner
@@ -94,7 +94,7 @@ def _cut(points: Floats, order: Ints, begin: int, end: int) -> int:
     return begin
 
 
-@kernel
+@lean_kernel
 def grow_nodes(points: Floats, order: Ints, leaf: int, skip: Ints, start: Ints, stack: Ints) -> int:
     """Sort the slots and fill `start`; `skip` gets 1 for a leaf. Returns the number of nodes."""
     stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(order), 0

@@ -19,7 +19,7 @@ from ...geometry.vectors import (
     unit,
     vec_at,
 )
-from ...jit import inline, pasted, routine
+from ...jit import inline, routine
 from ..solver.tuning import COPLANAR, MOST_RIM_SIDES, MOST_SIDES
 from ..state.affine import mapped_box, pose_of
 from ..state.children import branch_box
@@ -75,7 +75,7 @@ def _meet_face(
     return not faces_inward(child.buried, shape_of(ellipsoid), normal)
 
 
-@pasted
+@inline
 def _touch_faces(
     faces: Faces, mesh: Placed, child: Record, meeting: Encounter, work: Work, count: int
 ) -> int:

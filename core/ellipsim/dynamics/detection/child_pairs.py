@@ -23,7 +23,7 @@ from ...geometry.vectors import (
     sub,
     unrotate,
 )
-from ...jit import inline, pasted, routine
+from ...jit import inline, routine
 from ...simd.indices import unsigned
 from ...simd.scratch import LANES, get, get_vec, put
 from ..solver.tuning import GLANCING, LATER
@@ -121,7 +121,7 @@ def _measure(
     return make_room(work.found, count, meeting)
 
 
-@pasted
+@inline
 def touch_children(
     first: Side, second: Side, meeting: Encounter, rule: Rule, inter_center: bool, work: Work
 ) -> int:

@@ -14,7 +14,7 @@ from ...geometry.shape import half_extents
 from ...geometry.vectors import (
     square,
 )
-from ...jit import inline, lean_kernel, pasted, routine
+from ...jit import inline, lean_kernel, routine
 from ..solver import tuning
 from ..state.records import Record, Table, quat, set_quat, set_vec, shape_of, vec
 from .child_faces import children_on_faces, children_on_plane
@@ -47,7 +47,7 @@ def _as_child(ellipsoid: Record, child: Record, branch: Record) -> None:
     child.shrink, child.buried, branch.skip, branch.child = 1.0, 0, 1, 0
 
 
-@pasted
+@inline
 def _between(scene: Scene, p: Record, a: Record, b: Record, meeting: Encounter, work: Work) -> int:
     """b: a proxy's node, and one with a mesh if either has one."""
     body, faces, probes = scene.bodies[a.body], scene.faces, scene.probes
@@ -69,7 +69,7 @@ def _between(scene: Scene, p: Record, a: Record, b: Record, meeting: Encounter, 
     return count
 
 
-@pasted
+@inline
 def _with_colliders(scene: Scene, node: Record, meeting: Encounter, work: Work) -> int:
     body, probes, count = scene.bodies[node.body], scene.probes, 0
     side = node, scene.children[_span(body.children)], scene.branches[_span(body.branches)]

@@ -25,7 +25,7 @@ from ...geometry.vectors import (
     square,
     sub,
 )
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ..solver.tuning import CLEARANCE, OVERHANG
 from ..state.motion import ZERO
 from ..state.records import Table, bump, set_vec, vec
@@ -34,7 +34,7 @@ from .collider_queries import Sheet, corner_velocities, moved
 _MOST_ROUNDS = 4  # in a corner, the push from one side can lead through the other
 
 
-@kernel
+@lean_kernel
 def hold_back(bodies: Table, nodes: Table, ellipsoids: Table, tree: TriangleBVH) -> bool:
     """Take back any move of a centre through a fixed triangle. Says if there was one."""
     held = False

@@ -30,7 +30,7 @@ from ...geometry.vectors import (
     unrotate,
     vec_at,
 )
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from .affine import inverted, map_of, mapped
 from .records import Record, Table, quat, set_vec, shape_of, vec
 
@@ -86,7 +86,7 @@ def enclose_children(children: Table, radii: Floats, out: Floats) -> None:
             out[child.body] = max(out[child.body], length(point))
 
 
-@kernel
+@lean_kernel
 def measure_copies(
     bodies: Table,
     children: Table,

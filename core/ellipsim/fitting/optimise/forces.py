@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...checks import Floats, Ints
 from ...geometry.vectors import Vec, scale, square, vec_at
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ...simd.indices import unsigned
 from ..solid.levels import mapped
 from ..solid.occupancy import Occupancy, occupied
@@ -132,7 +132,7 @@ def exposed_sums(
             force[k, 3, unsigned(inside)] += 1.0 / count
 
 
-@kernel
+@lean_kernel
 def guard_forces(
     inverses: Floats,
     near: Neighbours,

@@ -11,7 +11,7 @@ from ...checks import Floats, Ints
 from ...collision.spatial.bvh import box_at, joined, meet
 from ...geometry.triangle import Triangle, nearest_to_origin
 from ...geometry.vectors import add, put_vec, scale, square, sub, vec_at
-from ...jit import inline, kernel
+from ...jit import inline, kernel, lean_kernel
 from ..solid.affine import inverted
 from ..solid.levels import mapped
 from ..solid.mesh import Mesh, lengths, triangle_of
@@ -37,7 +37,7 @@ def _store(stack: Floats, slot: int, piece: Triangle, depth: float) -> None:
     stack[4 * slot + 3, 0] = depth
 
 
-@kernel
+@lean_kernel
 def _cover(
     inverses: Floats, vertices: Floats, triangles: Ints, stack: Floats, needs: Floats, worst: Floats
 ) -> int:

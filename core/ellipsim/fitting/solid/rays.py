@@ -11,7 +11,7 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...geometry.vectors import add_scaled, dot, scale, square, vec_at
-from ...jit import inline, kernel
+from ...jit import inline, lean_kernel
 from .affine import applied, inverted, maps_of, principal_box, volumes
 from .levels import directions
 from .mesh import Mesh, bounds, stratified
@@ -96,7 +96,7 @@ def _heights(x: int, ax: int, ay: int, bx: int, by: int) -> tuple[float, float]:
     return y, y
 
 
-@kernel
+@lean_kernel
 def _cross(cells: Ints, z: Floats, triangles: Ints, side: int, out: Floats) -> int:
     """Count the crossings, and write as many as fit: negated where the ray enters."""
     count = 0
@@ -137,7 +137,7 @@ def mesh_spans(grid: Grid, mesh: Mesh) -> Spans:
     return Spans(np.minimum(entries, exits), np.maximum(entries, exits))
 
 
-@kernel
+@lean_kernel
 def _chords(centers: Floats, inverses: Floats, boxes: Ints, side: int, out: Floats) -> int:
     count = 0
     for e in range(len(centers)):

@@ -14,7 +14,7 @@ from ...collision.spatial.triangle_bvh import (
 )
 from ...geometry.triangle import area_vector
 from ...geometry.vectors import add, add_scaled, dot, scale, unit
-from ...jit import kernel
+from ...jit import lean_kernel
 from ..solid.affine import principal_box
 from ..solid.boundary import enclosed, exposed
 from ..solid.mesh import Mesh, bounds, lengths
@@ -56,7 +56,7 @@ class Envelope(NamedTuple):
         return distances_to(self.bvh, points) * enclosed(self.closed, points)
 
 
-@kernel
+@lean_kernel
 def _put_depths(bvh: TriangleBVH, crossed: float, out: Floats) -> None:
     """Of the solid under each triangle. It is negative where the two sides have changed places."""
     for row in range(len(out)):

@@ -1,0 +1,122 @@
+"""Our way of compiling, against plain Python."""
+
+import gc
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from ellipsim.jit import inline, kernel, lean_kernel, routine
+
+
+class Table(NamedTuple):
+    values: np.ndarray
+    counts: np.ndarray
+    factor: float
+    is_on: bool
+
+
+@inline
+def _weighed(table, row):
+    return table.factor * table.values[row] if table.is_on else table.counts[row] * 1.0
+
+
+@routine
+def _until(table, limit):
+    before, row = 0.0, 0
+    while row < len(table.values):
+        now = _weighed(table, row)
+        if row and before + now > limit:
+            return row, before
+        if now > 0:
+            kept = now
+        before, row = now, row + 1
+    return -1, kept
+
+
+@lean_kernel
+def _searched(table, limit):
+    return _until(table, limit)
+
+
+@kernel
+def _with_arrays(table, limit):
+    total = 0.0
+    for row in range(len(table.values)):
+        copy = table.values[row:].copy() if row % 2 else table.values
+        total += copy[0] + _searched(table, limit)[1]
+    return total
+
+
+@kernel
+def _tail(table):
+    return table.values[2:]
+
+
+def holders(table):
+    return sys.getrefcount(table.values)
+
+
+def table_of(is_on=True):
+    return Table(np.array([1.0, -2, 3, 4, -5]), np.array([3, 1, 4, 1, 5], np.int32), 0.5, is_on)
+
+
+@pytest.mark.parametrize(
+    ("is_on", "limit", "expected"), [(True, 3, (3, 1.5)), (True, 9, (-1, 2)), (False, 4, (2, 1))]
+)
+def test_branches_loops_and_tuples(is_on, limit, expected):
+    table = table_of(is_on)
+    references = holders(table)
+    assert _searched(table, limit) == expected
+    assert _with_arrays(table, limit) == _with_arrays.py_func(table, limit)
+    assert holders(table) == references and gc.isenabled()
+
+
+def test_a_view_that_is_returned_keeps_its_array():
+    table = table_of()
+    references = holders(table)
+    tail = _tail(table)
+    assert holders(table) == references + 1 and tail.tolist() == [3, 4, -5]
+
+
+LOW = """
+from ellipsim.jit import inline
+@inline
+def first(pair):
+    return pair.a
+"""
+HIGH = """
+from collections import namedtuple
+from ellipsim.jit import kernel
+from .low import first
+Pair = namedtuple("Pair", "{}")
+@kernel
+def read(pair):
+    return first(pair)
+"""
+
+
+def run(folder, fields, before=""):
+    """The field `a` of (1, 2), and whether the inlined function came from the cache."""
+    (folder / "own").mkdir(exist_ok=True)
+    (folder / "own" / "low.py").write_text(LOW)
+    (folder / "own" / "high.py").write_text(HIGH.format(fields))
+    code = "from own.high import *; print(read(Pair(1, 2)), len(first.stats.cache_hits))"
+    paths = os.pathsep.join([str(folder), *sys.path])
+    given = os.environ | {"PYTHONPATH": paths, "ELLIPSIM_CACHE_DIR": str(folder / "cache")}
+    return subprocess.check_output([sys.executable, "-Bc", before + code], env=given).split()
+
+
+def test_processes_share_a_piece_unless_the_fields_of_its_tuple_have_moved(tmp_path):
+    assert run(tmp_path, "a b") == [b"1", b"0"]
+    assert run(tmp_path, "a, b") == [b"1", b"1"]
+    assert run(tmp_path, "b a") == [b"2", b"0"]
+
+
+def test_a_numba_from_the_future_compiles_in_its_own_way(tmp_path):
+    future = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0)); "
+    assert run(tmp_path, "a b", future) == [b"1", b"0"]
+    assert len(list(tmp_path.rglob("*.nbi"))) == 1
