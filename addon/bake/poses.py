@@ -16,7 +16,7 @@ def made(armature: Object, first: int, poses: list[Array]) -> Baked:
     """poses: (bones, 4, 4) for each frame. The keys do the constraints' work, and mute them."""
     bases = np.array([bones.bases(armature, pose) for pose in poses])
     scales = np.linalg.norm(bases[..., :3, :3], axis=2)
-    scales *= np.where(np.linalg.det(bases[..., :3, :3]) < 0, -1, 1)[..., None]
+    scales *= np.where(np.linalg.det(bases[..., :3, :3]) < 0, -1.0, 1.0)[..., None]
     turns = bases[..., :3, :3] / np.where(scales == 0, 1, scales)[..., None, :]
     keys: dict[str, Array] = {}
     for k, bone in enumerate(armature.pose.bones):

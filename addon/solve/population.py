@@ -5,7 +5,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,36 +12,17 @@ from ..blender import bulk
 from ..blender.bulk import Array
 from ..kernels import es
 from ..read.participants import Participants
-from ..read.snapshot import Snapshot, from_blender, id_of, keys_of
+from ..read.snapshot import Snapshot, from_blender, keys_of
 from . import triangles
 from .direction import poses
 from .direction.births import Births, Present
 from .direction.blends import Blends
 from .direction.ragdolls import Ragdoll
-from .motion import to_matrices
-from .skins import Binding
+from .entrance import NO_ROWS, Entrance, Rows, States
 
 # A body has changed shape if it differs by more than this share of its size, and of its distance
 # from the origin. Less is the rounding of Blender's matrices.
 _RESHAPED, _ROUNDING = 1e-4, 1e-6
-
-
-class _Rows(NamedTuple):
-    """Rows that the world has, or had."""
-
-    keys: Array
-    groups: Array  # the key of the world's body: all particles of a soft body share one
-    members: Array
-    paths: Array  # the snapshot's matrices when the shape was last given to the world
-
-    def only(self, chosen: Array) -> _Rows:
-        return _Rows(*(column[chosen] for column in self))
-
-    def then(self, more: _Rows) -> _Rows:
-        return _Rows(*map(np.concatenate, zip(self, more, strict=True)))
-
-
-_NO_ROWS = _Rows(*np.empty((3, 0), np.int64), np.empty((0, 4, 4)))  # type: ignore[call-arg]
 
 
 def _has_changed(groups: Array, old: Array, new: Array) -> Array:
@@ -67,31 +47,17 @@ def _turns(old: Array, new: Array) -> Array:
     return es.rotations.from_matrices(left @ right)
 
 
-def _triangles(now: Snapshot, rows: Array, ids: Array, e: es.Ellipsoids) -> es.MeshInstances | None:
-    """Of the bodies of some of a snapshot's rows, which stand as `e`, and have these ids."""
-    if not len(now.triangles.bodies):
-        return None
-    bodies, firsts = np.unique(now.bodies[rows], return_index=True)
-    path, posed = now.ellipsoids[rows[firsts]], e[firsts]
-    turns = es.rotations.multiply(posed.rotations, es.rotations.inverse(path.rotations))
-    moves = to_matrices(np.hstack([path.centers, posed.centers, turns]))
-    return triangles.of_bodies(now, bodies, ids[firsts], moves)
-
-
 class Population:
-    """bindings: of each soft member. colliders: gives those of a snapshot, for births."""
+    """colliders: gives those of a snapshot, for births."""
 
     def __init__(
         self,
         world: es.World,
         participants: Participants,
-        bindings: dict[int, Binding],
-        least_spin_drag: float,
-        upright: bool,
+        entrance: Entrance,
         colliders: Callable[[Snapshot], list[es.TriangleMesh]],
     ) -> None:
-        self._upright = upright
-        self._world, self._bindings, self._least_spin_drag = world, bindings, least_spin_drag
+        self._world, self._entrance = world, entrance
         self._may_be_soft, self._is_fixed = map(participants.with_role, ("SOFT", "PINNED"))
         self._is_pinned, self._is_soft = self._is_fixed, self._may_be_soft  # on this frame
         self._is_instancer = np.array([m.shape == "INSTANCES" for m in participants.members], bool)
@@ -99,13 +65,11 @@ class Population:
         self._participants, self._colliders = participants, colliders
         self._is_limp = participants.with_role("RAGDOLL")
         self._births, self._blends = Births(), Blends()
-        self.ragdolls: list[Ragdoll] = []
         self._killed = np.empty(0, np.int64)  # groups
         self._spaces: Array | None = None  # of the last snapshot
-        self._is_keyed = np.array([member.is_keyed for member in participants.members], bool)
-        self.rows = _NO_ROWS  # the world's, in its order
+        self.rows = NO_ROWS  # the world's, in its order
         # Rows that are disabled or dead stay as they left the world.
-        self._gone, self._gone_poses = _NO_ROWS, es.Ellipsoids([], [])
+        self._gone, self._gone_poses = NO_ROWS, es.Ellipsoids([], [])
         self._gone_motion = np.empty((0, 2, 3))
 
     @property
@@ -128,33 +92,7 @@ class Population:
         moving = np.stack([self._world.velocities, self._world.angular_velocities], axis=1)
         return np.concatenate([moving, self._gone_motion])
 
-    def _materials(self, now: Snapshot, members: Array | int) -> dict[str, Any]:
-        bits = 1 << np.arange(now.settings["groups"].shape[1], dtype=np.int64)
-        values = {
-            name: now.settings[name] for name in ("density", "friction", "restitution", "air_drag")
-        }
-        values |= {
-            "groups": now.settings["groups"] @ bits,
-            "masks": now.settings["collides_with"] @ bits,
-        }
-        return {name: value[members] for name, value in values.items()}
-
-    def _rigid_options(self, now: Snapshot, rows: _Rows) -> dict[str, Any]:
-        members, masses = rows.members, now.settings["mass"][rows.members]
-        for ragdoll in self.ragdolls:
-            own = np.flatnonzero(members == ragdoll.number)
-            masses[own] = (
-                ragdoll.mass(now) * ragdoll.shares[bulk.find(ragdoll.keys, rows.keys[own])]
-            )
-        return self._materials(now, members) | {
-            "masses": masses,
-            "linear_damping": now.settings["linear_damping"][members],
-            "angular_damping": np.maximum(
-                now.settings["angular_damping"][members], self._least_spin_drag
-            ),
-        }
-
-    def _resumed(self, now: Snapshot, rows: _Rows, chosen: Array) -> tuple[es.Ellipsoids, Array]:
+    def _resumed(self, now: Snapshot, rows: Rows, chosen: Array) -> tuple[es.Ellipsoids, Array]:
         """Poses and (n, 2, 3) velocities for a snapshot's chosen rows, of whole bodies.
 
         A rigid body that the world has, or had, goes on from there, as does one that is let go.
@@ -186,59 +124,18 @@ class Population:
         return es.Ellipsoids(centers, e.radii, rotations), motion
 
     def _add(
-        self, now: Snapshot, rows: _Rows, chosen: Array, e: es.Ellipsoids, motion: Array
+        self, now: Snapshot, rows: Rows, chosen: Array, e: es.Ellipsoids, motion: Array
     ) -> None:
-        rows, settings = rows.only(chosen), now.settings
-        is_soft = self._is_soft[rows.members]
-        asleep = settings["start_asleep"] & (self._spaces is None)
-        order = [np.flatnonzero(~is_soft & ~self._is_limp[rows.members])]
-        meshes = [_triangles(now, chosen[order[0]], rows.groups[order[0]], e[order[0]])]
-        for ragdoll in self.ragdolls:
-            order.append(own := np.flatnonzero(rows.members == ragdoll.number))
-            moves = poses.frames_of(e[own]) @ np.linalg.inv(
-                poses.frames_of(now.ellipsoids[chosen[own]])
-            )
-            meshes.append(ragdoll.meshes(rows.keys[own], moves @ rows.paths[own], rows.groups[own]))
-        for own, surfaces in zip(order, meshes, strict=True):
-            rigid = rows.only(own)
-            self._world.add_rigid(
-                e[own],
-                bodies=rigid.groups,
-                velocities=motion[own, 0],
-                angular_velocities=motion[own, 1],
-                pinned=self._is_pinned[rigid.members],
-                upright=self._upright,
-                asleep=asleep[rigid.members],
-                meshes=surfaces,
-                **self._rigid_options(now, rigid),
-            )
-        for number in np.unique(rows.members[is_soft]).tolist():
-            order.append(np.flatnonzero(rows.members == number))
-            binding, own = self._bindings[number], id_of(rows.keys[order[-1]])
-            to_world = rows.paths[order[-1][0]] @ np.linalg.inv(binding.rest[own[:1]].matrices[0])
-            self._world.add_soft(
-                e[order[-1]],
-                vertices=None if binding.is_cage else bulk.transformed(to_world, binding.vertices),
-                bulging=settings["bulging"][number],
-                plasticity=settings["plasticity"][number],
-                stiffness=settings["stiffness"][number],
-                damping=settings["wobble_damping"][number],
-                self_collision=settings["self_collision"][number],
-                mass=settings["mass"][number],
-                velocity=motion[order[-1][0], 0],
-                angular_velocity=motion[order[-1][0], 1],
-                asleep=asleep[number],
-                pinned=binding.pinned[own],
-                **self._materials(now, number),
-            )
-        self.rows = self.rows.then(rows.only(np.concatenate(order)))
+        asleep = now.settings["start_asleep"] & (self._spaces is None)
+        states = States(self._is_pinned, self._is_soft, asleep)
+        self.rows = self.rows.then(self._entrance.add(now, rows, chosen, e, motion, states))
 
     def _born(self, now: Snapshot, unborn: Array, dt: float) -> tuple[Array, es.Ellipsoids, Array]:
         """Those of a snapshot's rows that have room, with their poses and velocities."""
         present = Present(
             self._world.ellipsoids, self.rows.groups, bulk.find(now.keys, self.rows.keys)
         )
-        meshes, colliders = partial(_triangles, now), self._colliders(now)
+        meshes, colliders = partial(triangles.posed, now), self._colliders(now)
         born, e, motion = self._births.admit(now, unborn, present, meshes, colliders)
         members, spaces = now.members[born], now.spaces[now.members[born]]
         motion += self._launches(now, members)
@@ -254,7 +151,7 @@ class Population:
         given[:, 0] -= (now.settings["birth_speed"] * self._is_instancer)[:, None] * axes
         return np.asarray(given[members])
 
-    def _replace(self, now: Snapshot, rows: _Rows, flipped: Array, dt: float) -> None:
+    def _replace(self, now: Snapshot, rows: Rows, flipped: Array, dt: float) -> None:
         """Take out the bodies that have lost or gained a row, and put in those that are there.
 
         flipped: for each member, whether it has just been pinned or let go.
@@ -264,6 +161,9 @@ class Population:
         stays = np.zeros(len(self.rows.keys), bool)
         stays[places[(places >= 0) & active & ~flipped[rows.members]]] = True
         changed = np.union1d(self.rows.groups[~stays], rows.groups[(places < 0) & active])
+        if not len(changed):
+            self._births = Births()
+            return
         leaving, past = np.isin(self.rows.groups, changed), self.rows.then(self._gone)
         is_coming = np.isin(rows.groups, changed) & active
         may_wait = self._is_pouring if self._spaces is None else self._is_instancer
@@ -271,8 +171,6 @@ class Population:
         is_unborn &= ~np.isin(rows.groups, past.groups)
         if not is_unborn.any():
             self._births = Births()
-        if not len(changed):
-            return
         coming = np.flatnonzero(is_coming & ~is_unborn)
         e, motion = self._resumed(now, rows, coming)
         held = np.flatnonzero((flipped & self._is_pinned)[self.rows.members])
@@ -295,7 +193,7 @@ class Population:
         both = es.Ellipsoids.concatenate([e, self._world.ellipsoids[held]])
         return both[np.where(places >= 0, len(e) + places, np.arange(len(e), dtype=np.int64))]
 
-    def _reshape(self, now: Snapshot, rows: _Rows) -> None:
+    def _reshape(self, now: Snapshot, rows: Rows) -> None:
         """Pinned rows get their shape with their pose, on every step."""
         places, groups = bulk.find(rows.keys, self.rows.keys), self.rows.groups
         paths = rows.paths[places]
@@ -308,13 +206,15 @@ class Population:
         if len(chosen):
             e = self._resumed(now, rows, places[chosen])[0]
             ids = self._world.ids[chosen]
-            self._world.reshape(np.unique(ids), e, meshes=_triangles(now, places[chosen], ids, e))
+            self._world.reshape(
+                np.unique(ids), e, meshes=triangles.posed(now, places[chosen], ids, e)
+            )
             self.rows.paths[chosen] = paths[chosen]
 
     def _groups(self, now: Snapshot) -> Array:
         is_soft = self._may_be_soft[now.members]
         groups = np.where(is_soft, keys_of(now.members, 0), now.body_keys[now.bodies])
-        for ragdoll in self.ragdolls:
+        for ragdoll in self._entrance.ragdolls:
             own = np.flatnonzero(now.members == ragdoll.number)
             groups[own] = ragdoll.groups[bulk.find(ragdoll.keys, now.keys[own])]
         return groups
@@ -343,27 +243,16 @@ class Population:
         """Call it between steps. dt: since the last snapshot."""
         is_first, pinned = self._spaces is None, self._is_fixed | now.settings["held"]
         if is_first:
-            self.ragdolls = [Ragdoll(self._participants, n, now) for n in now.poses]
+            self._entrance.ragdolls = [Ragdoll(self._participants, n, now) for n in now.poses]
         flipped = (pinned != self._is_pinned) & (not is_first)
         self._is_pinned, self._is_soft = pinned, self._may_be_soft & ~pinned
         self._is_let_go = flipped & ~pinned
-        rows = _Rows(now.keys, self._groups(now), now.members, now.matrices)
+        rows = Rows(now.keys, self._groups(now), now.members, now.matrices)
         self._replace(now, rows, flipped, dt)
         self._glue(now, ~pinned if is_first else self._is_let_go)
         self._is_let_go, self._spaces = np.zeros_like(pinned), now.spaces
         self._reshape(now, rows)
-        keyed = np.flatnonzero(self._is_keyed[self.rows.members])
-        if len(keyed):
-            ids, firsts = np.unique(self._world.ids[keyed], return_index=True)
-            members = self.rows.members[keyed[firsts]]
-            soft = {
-                name: now.settings[name][members] for name in ("stiffness", "bulging", "plasticity")
-            }
-            soft["damping"] = now.settings["wobble_damping"][members]
-            options = self._rigid_options(now, self.rows.only(keyed[firsts]))
-            for name in ("linear_damping", "angular_damping"):
-                options[name] = options[name] * ~self._is_soft[members]
-            self._world.update(ids, **options, **soft)
+        self._entrance.renew(now, self.rows, self._is_soft)
 
     def aim_pinned(self, now: Snapshot, dt: float) -> None:
         """Call it before a step. A row that is about to go stays where it is."""

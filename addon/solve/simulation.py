@@ -19,6 +19,7 @@ from ..refusal import Refusal
 from .colliders import Colliders
 from .direction import poses
 from .direction.constraints import Constraints
+from .entrance import Entrance
 from .motion import Bones, Motion, Stats
 from .population import Population
 from .skins import Binding
@@ -70,13 +71,11 @@ class Simulation:
             response=options.response,
             sleep=options.sleep,
         )
+        self._entrance = Entrance(
+            self.world, participants, bindings, options.least_spin_drag, options.upright
+        )
         self._population = Population(
-            self.world,
-            participants,
-            bindings,
-            options.least_spin_drag,
-            options.upright,
-            Colliders(participants).of,
+            self.world, participants, self._entrance, Colliders(participants).of
         )
         self.weights: Mapping[str, float] = {}  # of each kind of field; it may be set between steps
         self._made: dict[int, tuple[Mesh, es.TriangleMesh]] = {}  # of each field and kill volume
@@ -147,7 +146,7 @@ class Simulation:
 
     def _bones(self, now: Snapshot, dt: float) -> dict[int, Bones]:
         found = {}
-        for ragdoll in self._population.ragdolls:
+        for ragdoll in self._entrance.ragdolls:
             own = ragdoll.pose(self.world, self._population.rows.keys, now, dt)
             matrices = now.poses[ragdoll.number].bones if own is None else own
             found[ragdoll.armature] = Bones(matrices.astype(np.float32), own is None)

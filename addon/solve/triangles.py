@@ -10,6 +10,7 @@ from ..blender.bulk import Array
 from ..blender.meshes import Mesh
 from ..kernels import es
 from ..read.snapshot import Snapshot
+from .motion import to_matrices
 
 _MOST_REMEMBERED = 4096
 
@@ -49,3 +50,14 @@ def of_bodies(
 def of_all(now: Snapshot) -> es.MeshInstances | None:
     """Of the bodies that have rows, under their own numbers."""
     return of_bodies(now, now.bodies, now.bodies)
+
+
+def posed(now: Snapshot, rows: Array, ids: Array, e: es.Ellipsoids) -> es.MeshInstances | None:
+    """Of the bodies of some of a snapshot's rows, which stand as `e`, and have these ids."""
+    if not len(now.triangles.bodies):
+        return None
+    bodies, firsts = np.unique(now.bodies[rows], return_index=True)
+    path, own = now.ellipsoids[rows[firsts]], e[firsts]
+    turns = es.rotations.multiply(own.rotations, es.rotations.inverse(path.rotations))
+    moves = to_matrices(np.hstack([path.centers, own.centers, turns]))
+    return of_bodies(now, bodies, ids[firsts], moves)

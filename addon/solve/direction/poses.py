@@ -18,7 +18,7 @@ def frames_of(e: es.Ellipsoids) -> Array:
 def rigid(matrices: Array) -> Array:
     """The (n, 4, 4) turns and moves nearest to these. A mirror is undone along Z."""
     frames = matrices.copy()
-    frames[:, :3, 2] *= np.where(np.linalg.det(frames[:, :3, :3]) < 0, -1, 1)[:, None]
+    frames[:, :3, 2] *= np.where(np.linalg.det(frames[:, :3, :3]) < 0, -1.0, 1.0)[:, None]
     left, _, right = np.linalg.svd(frames[:, :3, :3])
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
     frames[:, :3, :3] = left @ right

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ellipsim as es
-from support.scenes import assert_same, awkward_scene, save_scene
+from support.generate import assert_same, awkward_scene, save_scene
 
 HEADER = "body,name,x,y,z,radius_x,radius_y,radius_z\n"
 CLEAN = HEADER + "0,Café,1.5,-2.25,3,1234.5,0.5,1\n1,Rock,0.125,2,3,1,1,2\n"

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ellipsim as es
 from ellipsim.formats import limits
 from ellipsim.formats.files import WRITERS
-from support.generate import random_ellipsoids
-from support.scenes import AWKWARD_NAMES, save_scene, small_scene
+from support.generate import AWKWARD_NAMES, random_ellipsoids, save_scene, small_scene
 
 
 def named_scene():

@@ -10,8 +10,7 @@ import pytest
 import ellipsim as es
 from ellipsim.formats import limits
 from ellipsim.formats.files import READERS, WRITERS
-from support.generate import random_ellipsoids
-from support.scenes import assert_same, awkward_scene, save_scene, small_scene
+from support.generate import assert_same, awkward_scene, random_ellipsoids, save_scene, small_scene
 
 VERSION_1 = Path(__file__).with_name("version_1")
 VERSION_2 = Path(__file__).with_name("version_2")

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import ellipsim as es
-from support.scenes import assert_same, save_scene, small_scene
+from support.generate import assert_same, save_scene, small_scene
 
 BALL = '"center": [0, 0, 0], "radii": [1, 1, 1]'
 

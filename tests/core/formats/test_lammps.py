@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ellipsim as es
-from support.scenes import save_scene, small_scene
+from support.generate import save_scene, small_scene
 
 DATA = """3 atoms is only the title
 

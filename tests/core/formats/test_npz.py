@@ -8,7 +8,7 @@ import pytest
 
 import ellipsim as es
 from ellipsim.formats import limits
-from support.scenes import save_scene, small_scene
+from support.generate import save_scene, small_scene
 
 ONES = np.ones((2, 3))
 
