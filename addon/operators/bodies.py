@@ -6,7 +6,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ..blender.jobs import Job, Outcome
-from ..properties.shared import REMEDIES, fit_settings, having, numbered
+from ..properties.shared import REMEDIES, fit_settings, having, numbered, size_variation
 from ..protocols import Context, Object
 from ..read import fits
 from ..tools import conversion, filling, quick, quick_layout, warnings
@@ -155,13 +155,7 @@ class ELLIPSIM_OT_fill(Interruptible, bpy.types.Operator):
         max=0.75,
         subtype="FACTOR",
     )
-    size_variation: FloatProperty(
-        name="Size Variation",
-        description="How much larger or smaller than its source a copy may be",
-        min=0,
-        max=0.9,
-        subtype="FACTOR",
-    )
+    size_variation: size_variation()
     region: EnumProperty(
         name="Region",
         description="What to fill of a mesh with thick walls",

@@ -21,7 +21,7 @@ from ..blender.bulk import Array
 from ..blender.jobs import Job, Outcome
 from ..placing import brushing, dragging, picking
 from ..placing.gestures import Gesture
-from ..properties.shared import numbered
+from ..properties.shared import numbered, size_variation
 from ..protocols import Context, Event
 from .running import Running
 
@@ -167,13 +167,7 @@ class ELLIPSIM_OT_brush(_Stroking, bpy.types.Operator):
         soft_max=5,
         max=1000,
     )
-    size_variation: FloatProperty(
-        name="Size Variation",
-        description="How much larger or smaller than its source a copy may be",
-        min=0,
-        max=0.9,
-        subtype="FACTOR",
-    )
+    size_variation: size_variation()
     keep_upright: BoolProperty(
         name="Keep Upright", description="Copies keep their source's tilt, and only slide and turn"
     )

@@ -23,6 +23,8 @@ def _box(mesh: Mesh) -> Array:
 
 
 def _is_in_the_way(evaluated: EvaluatedScene, obj: Object) -> bool:
+    if obj.ellipsim.is_kill_volume:
+        return False
     if surroundings.is_seen(evaluated, obj):
         return True
     is_collider = stored.settings_of(evaluated.scene, obj).kind == "COLLIDER"

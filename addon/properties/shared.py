@@ -147,6 +147,16 @@ def separation_settings(
     }
 
 
+def size_variation() -> object:
+    return FloatProperty(
+        name="Size Variation",
+        description="How much larger or smaller than its source a copy may be",
+        min=0,
+        max=0.9,
+        subtype="FACTOR",
+    )
+
+
 def having(settings: dict[str, object]) -> Any:
     """A base class that gives a property group or an operator these properties."""
     return type("Having", (), {"__annotations__": settings})

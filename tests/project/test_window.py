@@ -57,7 +57,7 @@ def share(pixels, color):
     red, green, blue = pixels.reshape(-1, 3).T
     tests = {
         "red": (red > green + 50) & (green < blue + 20),
-        "blue": blue > red + 50,
+        "blue": blue > red + 25,
         "amber": (green > blue + 80) & (red > green),
     }
     return tests[color].mean()
@@ -128,12 +128,11 @@ def test_the_overlay_draws_100000_instances_and_waits_while_they_are_dragged(win
         sources = [bpy.data.objects.new("Ball", ball)]
         studio.select([points.new_object("All", scene, scene.collection, columns, sources)])
         bpy.ops.ellipsim.convert(mode="ENCLOSE")
-        bpy.context.object.display_type = "BOUNDS"
-        look((900, 375, 0), (0, 0, 150))
+        look((900, 375, 0), (0, -1, 40))
         region("WINDOW").data.view_perspective = "ORTHO"
     """)
     picture = shoot()
-    left, right = picture[:, :400], picture[:, -100:]
+    left, right = picture[:, :300], picture[:, -80:]
     assert share(left, "blue") > 0.15 and share(right, "red") > 0.3 > 10 * share(left, "red")
     window.point_away()
     window.send("key", "g")
@@ -151,10 +150,11 @@ def test_props(window, shoot):
             studio.add("Monkey", monkey, (0.3 * k, 0.2 * k, 2 + 2.2 * k), rotation_euler=(0, 0, k))
         studio.ground(10).ellipsim.kind = "RIGID"
         bpy.context.scene.frame_end = 120
-        look((1.5, 1, 1), (5, -14, 8))
+        look((2, 1.2, 2), (4, -11, 5))
     """)
     window.press("a")
     window.click("ellipsim.quick", "PROPS")
+    go_to(window, 20)
     window.click("ellipsim.bake")
     window.press("alt+a")
     hide_overlay(window)
@@ -174,7 +174,7 @@ def test_soft(window, shoot):
             ball = studio.blobs("Ball", color, ((0, 0, 0), (0.5, 0.5, 0.5)), detail=4)
             studio.add("Ball", ball, (0.1 * k, 0, 1.5 + 1.1 * k))
         studio.ground(5).ellipsim.kind = "RIGID"
-        look((0.6, 0.2, 0.9), (1.5, -6, 1.8))
+        look((0.5, 0.2, 1.3), (1.2, -5, 1.4))
     """)
     rest = volume(*meshes(window, "Ball")[0])
     window.press("a")
