@@ -3,7 +3,7 @@
 python3 scripts/scratch_blender.py scripts/bench/drag.py [drag|overlay …]
 
 A move is the stroke's work until it has caught up with the pointer, and Blender's update of the
-scene. Drawing is left out. The peer is the same move with no collision.
+scene, in CPU time over all threads. Drawing is left out. The peer is that move with no collision.
 """
 
 import importlib
@@ -22,7 +22,7 @@ from ellipsim import workloads
 
 _COUNT, _MOVES = 2000, 400
 _PITCH = 0.56  # between props that are about 0.3 long
-_SPEED = 0.06  # a move: at 30 moves a second, six props' lengths a second
+_SPEED = 0.06  # along the arc, a move: at 30 moves a second, six props' lengths a second
 
 
 def _addon(name: str) -> Any:
@@ -62,8 +62,11 @@ def _props(detail: int, are_linked: bool) -> list[Any]:
 
 
 def _path() -> list[tuple[float, ...]]:
+    """A wide arc, with a weave that gets the prop out of dead ends."""
     angles = np.arange(1, _MOVES + 1) * _SPEED / 4
-    return [(4 * np.sin(a), 4 - 4 * np.cos(a) - 0.5 * a, 0.0) for a in angles.tolist()]
+    x = 4 * np.sin(angles) + 0.4 * np.sin(11 * angles)
+    y = 4 - 4 * np.cos(angles) - 0.5 * angles + 0.4 * np.sin(14 * angles)
+    return list(zip(x.tolist(), y.tolist(), [0.0] * _MOVES, strict=True))
 
 
 def _stroke(push: bool) -> tuple[float, Any, Any]:
@@ -72,12 +75,12 @@ def _stroke(push: bool) -> tuple[float, Any, Any]:
     evaluated = _addon("blender.evaluated_scene").EvaluatedScene
 
     def move(shift: tuple[float, ...]) -> float:
-        began = time.perf_counter()
+        began = time.process_time()
         for _ in grip.steps(dragging.Goal(shift)):
             pass
         grip.show()
         layer.update()
-        return time.perf_counter() - began
+        return time.process_time() - began
 
     with _addon("playback.live").at_rest(scene := bpy.context.scene):
         selection = bpy.context.selected_objects
@@ -86,12 +89,12 @@ def _stroke(push: bool) -> tuple[float, Any, Any]:
 
 
 def _plain(obj: Any) -> float:
-    def move() -> None:
+    with _addon("playback.live").quiet(bpy.context.scene):
+        began = time.process_time()
         for shift in _path():
             obj.location = shift
             bpy.context.view_layer.update()
-
-    return best_time(move, 1) / _MOVES
+        return (time.process_time() - began) / _MOVES
 
 
 def drag() -> None:

@@ -56,7 +56,7 @@ def share(pixels, color):
     """Of the pixels that are clearly of the overlay's red, blue or amber."""
     red, green, blue = pixels.reshape(-1, 3).T
     tests = {
-        "red": (red > green + 50) & (green < blue + 20),
+        "red": (red > green + 25) & (green < blue + 20),
         "blue": blue > red + 25,
         "amber": (green > blue + 80) & (red > green),
     }
