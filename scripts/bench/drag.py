@@ -135,7 +135,7 @@ def overlay() -> None:
         for layer in _addon("panels.overlay").layers(bpy.context):
             shells.table(*layer[:3])
 
-    print(f"The overlay of {len(e):,} instances, after a change; a new view costs only a draw call")
+    print(f"The overlay of {len(e):,} instances, after a change; a new view only draws")
     ours, pairs = best_time(prepare), best_time(lambda: es.overlapping_pairs(e))
     report("reading them, finding overlaps, filling the texture", f"{ours * 1000:.0f} ms")
     report("  the search for overlaps alone", f"{pairs * 1000:.0f} ms")
