@@ -10,7 +10,7 @@ from ..read import stored
 from ..tools import softness
 from .running import Running
 
-_SOLVERS = {"REAL_TIME": ("FIXED_POINT", 1e-8, 1e-2), "ACCURATE": ("NEWTON", 1e-8, 0.0)}
+_SOLVERS = {"REAL_TIME": ("NEWTON", 1e-8, 1e-2), "ACCURATE": ("NEWTON", 1e-8, 0.0)}
 
 # Density in kg/m³, friction and bounce.
 _MATERIALS = {
@@ -35,7 +35,11 @@ class ELLIPSIM_OT_solver_preset(Running, bpy.types.Operator):
         name="Preset",
         description="Speed or exactness",
         items=numbered(
-            ("REAL_TIME", "Real-time", "Fixed point, to a hundredth of the smallest radius"),
+            (
+                "REAL_TIME",
+                "Real-time",
+                "The fastest: Newton, to a hundredth of the smallest radius",
+            ),
             ("ACCURATE", "Accurate", "Newton, as exact as the numbers allow"),
         ),
     )
