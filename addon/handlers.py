@@ -9,21 +9,18 @@ from bpy.app.handlers import persistent
 
 from . import kernels, worker
 from .bake import record
-from .blender import timeline
-from .blender.evaluated_scene import EvaluatedScene
-from .playback import arrivals, live, saving, undoing, view
+from .playback import arrivals, catching_up, live, refitting, saving, undoing, view
 from .protocols import Depsgraph, Scene, Window
-from .read import entries, rigs, stored
+from .read import entries
 from .tools import editing
 from .write import fitted
 
 _SETTLE = 0.25  # seconds without an edit before the scene is brought up to date
-_SLICE = 0.1  # seconds of catching up between redraws
+_WAITING = "ELLIPSIM_OT_catch_up"
 
 _is_rendering = False
 _last_edit = 0.0
 _last_status = ""
-_reshaped: set[int] = set()  # objects whose geometry was edited since the last tick
 _saving = contextlib.ExitStack()
 
 
@@ -73,8 +70,8 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
         return
     view.edited()
     _is_rendering, _last_edit = bpy.app.is_job_running("RENDER"), time.monotonic()
-    if not bpy.app.background and not live.is_on(scene):
-        _reshaped.update(
+    if not bpy.app.background:
+        refitting.note(
             u.id.original.session_uid for u in depsgraph.updates if u.is_updated_geometry
         )
     if live.is_on(scene):
@@ -155,6 +152,17 @@ def _after_undo(*_: object) -> None:
             live.forget(scene)
 
 
+def _operators(window: Window) -> set[str]:
+    return {each.bl_idname for each in window.modal_operators if each}
+
+
+def _offer_esc(windows: list[Window]) -> None:
+    for window in windows:
+        if catching_up.progress(window.scene) and not _operators(window):
+            with bpy.context.temp_override(window=window):
+                bpy.ops.ellipsim.catch_up("INVOKE_DEFAULT")
+
+
 def _is_idle(windows: list[Window]) -> bool:
     if bpy.app.is_job_running("RENDER") or time.monotonic() - _last_edit < _SETTLE:
         return False
@@ -162,49 +170,7 @@ def _is_idle(windows: list[Window]) -> bool:
     active = (window.view_layer.objects.active for window in windows)
     if any(obj and obj.type != "ARMATURE" and obj.mode != "OBJECT" for obj in active):
         return False
-    return not any(w.screen.is_animation_playing or w.modal_operators for w in windows)
-
-
-def _is_due(scene: Scene) -> bool:
-    if not live.is_on(scene) or kernels.is_pending(live.part_for(scene)):
-        return False
-    # Visiting other frames would discard changes that the user has not keyed yet.
-    return live.is_outdated(scene) and not live.is_animated(scene)
-
-
-def _catch_up(scene: Scene) -> bool:
-    """Work toward the current frame after an edit. Says whether there is more to do."""
-    state = live.state_of(scene)
-    deadline, frame = time.monotonic() + _SLICE, timeline.now(scene)[0]
-    view.moved()
-    live.note_range(scene)
-    try:
-        with live.quiet(scene), EvaluatedScene(scene, live.layer_of(scene)) as evaluated:
-            for _ in live.cache_of(evaluated).advance(evaluated, frame, live.frame_range(scene)[1]):
-                if time.monotonic() >= deadline:
-                    state.is_stale = True
-                    evaluated.update()
-                    return True
-    except kernels.expected_errors():
-        pass  # refresh meets it again, and reports it
-    live.refresh(scene)
-    return False
-
-
-def _follow_edits(scene: Scene) -> bool:
-    """Bring the fits of edited meshes up to date, for the overlay. Says whether there were any."""
-    if not _reshaped or live.is_on(scene) or kernels.is_pending("fitting"):
-        return False
-    edited = (obj for obj in scene.objects if obj.session_uid in _reshaped)
-    # Posing reshapes a rigged mesh too, and far too often.
-    bodies = [o for o in edited if stored.takes_part(scene, o) and not rigs.armature_of(o)]
-    _reshaped.clear()
-    if not bodies:
-        return False
-    with contextlib.suppress(*kernels.expected_errors()), live.quiet(scene):
-        stored.check_versions([scene, *bodies])
-        fitted.update(EvaluatedScene(scene, live.layer_of(scene)), bodies)
-    return True
+    return not any(w.screen.is_animation_playing or _operators(w) - {_WAITING} for w in windows)
 
 
 def _tick() -> float:
@@ -216,8 +182,10 @@ def _tick() -> float:
     is_news, _last_status = status != _last_status, status
     windows = _windows()
     scenes = {window.scene for window in windows} if _is_idle(windows) else ()
-    more = [_catch_up(scene) for scene in filter(_is_due, scenes)]
-    is_news |= sum(map(_follow_edits, scenes)) > 0
+    is_news |= sum(map(refitting.work, scenes)) > 0
+    due = () if refitting.is_busy() else filter(catching_up.is_due, scenes)
+    more = [catching_up.work(scene) for scene in due]
+    _offer_esc(windows if any(more) else [])
     if is_news:
         view.edited()
     if is_news or more:
@@ -263,5 +231,6 @@ def unregister() -> None:
     for timer in filter(bpy.app.timers.is_registered, (kernels.start, _tick)):
         bpy.app.timers.unregister(timer)
     kernels.stop()
+    refitting.stop()
     worker.stop()
     live.forget_all()

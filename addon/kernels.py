@@ -210,6 +210,8 @@ def ready(part: str) -> Iterator[tuple[float, str]]:
     while left := _left(*needed):
         yield 1 - len(left) / len(needed), status()
         time.sleep(0.02)
+    if not _core:
+        yield 0.0, "Loading Ellipsim"
     load()
 
 

@@ -31,13 +31,15 @@ _NAMES = [
     "soft_pile",
     "props",
     "in_blender",
+    "freezes",
+    "first_use",
     "drag",
 ]
 
 
 def _run(name: str) -> int:
-    if name in ("in_blender", "drag"):
-        return run_script(_FOLDER / f"{name}.py")
+    if name in ("in_blender", "drag", "freezes", "first_use"):
+        return run_script(next(_FOLDER.rglob(f"{name}.py")))
     peers = [blender_environment(default_blender())] if name == "props" else []
     command = [core_environment("bench"), _FOLDER / f"{name}.py", *peers]
     return subprocess.run(command, env=core_variables()).returncode

@@ -11,6 +11,9 @@ T = TypeVar("T")
 Progress = tuple[float, str]  # the fraction done, and what is being done
 Job = Generator[Progress, None, T]
 
+READING: Progress = 0.0, "Reading the scene"
+WRITING = "Writing the result"  # too late for Esc: the job must now be run to its end
+
 _is_waited_for = ContextVar("is_waited_for", default=False)
 
 
@@ -45,12 +48,15 @@ def is_waited_for() -> bool:
     return _is_waited_for.get()
 
 
-def advance(job: Job[T], seconds: float) -> Progress:
-    """One slice of a job. Like `next`, it raises StopIteration at the job's end."""
+def advance(job: Job[T], seconds: float, shown: str | None = None) -> Progress:
+    """One slice of a job. Like `next`, it raises StopIteration at the job's end.
+
+    shown: the label on show. Another one ends the slice, to be seen before a long step begins.
+    """
     deadline = time.monotonic() + seconds
     while True:
         progress = next(job)
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= deadline or shown not in (None, progress[1]):
             return progress
 
 

@@ -2,11 +2,22 @@
 
 import bpy
 
-from . import arrange, bake, bodies, direct, edit, files, instancing, presets, strokes
+from . import arrange, bake, bodies, direct, edit, files, instancing, presets, strokes, waiting
 
 _CLASSES = [
     cls
-    for module in (bodies, arrange, direct, strokes, instancing, bake, edit, files, presets)
+    for module in (
+        bodies,
+        arrange,
+        direct,
+        strokes,
+        instancing,
+        bake,
+        edit,
+        files,
+        presets,
+        waiting,
+    )
     for cls in module.CLASSES
 ]
 

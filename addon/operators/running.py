@@ -1,17 +1,20 @@
 """The base of every operator: it runs a job, and reports its outcome or its refusal."""
 
+import contextlib
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import bpy
 
 from .. import kernels
-from ..blender import jobs
+from ..blender import callers, jobs
 from ..blender.jobs import Job, Outcome
 from ..playback import view
 from ..protocols import Context, Event
+from . import redoing
 
 _SLICE = 0.1  # seconds of work between redraws
+_REDO_SLICE = 0.15  # seconds of work that the redo panel waits for
 _MOST_WARNINGS = 20
 
 # The user may look around meanwhile, and do nothing that changes data.
@@ -22,7 +25,12 @@ _NAVIGATION = frozenset(
 progress: jobs.Progress | None = None  # of the job that runs in a window, for the panel
 
 
-def _redraw(context: Context) -> None:
+def show(context: Context, now: jobs.Progress | None, hint: str = "") -> None:
+    """In the panel and the status bar."""
+    global progress
+    progress = now
+    if context.workspace:
+        context.workspace.status_text_set(now and f"{now[1]}: {now[0]:.0%}. {hint}")
     for area in context.screen.areas if context.screen else ():
         area.tag_redraw()
 
@@ -62,10 +70,25 @@ class Running:
 class Interruptible(Running):
     """From a button, it shows progress and stops at Esc. From a script, it runs to its end."""
 
+    options: Any
+
+    def execute(self, context: Context) -> set[str]:
+        is_repeat = self.options.is_repeat or self.options.is_repeat_last
+        if not (is_repeat and callers.is_watched()):
+            return super().execute(context)
+        redoing.drop()
+        with contextlib.closing(self._steps(context)) as job:
+            try:
+                if jobs.advance(job, _REDO_SLICE)[1] == jobs.WRITING:
+                    return jobs.finish(job)
+            except StopIteration as end:
+                return set(end.value)
+        redoing.later(context, self)
+        return {"CANCELLED"}  # Blender puts the earlier result back
+
     def _slice(self, context: Context) -> set[str]:
-        global progress
         try:
-            progress = jobs.advance(self._job, _SLICE)
+            now = jobs.advance(self._job, _SLICE, progress[1] if progress else "")
         except StopIteration as end:
             self.cancel(context)
             return set(end.value)
@@ -73,8 +96,7 @@ class Interruptible(Running):
             self.cancel(context)
             raise
         kernels.release_threads()
-        context.workspace.status_text_set(f"{progress[1]}: {progress[0]:.0%}. Esc cancels")
-        _redraw(context)
+        show(context, now, "" if now[1] == jobs.WRITING else "Esc cancels")
         return {"RUNNING_MODAL"}
 
     def invoke(self, context: Context, _event: Event) -> set[str]:
@@ -82,7 +104,7 @@ class Interruptible(Running):
             return self.execute(context)
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
-        self._job, self._timer = self._steps(context), None
+        self._job, self._timer, self._is_redo = self._steps(context), None, redoing.is_invoking
         result = self._slice(context)
         if "RUNNING_MODAL" in result:
             self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
@@ -90,8 +112,10 @@ class Interruptible(Running):
         return result
 
     def modal(self, context: Context, event: Event) -> set[str]:
-        if event.type == "ESC":
+        if event.type == "ESC" and not (progress and progress[1] == jobs.WRITING):
             self.cancel(context)
+            if self._is_redo:
+                redoing.bring_back(context.window)
             self.report({"INFO"}, "Cancelled. Nothing was changed")
             return {"CANCELLED"}
         if event.type == "TIMER":
@@ -99,12 +123,8 @@ class Interruptible(Running):
         return {"PASS_THROUGH" if event.type in _NAVIGATION else "RUNNING_MODAL"}
 
     def cancel(self, context: Context) -> None:
-        global progress
-        progress = None
         if self._timer:
             context.window_manager.event_timer_remove(self._timer)
             self._timer = None
-        if context.workspace:
-            context.workspace.status_text_set(None)
-        _redraw(context)
+        show(context, None)
         self._job.close()

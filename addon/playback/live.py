@@ -1,6 +1,7 @@
 """The modes as they play: one cache a scene, dropped when an edit spoils it."""
 
 import contextlib
+import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import bpy
 import numpy as np
 
 from .. import kernels
-from ..blender import bulk, timeline
+from ..blender import bulk, callers, timeline
 from ..blender.evaluated_scene import EvaluatedScene
 from ..protocols import Items, Scene, Update, ViewLayer
 from ..read import conditions, stored
@@ -21,6 +22,8 @@ from ..write import constraints, display
 from ..write.display import Display
 from . import saving
 from .frame_cache import FrameCache, Plan, dependencies_of
+
+_SLICE = 0.1  # seconds of work on a far frame, between redraws
 
 
 @dataclass
@@ -36,6 +39,7 @@ class State:
     stats: Stats | None = None
     shown_at: tuple[int, float] | None = None
     is_stale: bool = False  # the scene shows motion from before an edit
+    reached: int | None = None  # the last frame found, while the current one is still to come
     is_animated: bool | None = None
     error: str = ""
 
@@ -54,7 +58,7 @@ def forget_all() -> None:
 
 def forget(scene: Scene) -> None:
     state = state_of(scene)
-    state.cache, state.is_stale = None, True
+    state.cache, state.is_stale, state.reached = None, True, None
 
 
 @contextlib.contextmanager
@@ -220,15 +224,32 @@ def cache_of(evaluated: EvaluatedScene) -> FrameCache:
     return state.cache
 
 
+def falls_short(evaluated: EvaluatedScene, frame: int) -> bool:
+    """Work toward a frame for one slice, and note how far that got."""
+    scene, deadline = evaluated.scene, time.monotonic() + _SLICE
+    state = state_of(scene)
+    state.reached = None
+    for reached in cache_of(evaluated).advance(evaluated, frame, frame_range(scene)[1]):
+        if reached < frame and time.monotonic() >= deadline:
+            state.reached, state.is_stale = reached, True
+            break
+    return state.reached is not None
+
+
 def show(scene: Scene) -> None:
-    """Pose the scene for its current frame. Blender still has to evaluate it."""
+    """Pose the scene for its current frame. Blender still has to evaluate it.
+
+    A user who has jumped far ahead sees the frame reached so far, and `catching_up` does the rest.
+    """
     state, now = state_of(scene), (scene.frame_current, scene.frame_subframe)
-    state.shown, state.shown_at, state.is_stale = None, now, False
+    state.shown, state.shown_at, state.is_stale, state.reached = None, now, False, None
     moment = timeline.now(scene)  # before the scene visits other frames
     with quiet(scene):
         try:
             with EvaluatedScene(scene, layer_of(scene)) as evaluated:
                 cache = cache_of(evaluated)
+                if callers.is_watched() and falls_short(evaluated, moment[0]):
+                    moment = state.reached or 0, 0.0
                 state.shown = cache.at_time(evaluated, *moment, frame_range(scene)[1])
             assert cache.display is not None
             cache.display.show(evaluated, state.shown)

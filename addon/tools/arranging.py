@@ -102,11 +102,13 @@ def _push_apart(
     evaluated: EvaluatedScene, options: separation.Options, held: Callable[[Object], bool]
 ) -> Job[tuple[int, list[Object], Stats, int]]:
     """How many bodies moved, the objects among them, figures, and the pairs that still cross."""
+    yield jobs.READING
     solver, (participants, now) = (
         separation.solver_of(evaluated.scene.ellipsim),
         read(evaluated, False, held),
     )
     moved = yield from separation.Separation(participants, solver, options).start(now)
+    yield 0.0, jobs.WRITING
     count, objects = place(evaluated, participants, moved)
     # A turn is not exact under a stretched parent, nor any move under a constraint.
     if any(marks.users_constraints(obj) or (options.rotate and obj.parent) for obj in objects):

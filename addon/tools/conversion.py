@@ -159,7 +159,8 @@ def convert(
                     obj.update_tag(refresh={"DATA"})
             shared = Surfaces(evaluated)
             with shared.prepared(objects):
-                for obj in objects:
+                for done, obj in enumerate(objects):
+                    yield done / len(objects), jobs.READING[1]
                     try:
                         tasks.append(_task(evaluated, shared, obj, use_bones, use_instances))
                     except Refusal as refusal:
@@ -169,7 +170,8 @@ def convert(
             for copy in made:
                 copies.restore(copy)
             raise
-        for task in tasks:
+        for done, task in enumerate(tasks):
+            yield done / len(tasks), jobs.WRITING
             if task.cause:
                 what = "a source of " * bool(task.fitted)
                 skipped.append(f"Skipped {what}'{task.obj.name}': {task.cause}")

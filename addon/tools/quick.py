@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import kernels
+from ..blender import jobs
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted, listed
 from ..playback import live
@@ -26,6 +27,7 @@ def set_up(context: Context, selection: list[Object], job: str, preset: str) -> 
     gravity = np.array(Conditions.of(scene).gravity)
     down = gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0, 0, -1.0])
     yield from kernels.ready("fitting")
+    yield jobs.READING
     with live.at_rest(scene):
         evaluated = EvaluatedScene(scene, context.view_layer)
         evaluated.update()
@@ -53,6 +55,7 @@ def set_up(context: Context, selection: list[Object], job: str, preset: str) -> 
         settings.kind, settings.is_container = "COLLIDER", is_room
         if obj.rigid_body:
             taking_over.copy_settings(scene, obj)
+    yield 1.0, jobs.WRITING
     scene.ellipsim.mode = "SIMULATE"
     summary = f"Set up {counted(len(bodies), *noun)}"
     if names := [obj.name for obj in found.surroundings]:

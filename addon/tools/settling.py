@@ -69,7 +69,9 @@ def settle(context: Context, seconds: float, keep_upright: bool) -> Job[Outcome]
         if not any(gravity := Conditions.of(scene).gravity):
             raise Refusal("The scene has no gravity. Turn it on in the Scene properties.")
         evaluated, down = EvaluatedScene(scene, layer), np.array(gravity) / np.linalg.norm(gravity)
+        yield jobs.READING
         guests = yield from _guests(evaluated, selection, down, skipped)
+        yield jobs.READING
         participants, now = arranging.read(evaluated, True, held, guests)
         if not participants.with_role("RIGID").any():
             raise Refusal("\n".join(skipped) or "Select the meshes to drop.")
@@ -80,6 +82,7 @@ def settle(context: Context, seconds: float, keep_upright: bool) -> Job[Outcome]
         solver, sizes = separation.solver_of(scene.ellipsim), _sizes(now)
         world = simulation.Simulation(participants, solver, options, gravity, {})
         now = now._replace(launches=np.zeros_like(now.launches))
+        yield 0.0, "Settling"
         moved, calm, steps = world.step(now, 0, 0), 0, max(round(seconds / _STEP), 1)
         for step in range(1, steps + 1):
             before, moved = moved, world.step(now, _STEP, step)
@@ -91,6 +94,7 @@ def settle(context: Context, seconds: float, keep_upright: bool) -> Job[Outcome]
                 break
             yield step / steps, "Settling"
         moved.rows[is_lost] = Motion.between(now, now.ellipsoids, None, moved.stats).rows[is_lost]
+        yield 0.0, jobs.WRITING
         count, objects = arranging.place(evaluated, participants, moved)
     warnings = [*skipped, *arranging.keyed(objects), *fitted.warnings(scene)]
     if lost := int(is_lost.sum()):

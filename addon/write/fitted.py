@@ -107,13 +107,17 @@ def redo(evaluated: EvaluatedScene, obj: Object, mesh: Mesh, options: fits.Optio
         store(scene, obj, "WHOLE", [jobs.finish(fits.fit(mesh, options))], (), mesh, options)
 
 
+def _can_follow(body: Body, change: Array) -> bool:
+    return body.is_edited or bool(np.linalg.cond(change[:3, :3]) < _EVEN)
+
+
 def _update(evaluated: EvaluatedScene, obj: Object, body: Body, mesh: Mesh) -> bool:
     """Says whether the ellipsoids changed."""
     change = staleness.change_of(obj, body, mesh)
     if change is staleness.UNCHANGED:
         _sign(obj, body, mesh)
         return False
-    if change is not None and (body.is_edited or np.linalg.cond(change[:3, :3]) < _EVEN):
+    if change is not None and _can_follow(body, change):
         _follow(evaluated.scene, obj, body, change, mesh)
     elif body.is_edited:
         raise Refusal("the user's own ellipsoids are never replaced")
@@ -122,8 +126,9 @@ def _update(evaluated: EvaluatedScene, obj: Object, body: Body, mesh: Mesh) -> b
     return True
 
 
-def update(evaluated: EvaluatedScene, objects: Iterable[Object] | None = None) -> bool:
-    """Have fits follow their meshes, or make them again. Says whether any changed."""
+def _meshes(
+    evaluated: EvaluatedScene, objects: Iterable[Object] | None
+) -> list[tuple[Object, Mesh]]:
     scene = evaluated.scene
     evaluated.update()
     present = set(evaluated.present().tolist())
@@ -137,9 +142,25 @@ def update(evaluated: EvaluatedScene, objects: Iterable[Object] | None = None) -
     }
     surfaces = Surfaces(evaluated, [o for o, body in bodies.items() if staleness.is_rig(o, body)])
     with surfaces.prepared(bodies):
-        found = [(obj, surfaces.of(obj)) for obj in bodies]
-    has_changed = False
-    for obj, mesh in found:
+        return [(obj, surfaces.of(obj)) for obj in bodies]
+
+
+def to_redo(
+    evaluated: EvaluatedScene, objects: Iterable[Object]
+) -> list[tuple[Mesh, fits.Options]]:
+    """The fits that `update` would make, of objects without a rig."""
+    wanted = []
+    for obj, mesh in _meshes(evaluated, objects):
+        change = staleness.change_of(obj, body := stored.fit_of(evaluated.scene, obj), mesh)
+        if not (body.is_edited or (change is not None and _can_follow(body, change))):
+            wanted.append((mesh, fits.Options.of(body.fit)))
+    return wanted
+
+
+def update(evaluated: EvaluatedScene, objects: Iterable[Object] | None = None) -> bool:
+    """Have fits follow their meshes, or make them again. Says whether any changed."""
+    scene, has_changed = evaluated.scene, False
+    for obj, mesh in _meshes(evaluated, objects):
         stale.discard(obj.session_uid)
         try:
             has_changed |= _update(evaluated, obj, stored.fit_of(scene, obj), mesh)

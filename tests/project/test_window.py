@@ -6,6 +6,7 @@ scripts/screenshots.py sets both.
 
 import importlib
 import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -326,3 +327,54 @@ def test_brush(window, shoot):
     assert len(meshes(window, "Fruit")) == len(fruit)
     window.press("ctrl+z")
     assert np.array_equal(corners(window), start)
+
+
+def test_a_long_redo_shows_progress_and_esc_brings_the_result_back(window, shoot):
+    def redo(count):
+        """The redo panel sets the property, and calls this operator."""
+        window.ask(f"bpy.context.window_manager.operators[-1].properties.count = {count}")
+        window.ask("bpy.context.window_manager.operators[-1].properties.quality = 'BEST'")
+        window.send("key", "F5")
+        while not window.ask("len(window().modal_operators)"):
+            assert time.monotonic() < deadline
+
+    window.open()
+    window.ask("""
+        keys = bpy.context.window_manager.keyconfigs.addon.keymaps.new(name="Window").keymap_items
+        keys.new("ed.undo_redo", "F5", "PRESS")
+        with within("WINDOW"): bpy.ops.mesh.primitive_monkey_add("EXEC_DEFAULT", True)
+    """)
+    window.point_away()
+    window.ask("with within('WINDOW'): bpy.ops.ellipsim.convert('INVOKE_DEFAULT', True, count=2)")
+    window.wait()
+    count, deadline = "len(bpy.data.objects['Suzanne'].ellipsim.ellipsoids)", time.monotonic() + 300
+    redo(20)
+    window.wait()
+    assert window.ask(count) == 20
+    redo(300)
+    shoot()
+    assert window.ask("[thread.name for thread in sys.modules['threading'].enumerate()]") == [
+        "MainThread"
+    ]
+    window.press("Escape")
+    assert window.ask(count) == 20
+    window.press("ctrl+z")
+    assert window.ask(count) == 0
+
+
+def test_a_far_jump_shows_progress_and_esc_stops_it(window, shoot):
+    window.open("beans.blend")
+    window.ask(
+        "bpy.context.scene.frame_end = 100_000; bpy.context.scene.ellipsim.use_own_range = False"
+    )
+    window.point_away()
+    window.send("key", "shift+Right")
+    while not window.ask("len(window().modal_operators)"):
+        assert window.ask("bpy.context.scene.frame_current") == 100_000
+    shoot()
+    window.press("Escape")
+    frame = window.ask("bpy.context.scene.frame_current")
+    assert 1 < frame < 100_000
+    shown = window.ask("hash(repr(triangles()))")
+    window.ask(f"bpy.context.scene.frame_set(1); bpy.context.scene.frame_set({frame})")
+    assert window.ask("hash(repr(triangles()))") == shown

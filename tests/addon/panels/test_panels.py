@@ -14,6 +14,7 @@ from support.blender import (
     intersecting,
     mixed_scene,
     named,
+    poses_at,
     scene,
     select,
     soft_sausage,
@@ -111,10 +112,29 @@ def test_tolerances_read_and_edit_as_text():
         assert settings.eps_u == pytest.approx(value)
 
 
+def test_real_time_does_less_work_than_accurate_for_the_same_picture():
+    objects, found = (
+        convert(
+            *(
+                ball(at=(0.9 * k, 0.3 * k**2, 0), scale=(1, 2, 3), rotation_euler=(k, 2 * k, 0))
+                for k in range(6)
+            )
+        ),
+        {},
+    )
+    scene().ellipsim.mode = "KEEP_APART"
+    for preset in "REAL_TIME", "ACCURATE":
+        bpy.ops.ellipsim.solver_preset(preset=preset)
+        poses = poses_at(1, objects)
+        found[preset] = addon("playback.live").state_of(scene()).stats.mean_iterations, poses
+    assert 0 < found["REAL_TIME"][0] < found["ACCURATE"][0]
+    assert found["REAL_TIME"][1] == pytest.approx(found["ACCURATE"][1], abs=1e-2)
+
+
 def test_presets():
     settings = scene().ellipsim
     bpy.ops.ellipsim.solver_preset(preset="REAL_TIME")
-    assert (settings.solver, settings.eps_x_text) == ("FIXED_POINT", "0.01")
+    assert (settings.solver, settings.eps_x_text) == ("NEWTON", "0.01")
     bpy.ops.ellipsim.solver_preset(preset="ACCURATE")
     assert (settings.solver, settings.eps_u_text, settings.eps_x) == ("NEWTON", "1e-8", 0)
     (obj,) = convert(ball())
@@ -138,8 +158,8 @@ def test_the_overlay_draws_a_new_soft_body_while_the_scene_catches_up(monkeypatc
     scene().ellipsim.mode = "SIMULATE"
     scene().frame_set(10)
     bpy.ops.object.duplicate()
-    monkeypatch.setattr(addon("handlers"), "_SLICE", 0)
-    assert addon("handlers")._catch_up(scene())
+    monkeypatch.setattr(addon("playback.live"), "_SLICE", 0)
+    assert addon("playback.catching_up").work(scene())
     assert len(addon("playback.view").picture(bpy.context).matrices) == 24
 
 

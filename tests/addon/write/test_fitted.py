@@ -193,10 +193,11 @@ def test_a_body_that_starts_disabled_is_fitted_again_too():
 
 
 def test_the_overlay_follows_an_edit_when_the_window_is_idle():
-    obj, handlers = body(), addon("handlers")
+    obj, refitting = body(), addon("playback.refitting")
     set_origin(obj)
-    handlers._reshaped.add(obj.session_uid)
-    assert handlers._follow_edits(scene())
+    refitting.note([obj.session_uid])
+    while not refitting.work(scene()):
+        assert refitting.is_busy()
     assert_encloses(obj)
 
 
