@@ -29,7 +29,7 @@ from .refusal import Refusal
 _NEEDS = {
     "fitting": (),
     "separation": ("fitting",),
-    "dynamics": ("fitting",),
+    "dynamics": ("fitting", "separation", "colliders"),  # births and ragdolls use those
     "colliders": ("fitting", "separation"),
     "scatter": ("fitting", "separation", "colliders"),
     "placing": ("fitting", "separation", "colliders"),
