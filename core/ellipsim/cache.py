@@ -51,6 +51,9 @@ def cache_root() -> Path | None:
     return root
 
 
+cache_root()  # settled now, as a host may set the variable only while it imports us
+
+
 @functools.cache
 def _read(module: Path) -> tuple[bytes, tuple[Path, ...]]:
     """A module's digest, and the files that it imports from. A package's is its `__init__`."""
