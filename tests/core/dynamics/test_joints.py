@@ -1,11 +1,12 @@
 """Joints against closed forms."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.special import ellipk
 
 import ellipsim as es
-from support.worlds import G, balls, floored, momenta, run
+from support.worlds import G, balls, floored, momenta, piled, run
 
 Y = 0, 1, 0
 
@@ -154,6 +155,22 @@ def test_a_swinging_chain_with_a_heavy_load_does_not_stretch(angle):
     stretch, x, _, z = trace(world, 3, gaps, 24).T
     assert stretch.max() < 0.003 * 2
     assert x.min() < -0.9 * 2 * np.cos(angle) and z.max() < 0.02 - 2 * np.sin(angle)
+
+
+def test_joints_and_fields_in_a_large_pile_do_not_depend_on_the_threads():
+    def ended(threads):
+        before, world = numba.get_num_threads(), piled(1500, 12)
+        world.add_joint(
+            "ball", range(0, 40, 2), range(1, 40, 2), anchor=world.ellipsoids.centers[:40:2]
+        )
+        world.fields = [es.Field("turbulence", 5)]
+        numba.set_num_threads(min(threads, before))
+        try:
+            return run(world, 0.75).centers
+        finally:
+            numba.set_num_threads(before)
+
+    assert np.array_equal(ended(1), ended(2))
 
 
 def test_joints_keep_momentum():

@@ -17,7 +17,7 @@ def finely(monkeypatch, contacts_a_region):
 @pytest.mark.parametrize("count", [1, 4, 12])
 @pytest.mark.parametrize("far", [False, True])
 def test_jobs_that_share_a_region_never_run_at_once(count, far):
-    plan = schedule.plan_for(schedule.Shape(count, far, 2, 3, 3, True))
+    (plan,) = schedule.plans_for(schedule.Shape(count, far, 2, 3, 3, True, False))
     waits, last = [], {}  # all that each job waits for, however indirectly
     for number, (kind, part, _) in enumerate(plan.jobs.tolist()):
         direct = plan.after[plan.starts[number] : plan.starts[number + 1]].tolist()
