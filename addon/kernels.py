@@ -90,7 +90,8 @@ def spawn(
     arguments: list[str], log: Path, stdin: int = subprocess.DEVNULL
 ) -> subprocess.Popen[bytes]:
     """A child in the folder of its log. It imports from the standard library, then as we do."""
-    folders = [path for path in sys.path if os.path.isabs(path)]
+    # On Windows, a path with no drive would mean the drive of the child's own folder.
+    folders = [os.path.abspath(path) for path in sys.path if os.path.isabs(path)]
     paths = {child.PATHS: json.dumps([folders, _library_folders()]), _CACHE: _cache_folder()}
     flags = ["-P", "-S", *["-E"] * bool(sys.flags.ignore_environment)]
     windows = ["CREATE_NO_WINDOW", *["BELOW_NORMAL_PRIORITY_CLASS"] * ("prepare" in arguments)]
