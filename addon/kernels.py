@@ -91,7 +91,7 @@ def spawn(
 ) -> subprocess.Popen[bytes]:
     """A child in the folder of its log. It imports from the standard library, then as we do."""
     # On Windows, a path with no drive would mean the drive of the child's own folder.
-    folders = [os.path.abspath(path) for path in sys.path if os.path.isabs(path)]
+    folders = [str(Path(Path(__file__).anchor, path)) for path in sys.path if os.path.isabs(path)]
     paths = {child.PATHS: json.dumps([folders, _library_folders()]), _CACHE: _cache_folder()}
     flags = ["-P", "-S", *["-E"] * bool(sys.flags.ignore_environment)]
     windows = ["CREATE_NO_WINDOW", *["BELOW_NORMAL_PRIORITY_CLASS"] * ("prepare" in arguments)]
