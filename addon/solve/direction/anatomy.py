@@ -17,6 +17,7 @@ _LEAST_MASS = 0.015  # of the whole; a lighter limb would be flung about
 # In degrees: the twist, and the swing each way.
 _TRUNK, _LIMB, _TIP = (12, 22), (30, 75), (15, 35)
 _HINGE, _MOST_BENT = (8, 3), 140
+_RELAXED = 40
 _BENT = 4  # a knee or an elbow that is bent by more at rest shows which way it goes
 
 _MIDDLE_OF_LIMB = re.compile(
@@ -33,6 +34,8 @@ class Anatomy(NamedTuple):
     bases: Array  # the body that it is joined to, or -1
     frames: Array  # (n, 4, 4) of that joint in the bone's own space, with X along the bone
     limits: Array  # (n, 3, 2) about the joint's axes
+    slack: Array  # of a knee or an elbow: the bend, from rest, that it relaxes into; or NaN
+    lengths: Array  # in the world
     levers: Array  # the share of the mass that the joint carries, times its reach in the world
 
 
@@ -143,6 +146,7 @@ def of(skeleton: Skeleton, space: Array, volumes: Array) -> Anatomy:
     loads, hinges = _carried(bases, shares), _hinges(skeleton.names, bases, is_body, lengths)
     forward = _forward(heads, tails, is_body & (children == 0))
     frames, limits = np.tile(np.eye(4), (count, 1, 1)), np.zeros((count, 3, 2))
+    slack = np.full(count, np.nan)
     for bone in np.flatnonzero(bases >= 0).tolist():
         is_limb = bool(hinges[bases == bone].any())
         angles = _LIMB if is_limb else _TRUNK if loads[bone] > 0.12 else _TIP
@@ -153,9 +157,10 @@ def of(skeleton: Skeleton, space: Array, volumes: Array) -> Anatomy:
             is_leg = tails[bone, 2] < np.quantile(tails[is_body, 2], 0.3) and x[2] < -0.5
             y, bent = _bend(ways[bases[bone]], x, -forward if is_leg else forward)
             limits[bone, 1] = -bent, max(np.radians(_MOST_BENT) - bent, 0.1)
+            slack[bone] = max(np.radians(_RELAXED) - bent, 0)
         axes = np.linalg.solve(rest[bone, :3, :3], np.transpose([x, y, np.cross(x, y)]))
         if np.isfinite(given := skeleton.limits[bone, [1, 2, 0]]).any():
-            axes = np.eye(3)[:, [1, 2, 0]]
+            axes, slack[bone] = np.eye(3)[:, [1, 2, 0]], np.nan
             free = np.radians(_LIMB)[[0, 1, 1], None] * (-1, 1)
             limits[bone] = np.where(
                 np.isfinite(given), given, free if hinges[bone] else limits[bone]
@@ -163,4 +168,4 @@ def of(skeleton: Skeleton, space: Array, volumes: Array) -> Anatomy:
         axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
         axes[:, 1] = np.cross(axes[:, 2], axes[:, 0])
         frames[bone, :3, :3] = axes / np.linalg.norm(axes, axis=0)
-    return Anatomy(bodies, shares, bases, frames, limits, loads * lengths)
+    return Anatomy(bodies, shares, bases, frames, limits, slack, lengths, loads * lengths)

@@ -16,6 +16,8 @@ from . import anatomy, poses
 
 _GRAVITY = 9.81
 _SNUG = 1.1  # times their size, two bones that overlap at rest never collide
+_BUCKLING = 0.2  # of weight × length a radian; on straight, locked knees it could stay standing
+_RELAXING = 0.08  # seconds that this takes, so that an elbow does not snap
 _PLAY = 1e-3  # radians that a locked axis is given, so that it takes in an animated pose
 
 
@@ -88,7 +90,9 @@ class Ragdoll:
         given, density = (now.settings[name][self.number] for name in ("mass", "density"))
         return float(given or density * self._volume)
 
-    def _join(self, world: es.World, ids: Array, pose: Pose, shown: Array, torque: float) -> None:
+    def _join(
+        self, world: es.World, ids: Array, pose: Pose, shown: Array, weight: float, rubbing: float
+    ) -> None:
         """shown: the bones in the world, where the bodies are."""
         own, skeleton = self._anatomy, self._skeleton
         ends = np.flatnonzero(own.bases >= 0)
@@ -100,10 +104,22 @@ class Ragdoll:
         frames[:, 1, :3, 3] = frames[:, 0, :3, 3]
         limits, friction = np.zeros((len(ends), 6, 2)), np.zeros((len(ends), 6))
         limits[:, 3:] = own.limits[ends] + (-_PLAY, _PLAY)
+        slack, stiffness = np.nan_to_num(own.slack[ends]), np.zeros((len(ends), 6))
         if np.linalg.det(pose.space) < 0:  # a mirror turns the other way about X and Y
-            limits[:, 3:5] = -limits[:, 3:5, ::-1]
-        friction[:, 3:] = torque * own.levers[ends, None]
-        options = {"frames": frames, "limits": limits, "max_force": friction}
+            limits[:, 3:5], slack = -limits[:, 3:5, ::-1], -slack
+        # A spring rests where its two frames agree, so the base's is turned to there.
+        turns = np.stack([np.cos(slack / 2), 0 * slack, np.sin(slack / 2), 0 * slack], axis=1)
+        frames[:, 1, :3, :3] = frames[:, 1, :3, :3] @ es.rotations.to_matrices(turns)
+        limits[:, 4] -= slack[:, None]
+        stiffness[:, 4] = _BUCKLING * weight * own.lengths[ends] * (slack != 0)
+        friction[:, 3:] = rubbing * weight * own.levers[ends, None]
+        options = {
+            "frames": frames,
+            "limits": limits,
+            "max_force": friction,
+            "stiffness": stiffness,
+        }
+        options["damping"] = _RELAXING * stiffness
         world.add_joint("generic", ids[ends], ids[bases], lenient=True, **options)
         # A joint that holds nothing still keeps two bodies from colliding.
         world.add_joint("generic", *ids[self._snug].T, anchor=(0, 0, 0))
@@ -130,7 +146,7 @@ class Ragdoll:
         if not np.array_equal(ids, self._ids):
             path = poses.frames_of(now.ellipsoids[bulk.find(now.keys, keys[leads])])
             self._bones, self._ids = np.linalg.inv(path) @ pose.space @ pose.bones, ids
-            torque = settings["joint_friction"][self.number] * self.mass(now) * _GRAVITY
-            self._join(world, ids, pose, frames @ self._bones, torque)
+            weight, rubbing = self.mass(now) * _GRAVITY, settings["joint_friction"][self.number]
+            self._join(world, ids, pose, frames @ self._bones, weight, rubbing)
         self._shown, self._pinned_for = frames @ self._bones, -dt
         return np.asarray(back @ self._shown)

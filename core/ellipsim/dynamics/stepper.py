@@ -191,7 +191,7 @@ class Stepper:
         watch.lap("depenetration")
         links = self.joints.table["nodes"].copy() if self.joints else _NO_LINKS
         if self.joints:
-            self.joints.keep_awake(tables, dt)
+            self.joints.pace_sleep(tables, dt)
         if self._sleep and fall_asleep(*tables[:2], *self._crew.last, links, self._fall, dt):
             self._place(tables)
         watch.lap("sleep")

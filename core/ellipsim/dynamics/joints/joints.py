@@ -12,7 +12,9 @@ from ..state.tables import Tables
 from .records import JOINT, ROW, SLOTS
 from .solver import solve_joints
 
-_PATIENCE = 3.0  # times as long must a body that swings freely be quiet: it lingers at its turn
+# How fast quiet time counts. A body that swings freely lingers at its turn. One whose joint has
+# friction does not swing, but may creep for long, as joints and contacts are solved in turn.
+_SWINGING, _RUBBING = 1 / 3, 2.0
 
 
 def _rows_of(bodies: Table, ids: Ints) -> Ints:
@@ -124,11 +126,12 @@ class Joints:
         moving |= nodes["velocity"][ends].any(axis=2) | nodes["spin"][ends].any(axis=2)
         marks[nodes["body"][ends[moving.any(axis=1)]]] = True
 
-    def keep_awake(self, tables: Tables, dt: float) -> None:
+    def pace_sleep(self, tables: Tables, dt: float) -> None:
         """Before a step's quiet time is counted."""
         bodies, quiet = tables.nodes["body"][self.table["nodes"]], tables.bodies["quiet"]
         rubbing = bodies[self.table["max_force"].any(axis=1)]
-        quiet[np.setdiff1d(bodies, rubbing)] -= dt * (1 - 1 / _PATIENCE)
+        quiet[np.setdiff1d(bodies, rubbing)] += dt * (_SWINGING - 1)
+        quiet[np.unique(rubbing)] += dt * (_RUBBING - 1)
         quiet[bodies[self._driven()]] = -dt
 
     def solve(self, nodes: Table, tick: float, first: bool) -> float:

@@ -39,6 +39,10 @@ Jacobian = tuple[Vec, Vec, Vec]  # linear, and angular for the base and the end
 
 _DEPENDENT = 1e-10  # of a row's inverse mass; with less left, the rows before it have covered it
 
+# Of the usual mending, in a joint with friction. Limbs that press on each other are parted and
+# mended in turn, and the speed that this adds would keep a ragdoll crawling.
+_GENTLE = 0.2
+
 
 @inline
 def spin_of(node: Record, moment: Vec) -> Vec:
@@ -97,11 +101,6 @@ def _turns(joint: Record, base: Quat, end: Quat) -> tuple[float, Vec]:
     return 2.0 * math.atan2(math.sqrt(y * y + z * z), math.sqrt(w * w + x * x)), rotate(base, axis)
 
 
-@inline
-def _mending(error: float, most: float, tick: float) -> float:
-    return max(min(JOINT_MENDING * error / tick, most), -most)
-
-
 @routine
 def set_rows(joint: Record, base: Record, end: Record, rows: Table, tick: float) -> int:
     """Fill the first rows, with their warm starts, and count them."""
@@ -115,6 +114,8 @@ def set_rows(joint: Record, base: Record, end: Record, rows: Table, tick: float)
     # Links under tension vibrate faster than a tick can follow, and would gain energy.
     lever = min(length(arm_0), length(arm_1)) if base.inverse_mass * end.inverse_mass else 0.0
     sway = SWAY * length(vec(joint.forces)) * lever * tick
+    rubs = joint.max_force[TWIST] > 0.0 and joint.speed[TWIST] == 0.0
+    mending = JOINT_MENDING * (_GENTLE if rubs else 1.0)
     count = locked = 0
     for stage in range(4):
         for axis in range(AXES):
@@ -156,7 +157,7 @@ def set_rows(joint: Record, base: Record, end: Record, rows: Table, tick: float)
                 is_low = value - low < high - value
                 error = value - (low if is_low else high)
                 most = LEAST_RATE * max(reach, abs(error)) + turning * reach / joint.size
-                bias = _mending(error, most, tick)
+                bias = max(min(mending * error / tick, most), -most)
                 if stage == 3:
                     row.low, row.high = (0.0, math.inf) if is_low else (-math.inf, 0.0)
                     bias = error / tick if (error > 0.0) == is_low else bias
