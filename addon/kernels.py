@@ -25,17 +25,19 @@ import bpy
 from . import child
 from .refusal import Refusal
 
-# In the order in which a new user needs them, each with the others that its jobs use.
+# In the order in which a new user needs them.
+_BASE = "fitting", "separation", "colliders"
+PARTS = "fitting", "separation", "bodies", "colliders", "scatter", "placing", "crowd", "directing"
+# The parts that each kind of job uses.
 _NEEDS = {
-    "fitting": (),
-    "separation": ("fitting",),
-    "dynamics": ("fitting", "separation", "colliders"),  # births and ragdolls use those
-    "colliders": ("fitting", "separation"),
-    "scatter": ("fitting", "separation", "colliders"),
-    "placing": ("fitting", "separation", "colliders"),
-    "crowd": ("fitting", "separation", "colliders"),
+    "fitting": _BASE[:1],
+    "separation": _BASE[:2],
+    "colliders": _BASE,
+    "scatter": (*_BASE, "scatter"),
+    "placing": (*_BASE, "placing"),
+    "crowd": (*_BASE, "crowd"),
+    "dynamics": (*_BASE, "bodies", "directing"),  # births and ragdolls use the first three
 }
-PARTS = tuple(_NEEDS)
 _MOST_CHILDREN = 4
 _IMPORT = child.IMPORT
 _CACHE = "ELLIPSIM_CACHE_DIR"
@@ -161,7 +163,7 @@ def _left(*parts: str) -> list[str]:
 
 def is_pending(part: str) -> bool:
     """Whether children are still compiling what the jobs of this part use."""
-    return bool(_left(part, *_NEEDS.get(part, ())))
+    return bool(_left(*_NEEDS.get(part, [part])))
 
 
 def status() -> str:
@@ -200,11 +202,11 @@ def load() -> ModuleType:
 
 def ready(part: str) -> Iterator[tuple[float, str]]:
     """A job that waits while children compile what this part uses, then loads the core."""
-    needed = (*_NEEDS[part], part)
+    needed = _NEEDS[part]
     if part not in _hurried:
         _hurried.add(part)
-        if part in PARTS[2:] and _left(part):  # its turn may be a long way off
-            _launch("compile", (part,))
+        if late := _left(*needed[2:]):  # their turn may be a long way off
+            _launch("compile", tuple(late))
         elif part == "fitting" and not _children and (os.cpu_count() or 1) > 1:
             # A script compiles only what it calls. Meanwhile a spare core sees to its next step.
             _launch("prepare", ("separation",), wait=False)

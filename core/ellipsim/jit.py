@@ -40,6 +40,9 @@ def _uncollected() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():
+                gc.freeze()  # the two calls make them old at no cost
+                gc.unfreeze()
             gc.enable()
 
 

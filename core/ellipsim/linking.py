@@ -34,8 +34,11 @@ class _Library(JITCodeLibrary):
         inlining = llvm.create_new_module_pass_manager()
         inlining.add_always_inliner_pass()
         inlining.run(module, builder())
-        passes, options = self._codegen._function_pass_manager()
-        passes.run(module.get_function(self._own[0]), options)
+        passes = llvm.create_new_function_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module.get_function(self._own[-1]), builder())
         sweeping = llvm.create_new_module_pass_manager()
         sweeping.add_global_dead_code_eliminate_pass()
         sweeping.run(module, builder())
@@ -87,7 +90,6 @@ class Whole(_Library):
 
     def _optimize_final_module(self) -> None:
         module, wrapper = self._final_module, self._own[-1]
-        self._tidy()
         self._tidy()
         for function in _defined(module):
             if function.name != wrapper:

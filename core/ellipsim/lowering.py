@@ -8,12 +8,14 @@ import functools
 from typing import Any, cast
 
 from llvmlite.ir import Function
-from numba.core import analysis, cgutils, ir, lowering, types
+from numba.core import analysis, cgutils, ir, types
 from numba.core.callwrapper import PyCallWrapper
 from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel import default_manager, models
 from numba.core.pythonapi import NativeValue
 from numba.core.typed_passes import NativeLowering
+
+from .expressions import Expressions
 
 
 class _WholeTuple(models.TupleModel):
@@ -67,9 +69,10 @@ class _Borrowing(PyCallWrapper):
         ):
             if getattr(instruction, "callee", None) is self.func:
                 instruction.attributes.discard("noinline")
+                instruction.attributes.add("alwaysinline")
 
 
-class _Lower(lowering.Lower):
+class _Lower(Expressions):
     """Keeps a variable off the stack if it is set once, before all its uses, and owns no memory."""
 
     def _find_singly_assigned_variable(self) -> None:

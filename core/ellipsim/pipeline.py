@@ -36,7 +36,7 @@ class _Typing:
         is_plain = type(function) is types.Function and (
             function.typing_key in _INDEXING or not any(isinstance(a, types.Array) for a in args)
         )
-        if kws or not is_plain:
+        if kws or not (is_plain or function is operator.getitem):
             return self._context.resolve_function_type(function, args, kws)
         key = function, *args
         if _signatures.get(key) is None:

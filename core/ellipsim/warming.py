@@ -26,13 +26,17 @@ from .fitting import warm_up as fitting
 _PARTS = {
     "fitting": fitting.warm_up,
     "separation": collision.separation,
-    "dynamics": dynamics.warm_up,
+    "bodies": dynamics.bodies,
     "colliders": collision.colliders,
     "scatter": collision.scatter,
     "placing": collision.placing,
     "crowd": collision.crowd,
+    "directing": dynamics.directing,  # by now the kernels of "bodies", which it calls, are cached
 }
-_COLLISION = "separation", "colliders", "scatter", "placing", "crowd"
+_GROUPS = {
+    "collision": ("separation", "colliders", "scatter", "placing", "crowd"),
+    "dynamics": ("bodies", "directing"),
+}
 
 _MOST_PROCESSES = 4  # each takes about 1 GB, and more would only wait for the longest part
 _PAUSE = 0.05  # seconds between looks at a lock
@@ -120,15 +124,16 @@ def warm_up(
     Nothing needs this: each kernel compiles on its first use. It moves the wait elsewhere.
 
     parts: "fitting", "collision" or "dynamics". Parts of "collision" are "separation",
-        "colliders", "scatter", "placing" and "crowd".
+        "colliders", "scatter", "placing" and "crowd", and those of "dynamics" are "bodies" and
+        "directing".
     processes: how many compile side by side, with this one. By default one a core, up to four.
     done: called with the name of each of the smallest parts, once it is ready.
     """
     for part in parts:
-        checks.check_choice("part", part, ("collision", *_PARTS))
+        checks.check_choice("part", part, (*_GROUPS, *_PARTS))
     if processes is None:
         processes = min(os.cpu_count() or 1, _MOST_PROCESSES)
-    named = (each for p in parts or _PARTS for each in (_COLLISION if p == "collision" else [p]))
+    named = (each for p in parts or _PARTS for each in _GROUPS.get(p, [p]))
     waiting = list(dict.fromkeys(named))
     with _helpers(waiting, checks.as_count("processes", processes, 1)):
         while waiting:

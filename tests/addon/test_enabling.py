@@ -71,7 +71,7 @@ def test_a_child_process_compiles_while_blender_goes_on(tmp_path):
     # A new host name makes the child check every kernel, without the wait for compiling them.
     before = f"import platform; platform.node = lambda: {str(tmp_path)!r}"
     assert in_fresh_blender(code, before=before) == (
-        "Compiling kernels, once: 7 of 7",
+        "Compiling kernels, once: 8 of 8",
         False,
         False,
     )

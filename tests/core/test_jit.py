@@ -82,6 +82,64 @@ def test_a_view_that_is_returned_keeps_its_array():
     assert holders(table) == references + 1 and tail.tolist() == [3, 4, -5]
 
 
+@kernel
+def _moved(values, source, target):
+    values[target] = values[source] * 2.5
+    return values[target]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32, np.bool_])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_elements_are_numpys_also_from_the_end(dtype, order):
+    ours = np.arange(24, dtype=np.int64).reshape(2, 3, 4).astype(dtype, order)
+    theirs = ours.copy()
+    for source, target in [((1, -1, 2), (0, 0, 0)), ((-2, 1, -4), (-1, -3, 1))]:
+        assert _moved(ours, source, target) == _moved.py_func(theirs, source, target)
+    assert (ours == theirs).all()
+
+
+@inline
+def _mixed(flag, count, size):
+    flag |= count > 2
+    count += flag
+    count //= 2
+    return flag, -count % 3, size**2 / count, count << 2
+
+
+@kernel
+def _operators(flag, count, size):
+    return _mixed(flag, count, size)
+
+
+@pytest.mark.parametrize("count", [-7, 2, 5])
+def test_operators_are_pythons(count):
+    assert _operators(False, count, 1.5) == _mixed.py_func(False, count, 1.5)
+
+
+@routine
+def _checked(value):
+    if value < 0:
+        raise ValueError("it is negative")
+    return value
+
+
+@routine
+def _summed(first, second):
+    return _checked(first) + _checked(second)
+
+
+@kernel
+def _raising(first, second):
+    return _summed(first, second) + 1
+
+
+def test_an_error_passes_up_through_every_call():
+    assert _raising(1, 2) == 4
+    for values in (-1, 2), (1, -2):
+        with pytest.raises(ValueError, match="it is negative"):
+            _raising(*values)
+
+
 LOW = """
 from ellipsim.jit import inline
 @inline

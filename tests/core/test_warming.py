@@ -29,9 +29,9 @@ def test_a_part_that_another_process_holds_comes_last_though_that_one_dies(calle
             "crowd",
             "dynamics",
             processes=1,
-            done=lambda part: part == "dynamics" and other.kill(),
+            done=lambda part: part == "directing" and other.kill(),
         )
-    assert called == ["crowd", "dynamics", "fitting"]
+    assert called == ["crowd", "bodies", "directing", "fitting"]
 
 
 def test_helpers_start_only_while_parts_are_missing_and_end_with_the_call(called, monkeypatch):

@@ -46,7 +46,7 @@ LAYERS = {
 # A package's own files are above its folders, but for these, which all may use.
 BELOW = {
     CORE: {"affine", "cache", "checks", "ellipsoids", "jit", "rotations", "workloads"}
-    | {"linking", "lowering", "pipeline"},
+    | {"expressions", "linking", "lowering", "pipeline"},
     ADDON: {"child", "kernels", "refusal"},
 }
 SOURCES = sorted([*CORE.rglob("*.py"), *ADDON.rglob("*.py")])
