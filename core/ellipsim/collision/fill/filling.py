@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,10 @@ MOST_ROWS = 2_000_000  # about 2 GB while they are packed
 
 # No random packing of ellipsoids is denser, so no more copies than this are tried.
 _DENSEST = 0.75
+
+# Packing again ends after so many tries, or once the missing copies have failed so often.
+_MOST_RETRIES, _MOST_FAILURES = 10, 6
+_HOPELESS = 0.8  # with less than this share of the goal, it does not begin
 
 # A mesh is a vessel if its hollow holds this share of its own volume. A mortar holds about 0.3.
 _VESSEL = 0.2
@@ -99,6 +104,43 @@ def _drawn(
     return sources[needed], sizes[needed]
 
 
+def _strewn(room: TriangleMesh, sources: Ints, sizes: Floats, rng: np.random.Generator) -> Copies:
+    positions, _ = points_inside(room, len(sources), rng)
+    count = len(positions)
+    turns = checks.as_units("turns", rng.normal(size=(count, 4)), 4)
+    return Copies(
+        sources[:count], sizes[:count], positions, turns, np.arange(count, dtype=np.int64)
+    )
+
+
+def _retried(
+    pack: Callable[[Copies, Callable[[float], None]], Copies],
+    room: TriangleMesh,
+    drawn: Copies,
+    rng: np.random.Generator,
+    report: Callable[[float], None],
+) -> Copies:
+    """Meshes that grow into a tangle are taken out, though there is room. They start elsewhere."""
+    best, failures, wanted = pack(drawn, lambda done: report(done / 2)), 0, len(drawn.sources)
+    for number in range(1, _MOST_RETRIES + 1):
+        if failures >= _MOST_FAILURES or not _HOPELESS * wanted <= len(best.sources) < wanted:
+            break
+        start = _strewn(room, drawn.sources, drawn.sizes, rng)
+        if len(start.sources) < wanted:
+            break
+        start.positions[best.serials], start.turns[best.serials] = best.positions, best.turns
+
+        def progress(done: float, left: float = 0.5**number) -> None:
+            report(1 - left * (1 - done / 2))
+
+        found = pack(start, progress)
+        if len(found.sources) > len(best.sources):
+            best, failures = found, 0
+        else:
+            failures += wanted - len(best.sources)
+    return best
+
+
 def fill(
     mesh: TriangleMesh,
     shapes: Sequence[Ellipsoids],
@@ -151,11 +193,11 @@ def fill(
     drawn, sizes = _drawn(volumes[usable], lengths[usable], wanted, most, variation, seed)
     sources = usable[drawn]
     rng = np.random.default_rng([seed, 1])
-    positions, _ = points_inside(room, len(sources), rng)
-    turns = checks.as_units("turns", rng.normal(size=(len(positions), 4)), 4)
-    copies = Copies(sources[: len(positions)], sizes[: len(positions)], positions, turns)
-    if len(positions):
-        copies = packed(room, solids, joined, copies, report)
+    copies = _strewn(room, sources, sizes, rng)
+    if len(copies.sources):
+        pack = partial(packed, room, solids, joined)
+        is_retried = bool(own) and (count, density) != (None, None)
+        copies = _retried(pack, room, copies, rng, report) if is_retried else pack(copies, report)
     report(1.0)
 
     matrices = matrices_of(joined, copies)

@@ -57,9 +57,10 @@ class Copies(NamedTuple):
     sizes: Floats
     positions: Floats  # of the pivots
     turns: Floats
+    serials: Ints  # their places among those first drawn
 
     def chosen(self, which: Bools | Ints) -> "Copies":
-        return Copies(self.sources[which], *(array[which] for array in self[1:]))
+        return Copies._make(array[which] for array in self)
 
 
 def joined_shapes(shapes: list[Ellipsoids], meshes: list[TriangleMesh]) -> Shapes:

@@ -97,6 +97,16 @@ def test_props_in_a_jar_do_not_intersect(goal):
     assert (np.hypot(x, y) < 1.05).all() and (z > 0.15).all() and (z < 2.2).all()
 
 
+def test_a_count_that_has_room_is_reached_though_props_tangle():
+    shapes = [props()[name] for name in ("cube", "chair", "dashes", "bowl")]
+    meshes, fits = [es.TriangleMesh(*shape) for shape in shapes], [*map(rough_fit, shapes)]
+    for seed in range(1, 5):
+        seen, vessel = [], es.TriangleMesh(*jar(1.2, 2.2))
+        result = es.fill(vessel, fits, meshes=meshes, count=20, seed=seed, progress=seen.append)
+        assert result.sources.tolist() == [0, 1, 2, 3] * 5
+        assert seen == sorted(seen) and seen[-1] == 1
+
+
 def test_shapes_with_and_without_a_mesh_fill_together():
     cube = obstacles.cube(0.2)
     options = {"meshes": [es.TriangleMesh(*cube), None], "count": 40}
