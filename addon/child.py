@@ -12,6 +12,7 @@ import pickle
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import SimpleNamespace
@@ -49,10 +50,13 @@ def _serve() -> None:
     while sys.stdin.buffer.readline():
         try:
             work, read = pickle.loads(Path(CALL).read_bytes())
-            data = pickle.dumps((answer(work, read, _reporter()), None), PROTOCOL)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                found = answer(work, read, _reporter())
+            data = pickle.dumps((found, [each.message for each in caught], None), PROTOCOL)
         except Exception as error:  # Blender raises it again
             error.add_note(traceback.format_exc())
-            data = pickle.dumps((None, error), PROTOCOL)
+            data = pickle.dumps((None, [], error), PROTOCOL)
         Path(CALL).write_bytes(data)
         os.replace(CALL, ANSWER)
 

@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar, cast
@@ -57,9 +58,11 @@ class _Worker:
             yield done, label
             time.sleep(pause)
             pause = min(1.1 * pause, _SLOWEST_POLL)
-        found, error = pickle.loads(answer.read_bytes())
+        found, remarks, error = pickle.loads(answer.read_bytes())
         answer.unlink()
         self.last_used = time.monotonic()
+        for remark in remarks:
+            warnings.warn(remark, stacklevel=1)
         return found, error
 
     def stop(self) -> None:

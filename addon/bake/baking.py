@@ -9,12 +9,13 @@ import contextlib
 import time
 import uuid
 from collections.abc import Iterator
+from typing import TypeVar, cast
 
 import bpy
 import numpy as np
 
 from .. import kernels
-from ..blender import timeline
+from ..blender import jobs, timeline
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..playback import live
@@ -29,7 +30,9 @@ from . import keys, poses, record
 from .keys import Paths
 from .record import Baked
 
-_SLICE = 0.25  # seconds of work between reports of progress
+T = TypeVar("T")
+
+_SLICE = 0.15  # seconds of work between reports of progress
 _FINDING = 0.8  # the share of the progress bar for finding the motion
 
 
@@ -100,18 +103,37 @@ def _node_bakes(
             yield evaluated.objects[member.uid], Baked(group=tables.new_group("bake", filled, skin))
 
 
+def _cache(scene: Scene) -> Job[FrameCache]:
+    evaluated = EvaluatedScene(scene, live.layer_of(scene))
+    if live.is_on(scene):
+        return (yield from live.prepare(evaluated))
+    cache = FrameCache(Plan.of(scene, live.frame_range(scene)[0]))
+    yield from cache.read(evaluated)
+    return cache
+
+
+def _in_slices(scene: Scene, job: Job[T], is_needed: bool = True) -> Job[T]:
+    """With the earlier bake off during each slice, and on again between them."""
+    with contextlib.closing(job):
+        while True:
+            with _unbaked(scene, is_needed):
+                try:
+                    progress = jobs.advance(job, _SLICE)
+                except StopIteration as end:
+                    return cast(T, end.value)
+            yield progress
+
+
 def _make(scene: Scene, frames: range, made: list[tuple[Object, Baked]]) -> Job[None]:
+    cache = yield from _in_slices(scene, _cache(scene))
     with _unbaked(scene) as evaluated:
-        if live.is_on(scene):
-            cache = live.cache_of(evaluated)
-            assert cache.display is not None
+        if cache.display:
             cache.display.hide(evaluated)
-        else:
-            cache = FrameCache(evaluated, Plan.of(scene, live.frame_range(scene)[0]))
         _check_unclaimed(evaluated, cache)
         carried = Carried(evaluated, cache.participants)
         evaluated.update()
         paths = [] if cache.is_animated else [Paths.read(evaluated, carried)]
+    yield jobs.READING
     found = yield from _find(scene, cache, carried, frames, paths)
     rows = np.array([carried.rows(moved) for moved in found])
     total = len(carried.uids) + sum(member.is_in_nodes for member in cache.participants.members)
@@ -128,17 +150,13 @@ def _make(scene: Scene, frames: range, made: list[tuple[Object, Baked]]) -> Job[
         hidden = np.array([carried.hidden(moved) for moved in found])
         joined = Paths(*map(np.concatenate, zip(*paths, strict=True)))
         sources.append(keys.made(evaluated, carried, frames[0], rows, hidden, joined))
-    pending = (item for source in sources for item in source)
-    while True:
-        with _unbaked(scene, cache.is_animated):
-            deadline = time.monotonic() + _SLICE
-            for item in pending:
-                made.append(item)
-                if time.monotonic() >= deadline:
-                    break
-            else:
-                return
-        yield _FINDING + (1 - _FINDING) * len(made) / total, "Writing keys"
+
+    def write() -> Job[None]:
+        for item in (item for source in sources for item in source):
+            made.append(item)
+            yield _FINDING + (1 - _FINDING) * len(made) / total, "Writing keys"
+
+    yield from _in_slices(scene, write(), cache.is_animated)
 
 
 def bake(scene: Scene) -> Job[Outcome]:
@@ -156,6 +174,7 @@ def bake(scene: Scene) -> Job[Outcome]:
     try:
         with live.quiet(scene):
             yield from _make(scene, frames, made)
+            yield 1.0, jobs.WRITING
             # Bakes that no scene claims come with appended objects, and give way too.
             leftovers = [obj for obj, _ in made if record.id_of(scene, obj)]
             record.take_off(scene, list({*record.objects_in(scene), *leftovers}))

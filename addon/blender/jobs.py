@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
@@ -69,3 +69,9 @@ def part(job: Job[T], number: int, count: int) -> Job[T]:
                 yield (number + done) / count, label
         except StopIteration as end:
             return end.value  # type: ignore[no-any-return]
+
+
+def each(work: Callable[[T], object], items: Sequence[T], label: str) -> Job[None]:
+    for number, item in enumerate(items):
+        yield number / len(items), label
+        work(item)

@@ -7,11 +7,11 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
-from ..blender.jobs import Outcome
+from ..blender.jobs import Job, Outcome
 from ..properties.shared import numbered
 from ..protocols import Context, Menu
 from ..tools import exchange
-from .running import Running
+from .running import Browsing
 
 _FORMATS = numbered(
     ("JSON", "JSON (.json)", "Bodies, names and bones. It imports again without loss"),
@@ -28,7 +28,7 @@ _FORMATS = numbered(
 _SUFFIXES = [f".{identifier.lower()}" for identifier, *_ in _FORMATS]
 
 
-class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
+class ELLIPSIM_OT_export_file(Browsing, ExportHelper, bpy.types.Operator):
     """Save the ellipsoids as they stand now, in world space"""
 
     bl_idname = "ellipsim.export_file"
@@ -75,7 +75,7 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
         self._format = self.format
         return before != (self.filepath, self.format)
 
-    def work(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Job[Outcome]:
         path = bpy.path.abspath(self.filepath)
         return exchange.export(
             context,
@@ -85,7 +85,7 @@ class ELLIPSIM_OT_export_file(Running, ExportHelper, bpy.types.Operator):
         )
 
 
-class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
+class ELLIPSIM_OT_import_file(Browsing, ImportHelper, bpy.types.Operator):
     """Load ellipsoids from JSON, NPZ, CSV or a LAMMPS data file or dump"""
 
     bl_idname = "ellipsim.import_file"
@@ -112,7 +112,7 @@ class ELLIPSIM_OT_import_file(Running, ImportHelper, bpy.types.Operator):
         description="The code page of a text file that is not Unicode, such as cp1251",
     )
 
-    def work(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Job[Outcome]:
         path = bpy.path.abspath(self.filepath)
         return exchange.import_(context, path, self.to_objects, self.as_instances, self.encoding)
 

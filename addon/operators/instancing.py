@@ -6,7 +6,7 @@ from bpy.props import BoolProperty
 from ..blender.jobs import Job, Outcome
 from ..protocols import Context
 from ..tools import instancing
-from .running import Interruptible, Running
+from .running import Interruptible
 
 
 class ELLIPSIM_OT_to_instances(Interruptible, bpy.types.Operator):
@@ -26,13 +26,13 @@ class ELLIPSIM_OT_to_instances(Interruptible, bpy.types.Operator):
         return instancing.to_instances(context, self.only_selected)
 
 
-class ELLIPSIM_OT_to_objects(Running, bpy.types.Operator):
+class ELLIPSIM_OT_to_objects(Interruptible, bpy.types.Operator):
     """Bring back the objects that the selected instances stand for, where the instances are now"""
 
     bl_idname = "ellipsim.to_objects"
     bl_label = "To Objects"
 
-    def work(self, context: Context) -> Outcome:
+    def work(self, context: Context) -> Job[Outcome]:
         return instancing.to_objects(context)
 
 

@@ -1,6 +1,7 @@
 """The base of every operator: it runs a job, and reports its outcome or its refusal."""
 
 import contextlib
+import time
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from . import redoing
 
 _SLICE = 0.1  # seconds of work between redraws
 _REDO_SLICE = 0.15  # seconds of work that the redo panel waits for
+_LONGEST_SLICE = 2.0  # seconds
 _MOST_WARNINGS = 20
 
 # The user may look around meanwhile, and do nothing that changes data.
@@ -71,6 +73,7 @@ class Interruptible(Running):
     """From a button, it shows progress and stops at Esc. From a script, it runs to its end."""
 
     options: Any
+    _paused = 0.0  # when its last slice ended
 
     def execute(self, context: Context) -> set[str]:
         is_repeat = self.options.is_repeat or self.options.is_repeat_last
@@ -87,8 +90,12 @@ class Interruptible(Running):
         return {"CANCELLED"}  # Blender puts the earlier result back
 
     def _slice(self, context: Context) -> set[str]:
+        shown, seconds = progress[1] if progress else "", _SLICE
+        if shown == jobs.WRITING:
+            # Blender updates the whole scene after each slice. Work for as long as that took.
+            seconds = min(max(time.monotonic() - self._paused, _SLICE), _LONGEST_SLICE)
         try:
-            now = jobs.advance(self._job, _SLICE, progress[1] if progress else "")
+            now = jobs.advance(self._job, seconds, shown)
         except StopIteration as end:
             self.cancel(context)
             return set(end.value)
@@ -97,11 +104,16 @@ class Interruptible(Running):
             raise
         kernels.release_threads()
         show(context, now, "" if now[1] == jobs.WRITING else "Esc cancels")
+        self._paused = time.monotonic()
         return {"RUNNING_MODAL"}
 
     def invoke(self, context: Context, _event: Event) -> set[str]:
         if bpy.app.background or not context.window:
             return self.execute(context)
+        return self._begin(context)
+
+    def _begin(self, context: Context) -> set[str]:
+        assert context.window
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._job, self._timer, self._is_redo = self._steps(context), None, redoing.is_invoking
@@ -128,3 +140,22 @@ class Interruptible(Running):
             self._timer = None
         show(context, None)
         self._job.close()
+
+
+class Browsing(Interruptible):
+    """It asks for a file first. Blender's helper for that comes after it among the bases."""
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if redoing.is_invoking:
+            return self._begin(context)
+        return set(super(Interruptible, self).invoke(context, event))  # type: ignore[misc]
+
+    def execute(self, context: Context) -> set[str]:
+        is_repeat = self.options.is_repeat or self.options.is_repeat_last
+        if self.options.is_invoke and not is_repeat and context.window and callers.is_watched():
+            return self._begin(context)
+        return super().execute(context)
+
+    def cancel(self, context: Context) -> None:
+        if hasattr(self, "_job"):  # not if the browser itself was closed
+            super().cancel(context)

@@ -3,7 +3,7 @@
 from .. import kernels
 from ..blender import timeline
 from ..blender.evaluated_scene import EvaluatedScene
-from ..blender.jobs import Progress
+from ..blender.jobs import Job, Progress
 from ..protocols import Scene
 from . import live, view
 
@@ -18,6 +18,8 @@ def is_due(scene: Scene) -> bool:
 
 def work(scene: Scene) -> bool:
     """One slice toward the current frame. Says whether there is more to do."""
+    if live.notice_pending(scene):  # our own update would hide it from the handler
+        return is_due(scene)
     view.moved()
     live.note_range(scene)
     try:
@@ -25,8 +27,10 @@ def work(scene: Scene) -> bool:
             if live.falls_short(evaluated, timeline.now(scene)[0]):
                 evaluated.update()
                 return True
-    except kernels.expected_errors():
-        pass  # refresh meets it again, and reports it
+    except kernels.expected_errors() as error:
+        live.give_up(scene, error)
+        live.flush(scene)
+        return False
     live.refresh(scene)
     return live.state_of(scene).reached is not None
 
@@ -35,8 +39,19 @@ def progress(scene: Scene) -> Progress | None:
     """None unless the scene is on its way to its frame."""
     if not live.is_on(scene) or (reached := live.state_of(scene).reached) is None:
         return None
+    if preparation := live.state_of(scene).preparation:
+        return preparation.progress
     start, frame = live.frame_range(scene)[0], timeline.now(scene)[0]
     return (reached - start) / max(frame - start, 1), f"Frame {reached} of {frame}"
+
+
+def finish(scene: Scene) -> Job[None]:
+    """For a job that needs the motion of the current frame."""
+    yield from kernels.ready(live.part_for(scene))
+    live.refresh(scene)
+    while now := progress(scene):
+        yield now
+        work(scene)
 
 
 def stop(scene: Scene) -> None:

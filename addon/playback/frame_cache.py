@@ -12,6 +12,7 @@ import numpy as np
 from ..blender import curves, jobs
 from ..blender.dependencies import Dependencies
 from ..blender.evaluated_scene import EvaluatedScene
+from ..blender.jobs import Job
 from ..kernels import es
 from ..protocols import Object, Scene
 from ..read import conditions, marks
@@ -64,24 +65,11 @@ def dependencies_of(scene: Scene, objects: Iterable[Object]) -> Dependencies:
 
 
 class FrameCache:
-    """Frames are those of animation time."""
+    """Frames are those of animation time. It is of no use until it has `read` the scene."""
 
-    def __init__(self, evaluated: EvaluatedScene, plan: Plan) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.plan, self.is_simulation = plan, plan.mode == "SIMULATE"
-        self._gather(evaluated)
-        display.hide(evaluated.objects.values())
-        if self.is_animated:
-            evaluated.go_to(plan.start)
-        if fitted.update(evaluated):
-            self._gather(evaluated)
-        self.reader = Reader(
-            self.participants, self.dependencies.deforming, with_roots=plan.mode == "CROWD"
-        )
-        self.participants.read_hulls(evaluated)
-        self.bindings = skins.bind(evaluated, self.reader)
-        evaluated.update()
-        self._first = self._latest = self.reader.read(evaluated)
-        self.conditions = {plan.start: Conditions.of(evaluated.of(evaluated.scene))}
+        self.is_animated = False
         self.display: display.Display | None = None
         self.frames: dict[int, Motion] = {}
         self.bytes = 0
@@ -90,8 +78,32 @@ class FrameCache:
         self._head: int | None = None  # the frame that the stepper is at
         self._stepper: _Stepper
 
+    def read(self, evaluated: EvaluatedScene) -> Job[None]:
+        """Between its steps, the scene may be put back on its frame."""
+        for progress in self._read(evaluated):
+            yield progress
+            if self.is_animated:
+                evaluated.go_to(self.plan.start)
+            else:
+                evaluated.update()
+
+    def _read(self, evaluated: EvaluatedScene) -> Job[None]:
+        yield jobs.READING
+        self._gather(evaluated)
+        display.hide(evaluated.objects.values())
+        yield jobs.READING
+        if (yield from fitted.update(evaluated)):
+            self._gather(evaluated)
+        self.reader = Reader(
+            self.participants, self.dependencies.deforming, with_roots=self.plan.mode == "CROWD"
+        )
+        self.participants.read_hulls(evaluated)
+        self.bindings = skins.bind(evaluated, self.reader)
+        yield jobs.READING
+        self._first = self._latest = self.reader.read(evaluated)
+        self.conditions = {self.plan.start: Conditions.of(evaluated.of(evaluated.scene))}
+
     def _gather(self, evaluated: EvaluatedScene) -> None:
-        evaluated.update()
         self.participants = Participants(evaluated, simulating=self.is_simulation)
         objects = (evaluated.objects[uid] for uid in self.participants.uids())
         self.dependencies = dependencies_of(evaluated.scene, objects)

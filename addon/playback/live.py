@@ -5,13 +5,15 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import bpy
 import numpy as np
 
 from .. import kernels
-from ..blender import bulk, callers, timeline
+from ..blender import bulk, callers, jobs, timeline
 from ..blender.evaluated_scene import EvaluatedScene
+from ..blender.jobs import Job, Progress
 from ..protocols import Items, Scene, Update, ViewLayer
 from ..read import conditions, stored
 from ..read.conditions import Conditions
@@ -24,6 +26,15 @@ from . import saving
 from .frame_cache import FrameCache, Plan, dependencies_of
 
 _SLICE = 0.1  # seconds of work on a far frame, between redraws
+_READING_SLICE = 0.15  # seconds of reading a scene; most are read in one
+
+
+class Preparation(NamedTuple):
+    """A cache that is half made. Its job holds Blender data, so any edit must drop it."""
+
+    job: Job[FrameCache]
+    progress: Progress
+    basis: object  # what it may go on from
 
 
 @dataclass
@@ -31,6 +42,7 @@ class State:
     """What is known of a scene in this process. None of it is saved: it can all be found again."""
 
     cache: FrameCache | None = None
+    preparation: Preparation | None = None
     layer: str = ""  # the name of the view layer that is read
     revision: int = -1
     census: bytes = b""
@@ -58,7 +70,8 @@ def forget_all() -> None:
 
 def forget(scene: Scene) -> None:
     state = state_of(scene)
-    state.cache, state.is_stale, state.reached = None, True, None
+    state.cache = state.preparation = state.reached = None
+    state.is_stale = True
 
 
 @contextlib.contextmanager
@@ -130,6 +143,9 @@ def notice(scene: Scene, updates: Items[Update], *, is_evaluated: bool) -> bool:
     """Drop the cache if the depsgraph's updates touch what it came from. Says whether it did."""
     state = state_of(scene)
     state.is_animated = None
+    if state.preparation and any(update.id.id_type != "SCENE" for update in updates):
+        forget(scene)
+        return True
     if state.cache is None:
         state.is_stale |= is_evaluated and len(updates) > 1  # selecting updates only the scene
     for update in updates if state.cache else ():
@@ -211,29 +227,67 @@ def is_animated(scene: Scene) -> bool:
     return state.is_animated
 
 
-def cache_of(evaluated: EvaluatedScene) -> FrameCache:
+def prepare(evaluated: EvaluatedScene) -> Job[FrameCache]:
+    """The scene's cache, made anew if it is spoilt."""
     scene = evaluated.scene
     state, plan = state_of(scene), Plan.of(scene, frame_range(scene)[0])
     if state.cache is None or not _is_still_good(evaluated, state, plan):
-        state.cache = state.shown = None
+        state.cache = state.shown = state.preparation = None
         saving.after()  # of a file that was opened before the add-on was enabled
-        cache = FrameCache(evaluated, plan)
+        cache = FrameCache(plan)
+        yield from cache.read(evaluated)
+        yield jobs.READING
         cache.display = Display(evaluated, cache.participants, cache.bindings)
         state.cache, state.revision = cache, stored.revision
     state.census = _census(scene, evaluated.view_layer)
     return state.cache
 
 
+def _basis(evaluated: EvaluatedScene) -> object:
+    scene, layer = evaluated.scene, evaluated.view_layer
+    plan = Plan.of(scene, frame_range(scene)[0])
+    return plan, layer.as_pointer(), _census(scene, layer), stored.revision
+
+
+def _prepared(evaluated: EvaluatedScene) -> FrameCache | None:
+    """After one slice of `prepare`; None if it takes more."""
+    state = state_of(evaluated.scene)
+    begun, state.preparation = state.preparation, None
+    job = begun.job if begun and begun.basis == _basis(evaluated) else prepare(evaluated)
+    try:
+        state.preparation = Preparation(job, jobs.advance(job, _READING_SLICE), _basis(evaluated))
+    except StopIteration as end:
+        return None if begun else cast(FrameCache, end.value)  # that was work enough for a slice
+    return None
+
+
 def falls_short(evaluated: EvaluatedScene, frame: int) -> bool:
     """Work toward a frame for one slice, and note how far that got."""
-    scene, deadline = evaluated.scene, time.monotonic() + _SLICE
-    state = state_of(scene)
-    state.reached = None
-    for reached in cache_of(evaluated).advance(evaluated, frame, frame_range(scene)[1]):
+    scene, state = evaluated.scene, state_of(evaluated.scene)
+    state.reached, (start, end) = None, frame_range(scene)
+    if (cache := _prepared(evaluated)) is None:
+        state.reached, state.is_stale = start, True
+        return True
+    deadline = time.monotonic() + _SLICE
+    for reached in cache.advance(evaluated, frame, end):
         if reached < frame and time.monotonic() >= deadline:
             state.reached, state.is_stale = reached, True
             break
     return state.reached is not None
+
+
+def _report(scene: Scene, error: str) -> None:
+    state = state_of(scene)
+    if error and error != state.error:
+        print(f"Ellipsim, scene '{scene.name}': {error}")
+    state.error = error
+
+
+def give_up(scene: Scene, error: Exception) -> None:
+    """Until the next edit or frame."""
+    forget(scene)
+    state_of(scene).is_stale = False
+    _report(scene, str(error) or "Out of memory.")
 
 
 def show(scene: Scene) -> None:
@@ -247,18 +301,18 @@ def show(scene: Scene) -> None:
     with quiet(scene):
         try:
             with EvaluatedScene(scene, layer_of(scene)) as evaluated:
-                cache = cache_of(evaluated)
                 if callers.is_watched() and falls_short(evaluated, moment[0]):
+                    if not (state.cache and state.cache.frames):
+                        return
                     moment = state.reached or 0, 0.0
+                cache = jobs.finish(prepare(evaluated))
                 state.shown = cache.at_time(evaluated, *moment, frame_range(scene)[1])
             assert cache.display is not None
             cache.display.show(evaluated, state.shown)
-            state.stats, error = state.shown.stats, cache.error
-        except kernels.expected_errors() as caught:
-            state.cache, error = None, str(caught) or "Out of memory."
-    if error and error != state.error:
-        print(f"Ellipsim, scene '{scene.name}': {error}")
-    state.error = error
+            state.stats = state.shown.stats
+            _report(scene, cache.error)
+        except kernels.expected_errors() as error:
+            give_up(scene, error)
 
 
 def flush(scene: Scene) -> None:

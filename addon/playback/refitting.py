@@ -70,5 +70,5 @@ def work(scene: Scene) -> bool:
         bodies = _bodies(scene, _waiting)
         stop()
         if not live.is_on(scene):  # a live scene sees to them as it catches up
-            fitted.update(EvaluatedScene(scene, live.layer_of(scene)), bodies)
+            jobs.finish(fitted.update(EvaluatedScene(scene, live.layer_of(scene)), bodies))
     return True

@@ -69,6 +69,7 @@ class ViewLayer(Protocol):
     layer_collection: LayerCollection
     active_layer_collection: LayerCollection
 
+    def as_pointer(self) -> int: ...
     def update(self) -> None: ...
 
 

@@ -44,14 +44,17 @@ def read(
     simulating: bool,
     held: Callable[[Object], bool],
     guests: Guests = NO_GUESTS,
-) -> tuple[Participants, Snapshot]:
+) -> Job[tuple[Participants, Snapshot]]:
     check_unbaked(evaluated.scene)
-    fitted.update(evaluated)
+    yield jobs.READING
+    yield from fitted.update(evaluated)
+    yield jobs.READING
     participants = Participants(
         evaluated, simulating=simulating, one_off=True, held=held, guests=guests
     )
     if not (participants.members or simulating):
         raise Refusal("The scene has no bodies. Select meshes and press Convert first.")
+    yield jobs.READING
     now = Reader(participants).read(evaluated)
     if placement.drop_outdated(evaluated, participants, now):
         evaluated.update()
@@ -102,11 +105,8 @@ def _push_apart(
     evaluated: EvaluatedScene, options: separation.Options, held: Callable[[Object], bool]
 ) -> Job[tuple[int, list[Object], Stats, int]]:
     """How many bodies moved, the objects among them, figures, and the pairs that still cross."""
-    yield jobs.READING
-    solver, (participants, now) = (
-        separation.solver_of(evaluated.scene.ellipsim),
-        read(evaluated, False, held),
-    )
+    solver = separation.solver_of(evaluated.scene.ellipsim)
+    participants, now = yield from read(evaluated, False, held)
     moved = yield from separation.Separation(participants, solver, options).start(now)
     yield 0.0, jobs.WRITING
     count, objects = place(evaluated, participants, moved)
@@ -115,6 +115,7 @@ def _push_apart(
         again = separation.Separation(participants, solver, options._replace(rotate=False))
         moved = jobs.finish(again.start(Reader(participants).read(evaluated)))  # too late for Esc
         place(evaluated, participants, moved)
+    yield 0.5, jobs.WRITING
     return count, objects, moved.stats, _still_crossing(evaluated, participants, now)
 
 

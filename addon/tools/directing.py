@@ -6,11 +6,10 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from .. import kernels
 from ..blender import curves, libraries, timeline
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted, listed
-from ..playback import live
+from ..playback import catching_up, live
 from ..protocols import Context, Object
 from ..read import fits, stored
 from ..refusal import Refusal
@@ -105,8 +104,7 @@ def apply_pose(context: Context) -> Job[Outcome]:
     arranging.check_unbaked(scene)
     if scene.ellipsim.mode != "SIMULATE":
         raise Refusal("There is no simulated pose. Choose Simulate, and go to a frame.")
-    yield from kernels.ready(live.part_for(scene))
-    live.refresh(scene)
+    yield from catching_up.finish(scene)
     state = live.state_of(scene)
     if not (state.cache and state.shown):
         raise Refusal(state.error or "There is no simulated pose.")

@@ -12,7 +12,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ..blender import likeness
+from ..blender import jobs, likeness
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted, listed
@@ -198,12 +198,13 @@ def to_instances(context: Context, only_selected: bool) -> Job[Outcome]:
         raise Refusal("Select like objects, in Object Mode.")
     left: dict[str, list[str]] = defaultdict(list)
     with live.at_rest(scene):
-        fitted.update(evaluated := EvaluatedScene(scene, layer), objects)
+        yield from fitted.update(evaluated := EvaluatedScene(scene, layer), objects)
         groups = yield from _groups(evaluated, objects, left)
         warnings = [f"Left {listed(names)}: {cause}." for cause, names in left.items() if names]
         if not groups:
             raise Refusal("\n".join(warnings))
         made = yield from _replace(evaluated, groups)
+        yield 1.0, jobs.WRITING
         count = sum(len(instancer[KEPT].objects) for instancer in made)
         layer.update()
         for instancer in made:
@@ -276,7 +277,7 @@ def _bring_back(
     return back
 
 
-def to_objects(context: Context) -> Outcome:
+def to_objects(context: Context) -> Job[Outcome]:
     scene, layer = context.scene, context.view_layer
     arranging.check_unbaked(scene)
     chosen = [obj for obj in context.selected_objects if kept_by(obj) and not obj.library]
@@ -294,10 +295,11 @@ def to_objects(context: Context) -> Outcome:
                 raise Refusal(f"'{obj.name}' has children, or instances that no object stood for.")
         back = []
         for obj, found in zip(chosen, shown, strict=True):
+            yield 0.0, jobs.WRITING
             back += _bring_back(evaluated, obj, found)
             _discard(obj)
+        yield 0.0, jobs.WRITING
         layer.update()
-        for obj in back:
-            obj.select_set(True)
+        yield from jobs.each(lambda obj: obj.select_set(True), back, jobs.WRITING)
         layer.objects.active = back[0] if back else None
     return Outcome(f"Brought back {counted(len(back), 'object')}")

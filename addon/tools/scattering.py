@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from mathutils import Vector
 
-from ..blender import libraries
+from ..blender import jobs, libraries
 from ..blender.evaluated_scene import EvaluatedScene
 from ..blender.jobs import Job, Outcome, counted
 from ..blender.meshes import Mesh
@@ -79,7 +79,7 @@ def slide(
     redone = [obj for obj in _own(scene) if obj in chosen or obj.ellipsim.is_removed]
     with scatters.as_scattered(redone):
         evaluated.update()
-        fitted.update(evaluated)
+        jobs.finish(fitted.update(evaluated))  # the scene is not whole here
         participants = Participants(
             evaluated, simulating=False, one_off=True, held=lambda o: held(o) and o not in chosen
         )

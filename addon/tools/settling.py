@@ -71,8 +71,7 @@ def settle(context: Context, seconds: float, keep_upright: bool) -> Job[Outcome]
         evaluated, down = EvaluatedScene(scene, layer), np.array(gravity) / np.linalg.norm(gravity)
         yield jobs.READING
         guests = yield from _guests(evaluated, selection, down, skipped)
-        yield jobs.READING
-        participants, now = arranging.read(evaluated, True, held, guests)
+        participants, now = yield from arranging.read(evaluated, True, held, guests)
         if not participants.with_role("RIGID").any():
             raise Refusal("\n".join(skipped) or "Select the meshes to drop.")
         if (floor := simulation.floor_depth(participants, now, down)) is None:
@@ -84,6 +83,7 @@ def settle(context: Context, seconds: float, keep_upright: bool) -> Job[Outcome]
         now = now._replace(launches=np.zeros_like(now.launches))
         yield 0.0, "Settling"
         moved, calm, steps = world.step(now, 0, 0), 0, max(round(seconds / _STEP), 1)
+        yield 0.0, "Settling"
         for step in range(1, steps + 1):
             before, moved = moved, world.step(now, _STEP, step)
             is_lost = (moved.rows[:, TARGET] @ down > floor + sizes) & (sizes > 0)

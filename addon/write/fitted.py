@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..blender import jobs, meshes
+from ..blender import meshes
 from ..blender.bulk import Array
 from ..blender.evaluated_scene import EvaluatedScene
-from ..blender.jobs import listed
+from ..blender.jobs import Job, listed
 from ..blender.meshes import Mesh
 from ..kernels import es
 from ..protocols import Body, Object, Scene
@@ -96,22 +96,23 @@ def _follow(scene: Scene, obj: Object, body: Body, change: Array, mesh: Mesh) ->
     store(scene, obj, body.shape, [fitted], tags, mesh, kept)
 
 
-def redo(evaluated: EvaluatedScene, obj: Object, mesh: Mesh, options: fits.Options) -> None:
+def redo(evaluated: EvaluatedScene, obj: Object, mesh: Mesh, options: fits.Options) -> Job[None]:
     """Fit an object again as one piece, or bone by bone if it was so before."""
     scene = evaluated.scene
     if staleness.is_rig(obj, stored.fit_of(scene, obj)) and (names := rigs.weighted_bones(obj)):
         mesh, weights = rigs.rest_mesh(evaluated, obj)
-        fitted, bones = jobs.finish(fits.fit_bones(mesh, weights, options))
+        fitted, bones = yield from fits.fit_bones(mesh, weights, options)
         store(scene, obj, "BONES", [fitted], [names[bone] for bone in bones], mesh, options)
     else:
-        store(scene, obj, "WHOLE", [jobs.finish(fits.fit(mesh, options))], (), mesh, options)
+        fitted = yield from fits.fit(mesh, options)
+        store(scene, obj, "WHOLE", [fitted], (), mesh, options)
 
 
 def _can_follow(body: Body, change: Array) -> bool:
     return body.is_edited or bool(np.linalg.cond(change[:3, :3]) < _EVEN)
 
 
-def _update(evaluated: EvaluatedScene, obj: Object, body: Body, mesh: Mesh) -> bool:
+def _update(evaluated: EvaluatedScene, obj: Object, body: Body, mesh: Mesh) -> Job[bool]:
     """Says whether the ellipsoids changed."""
     change = staleness.change_of(obj, body, mesh)
     if change is staleness.UNCHANGED:
@@ -122,7 +123,7 @@ def _update(evaluated: EvaluatedScene, obj: Object, body: Body, mesh: Mesh) -> b
     elif body.is_edited:
         raise Refusal("the user's own ellipsoids are never replaced")
     else:
-        redo(evaluated, obj, mesh, fits.Options.of(body.fit))
+        yield from redo(evaluated, obj, mesh, fits.Options.of(body.fit))
     return True
 
 
@@ -157,13 +158,13 @@ def to_redo(
     return wanted
 
 
-def update(evaluated: EvaluatedScene, objects: Iterable[Object] | None = None) -> bool:
+def update(evaluated: EvaluatedScene, objects: Iterable[Object] | None = None) -> Job[bool]:
     """Have fits follow their meshes, or make them again. Says whether any changed."""
     scene, has_changed = evaluated.scene, False
     for obj, mesh in _meshes(evaluated, objects):
         stale.discard(obj.session_uid)
         try:
-            has_changed |= _update(evaluated, obj, stored.fit_of(scene, obj), mesh)
+            has_changed |= yield from _update(evaluated, obj, stored.fit_of(scene, obj), mesh)
         except (Refusal, es.InputError):
             stale.add(obj.session_uid)
     evaluated.update()

@@ -378,3 +378,62 @@ def test_a_far_jump_shows_progress_and_esc_stops_it(window, shoot):
     shown = window.ask("hash(repr(triangles()))")
     window.ask(f"bpy.context.scene.frame_set(1); bpy.context.scene.frame_set({frame})")
     assert window.ask("hash(repr(triangles()))") == shown
+
+
+def test_a_large_file_comes_in_from_the_browser_with_progress_and_one_undo(window):
+    def choose(operator):
+        window.ask(f"with within('WINDOW'): bpy.ops.ellipsim.{operator}('INVOKE_DEFAULT', True)")
+        window.catch_up(4)
+        window.ask("""
+            areas = ((w, a) for w in bpy.context.window_manager.windows for a in w.screen.areas)
+            browser, area = next((w, a) for w, a in areas if a.type == "FILE_BROWSER")
+            area.spaces.active.params.directory = bpy.app.tempdir.encode()
+            area.spaces.active.params.filename = "many.csv"
+            with bpy.context.temp_override(window=browser, area=area): bpy.ops.file.execute()
+        """)
+        deadline = time.monotonic() + 60
+        while f"ELLIPSIM_OT_{operator}" not in window.ask(running):
+            assert time.monotonic() < deadline
+        window.wait()
+
+    running = "[each.bl_idname for each in window().modal_operators if each]"
+    window.open()
+    window.ask("""
+        import ellipsim
+        row = [(3.0 * (k % 200), 3.0 * (k // 200), 0) for k in range(30_000)]
+        ellipsim.save(bpy.app.tempdir + "many.csv", ellipsim.Ellipsoids(row, (1, 0.5, 0.3)))
+        bpy.context.scene.ellipsim.show_overlay = False
+        viewport().spaces.active.shading.type = "WIREFRAME"
+        viewport().spaces.active.show_object_viewport_mesh = False
+        bpy.ops.ed.undo_push()
+    """)
+    choose("import_file")
+    window.ask("sys.modules['os'].remove(bpy.app.tempdir + 'many.csv')")
+    choose("export_file")
+    assert window.ask("len(ellipsim.load(bpy.app.tempdir + 'many.csv'))") == 30_000
+    window.press("ctrl+z")
+    assert window.ask("len(bpy.context.scene.objects)") == 0
+    window.ask("viewport().spaces.active.shading.type = 'SOLID'")
+    window.ask("viewport().spaces.active.show_object_viewport_mesh = True")
+
+
+def test_a_large_scene_is_read_between_redraws(window):
+    window.open()
+    window.ask("""
+        bpy.ops.mesh.primitive_plane_add(size=400, location=(0, 0, -2))
+        bpy.ops.mesh.primitive_cube_add(size=1)
+        cubes = [bpy.context.object]
+        for k in range(1, 3000):
+            cubes.append(cubes[0].copy())
+            cubes[-1].location = 2 * (k % 60), 2 * (k // 60), 0
+            bpy.context.collection.objects.link(cubes[-1])
+        studio.select(cubes)
+        bpy.context.scene.ellipsim.show_overlay = False
+        bpy.context.scene.frame_set(30)
+    """)
+    window.click("ellipsim.quick", "PROPS")
+    heights = "[o.matrix_world[2][3] for o in bpy.data.objects if o.name.startswith('Cube')]"
+    deadline = time.monotonic() + 120
+    while not np.allclose(window.ask(heights), -1.5, atol=0.02):
+        assert time.monotonic() < deadline
+    window.wait()

@@ -1,5 +1,7 @@
 """What a user need not wait for. `bpy` has no window, so these say who is watching."""
 
+import math
+
 import bpy
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from support.blender import addon, ball, convert, cube, floor, key, place, poses
 def watched(monkeypatch):
     """Turns the user's watching on and off. A slice is then one frame."""
     monkeypatch.setattr(addon("playback.live"), "_SLICE", 0)
+    monkeypatch.setattr(addon("playback.live"), "_READING_SLICE", math.inf)
     return lambda is_on: monkeypatch.setattr(addon("blender.callers"), "is_watched", lambda: is_on)
 
 
@@ -52,6 +55,77 @@ def test_esc_stops_at_the_frame_reached_and_a_script_gets_its_frame(mode, watche
     watched(False)
     assert np.array_equal(poses_at(30, objects)[:, :3, 3], expected[1])
     assert catching_up.progress(scene()) is None
+
+
+@pytest.fixture
+def reading(watched, monkeypatch):
+    """Starts on a frame of a scene so large that each step of reading it takes a slice."""
+
+    def start(frame):
+        monkeypatch.setattr(addon("playback.live"), "_READING_SLICE", 0)
+        addon("playback.live").forget(scene())
+        watched(True)
+        scene().frame_set(frame)
+
+    return start
+
+
+def caught_up():
+    """The label of each slice."""
+    catching_up, labels = addon("playback.catching_up"), []
+    while catching_up.is_due(scene()):
+        assert len(labels) < 10_000
+        labels.append((catching_up.progress(scene()) or [""])[-1])
+        catching_up.work(scene())
+    return labels
+
+
+def test_a_scene_that_is_read_in_slices_moves_the_same(mode, reading):
+    objects = falling(mode)
+    expected = poses_at(30, objects)[:, :3, 3]
+    reading(30)
+    assert caught_up().count("Reading the scene") >= 4 and scene().frame_current == 30
+    assert np.array_equal([place(obj) for obj in objects], expected)
+
+
+@pytest.mark.parametrize("slices", range(4))
+@pytest.mark.parametrize("edit", ["move", "delete", "setting"])
+@pytest.mark.parametrize("is_evaluated", [False, True])
+def test_an_edit_between_slices_counts(is_evaluated, edit, slices, reading, watched):
+    ground, objects = floor(at=(0, 0, -3)), [*convert(ball(), ball(at=(0.5, 0, 2.5)))]
+    scene().ellipsim.mode = "SIMULATE"
+    reading(30)
+    for _ in range(slices):
+        addon("playback.catching_up").work(scene())
+    if edit == "move":
+        ground.location.z = -2
+    elif edit == "delete":
+        bpy.data.objects.remove(objects.pop(0))
+    else:
+        objects[0].ellipsim.kind = "PINNED"
+    if is_evaluated:
+        bpy.context.view_layer.update()
+    caught_up()
+    shown = [place(obj) for obj in objects]
+    watched(False)
+    addon("playback.live").forget(scene())
+    assert np.array_equal(shown, poses_at(30, objects)[:, :3, 3])
+
+
+def test_an_error_in_a_later_slice_is_shown_and_ends_the_work(reading):
+    objects = falling("SIMULATE")
+    objects[0].ellipsim.version += 100
+    reading(30)
+    assert caught_up() and "newer Ellipsim" in addon("playback.live").state_of(scene()).error
+
+
+def test_an_export_waits_for_its_frame(reading, tmp_path):
+    objects = falling("SIMULATE")
+    expected = poses_at(30, objects)[:, :3, 3]
+    reading(30)
+    bpy.ops.ellipsim.export_file(filepath=str(tmp_path / "balls.npz"))
+    saved = addon("kernels").es.load(tmp_path / "balls.npz")
+    assert np.allclose(saved.centers, expected, atol=1e-3)
 
 
 def test_an_edited_mesh_is_fitted_again_by_the_worker(monkeypatch):

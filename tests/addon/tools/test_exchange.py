@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support.blender import (
+    addon,
     ball,
     convert,
     crossings,
@@ -121,3 +122,36 @@ def test_free_bodies_keep_their_mass_and_pinned_ones_stay_welded(tmp_path):
     found = {body.get("name"): body for body in ElementTree.parse(tmp_path / "a.xml").iter("body")}
     assert [found[name].find("freejoint") is not None for name in NAMES] == [False, True]
     assert sum(float(geom.get("mass")) for geom in found[NAMES[1]].iter("geom")) == pytest.approx(7)
+
+
+def test_importing_onto_many_objects_updates_the_scene_as_often_as_onto_few(tmp_path):
+    def updates(count):
+        new_file()
+        convert(*(ball(at=(3 * k, 0, 0), detail=1) for k in range(count)))
+        bpy.ops.ellipsim.export_file(filepath=(path := str(tmp_path / "balls.json")))
+        seen, handlers = [], bpy.app.handlers.depsgraph_update_pre
+        handlers.append(lambda *_: seen.append(1))
+        bpy.ops.ellipsim.import_file(filepath=path)
+        handlers.pop()
+        assert [obj.ellipsim.is_edited for obj in scene().objects] == [True] * count
+        return len(seen)
+
+    assert updates(12) == updates(2)
+
+
+def test_the_worker_reads_and_writes_large_files_and_its_remarks_arrive(tmp_path, monkeypatch):
+    def outcome(job):
+        with pytest.raises(StopIteration) as end:
+            while True:
+                next(job)
+        return end.value.value
+
+    exchange, path = addon("tools.exchange"), tmp_path / "table.csv"
+    monkeypatch.setattr(exchange, "_FEW_BYTES", 0)
+    monkeypatch.setattr(exchange, "_FEW_ROWS", 0)
+    monkeypatch.setattr(addon("child"), "answer", None)  # which would work in this process
+    path.write_bytes("name,x,y,z,a,b,c\nPiña,1,2,3,1,1,2\n".encode("cp1252"))
+    (remark,) = outcome(exchange.import_(bpy.context, str(path), False, False, "")).warnings
+    assert "the file was" in remark and tuple(named("Piña").location) == (1, 2, 3)
+    outcome(exchange.export(bpy.context, str(path), False, False))
+    assert "Piña" in path.read_text(encoding="utf-8")

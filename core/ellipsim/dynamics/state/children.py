@@ -90,10 +90,10 @@ def enclose_children(children: Table, radii: Floats, out: Floats) -> None:
 def measure_copies(
     bodies: Table,
     children: Table,
-    copies: Table,
     mesh: tuple[TriangleBVH, Floats, Floats],
     radii: Floats,
     out: tuple[Floats, Floats, Floats, Floats],
+    copies: Table,
 ) -> None:
     """Take in the copies of one mesh: its BVH, its outward signs and its outermost points.
 

@@ -1,5 +1,6 @@
 """Turns rigid bodies that have a mesh, or many rows, into compounds: children behind one proxy."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ...collision.mesh.colliders import TriangleMesh, bvh_of
 from ...collision.mesh.solid import outward_signs
 from ...ellipsoids import Ellipsoids
 from ...rotations import to_matrices
+from ...simd.threads import in_parallel
 from .children import enclose_children, grow_branches, measure_copies, ranges
 from .compound_records import BRANCH, CHILD, COPY
 from .library import Library
@@ -19,6 +21,7 @@ from .tables import Tables, bodies_of, renumbering, rolling_by_shape
 from .tethers import Probes, tethered
 
 _MANY_ROWS = 12  # a body without a mesh becomes a compound if it has more
+_GRAIN = 32  # copies that a thread measures at a time
 
 # In longest sides of the body, how far a lone ellipsoid may be from its mesh. Within the first it
 # stands for the mesh altogether, so that a ball rolls; within the second, against other bodies.
@@ -66,6 +69,13 @@ def _copies(nodes: Table, given: Copies) -> Table:
     return copies[np.argsort(given.bodies, kind="stable")]
 
 
+def _by_body(work: Callable[[Table], None], copies: Table) -> None:
+    """In parallel, with all of a body's copies on one thread."""
+    cuts = np.unique(np.searchsorted(copies["body"], copies["body"][::_GRAIN]))
+    pieces = np.split(copies, cuts[1:])
+    in_parallel(lambda piece: work(pieces[piece]), len(pieces))
+
+
 def _measure(
     bodies: Table, nodes: Table, children: Table, copies: Table, meshes: tuple[TriangleMesh, ...]
 ) -> tuple[Floats, Floats]:
@@ -76,14 +86,14 @@ def _measure(
     factors, errors = np.zeros((2, len(bodies)))
     boxes, exits = np.zeros((len(bodies), 2, 3)), np.zeros((len(children), 6))
     enclose_children(children, radii, factors)
+    found = factors, boxes, errors, exits
     order = np.argsort(copies["mesh"], kind="stable")
     sources, firsts = np.unique(copies["mesh"][order], return_index=True)
     for source, rows in zip(sources.tolist(), np.split(order, firsts)[1:], strict=True):
         probes = probes_of(mesh := meshes[source])
         shape = bvh_of(mesh), outward_signs(mesh), probes["start"][~probes["edge"]]
-        measure_copies(
-            bodies, children, copies[rows], shape, radii, (factors, boxes, errors, exits)
-        )
+        measure = partial(measure_copies, bodies, children, shape, radii, found)
+        _by_body(measure, copies[rows])
 
     extents, body = np.ptp(boxes, axis=1).max(axis=1), children["body"]
     bodies["extent"] = extents = np.where(extents > 0, extents, 2 * factors * radii.max(axis=1))
