@@ -4,7 +4,7 @@ import dis
 import operator
 from typing import Any
 
-from numba.core import compiler, typed_passes, types, untyped_passes
+from numba.core import compiler, targetconfig, typed_passes, types, untyped_passes
 
 from .linking import Piece, Whole
 from .lowering import Lowering
@@ -19,7 +19,14 @@ _IDLE = (
     typed_passes.AnnotateTypes,
 )
 
+# For Numba's own functions that all callers share, such as `min`. With the options of whichever
+# called first, rounding would depend on the order in which kernels were first used.
+_SHARED: Any = compiler.Flags()
+_SHARED.nrt = _SHARED.forceinline = True
+_SHARED.error_model, _SHARED.fastmath = "numpy", {"contract"}
+
 _signatures: dict[object, object] = {}
+_helpers: dict[str, dict[object, object]] = {}
 
 
 class _Typing:
@@ -33,14 +40,17 @@ class _Typing:
 
     def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
         # What works on whole arrays may be compiled anew for each caller's options.
+        has_arrays = any(isinstance(kind, types.Array) for kind in args)
         is_plain = type(function) is types.Function and (
-            function.typing_key in _INDEXING or not any(isinstance(a, types.Array) for a in args)
+            function.typing_key in _INDEXING or not has_arrays
         )
         if kws or not (is_plain or function is operator.getitem):
             return self._context.resolve_function_type(function, args, kws)
         key = function, *args
         if _signatures.get(key) is None:
-            _signatures[key] = self._context.resolve_function_type(function, args, kws)
+            options = targetconfig.ConfigStack()
+            with options.enter(options.top() if has_arrays else _SHARED):
+                _signatures[key] = self._context.resolve_function_type(function, args, kws)
         return _signatures[key]
 
 
@@ -50,6 +60,9 @@ class Pipeline(compiler.CompilerBase):
         library = Piece if state.flags.no_cpython_wrapper else Whole
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.typingctx = _Typing(state.typingctx)
+        # Nor may a helper, such as that of `**`, keep the options of its first caller.
+        options = state.flags.get_mangle_string()
+        state.targetctx.cached_internal_func = _helpers.setdefault(options, {})
         idle = set(_IDLE)
         if not _NESTING & {each.opname for each in dis.get_instructions(state.func_id.func)}:
             idle.add(untyped_passes.InlineClosureLikes)

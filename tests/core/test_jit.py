@@ -178,3 +178,25 @@ def test_a_numba_from_the_future_compiles_in_its_own_way(tmp_path):
     future = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0)); "
     assert run(tmp_path, "a b", future) == [b"1", b"0"]
     assert len(list(tmp_path.rglob("*.nbi"))) == 1
+
+
+ORDER = """
+import sys
+from ellipsim.jit import inline, kernel
+small = inline(lambda x, n: min(x, 2.0) * x**n + x)
+other, caller = kernel(lambda x, n: min(x, 3.0) * x**n), kernel(lambda x, n: small(x, n))
+for each in [other, caller][:: int(sys.argv[1])]:
+    each(1.5, 2)
+(piece,) = small.overloads.values()
+print(len(str(piece.library._get_module_for_linking()).splitlines()))
+"""
+
+
+def test_a_piece_is_the_same_whatever_was_compiled_before_it(tmp_path):
+    def lines(order):
+        (script := tmp_path / f"order{order}.py").write_text(ORDER)
+        paths, cache = os.pathsep.join(sys.path), str(tmp_path / order)
+        given = os.environ | {"PYTHONPATH": paths, "ELLIPSIM_CACHE_DIR": cache}
+        return int(subprocess.check_output([sys.executable, script, order], env=given))
+
+    assert lines("1") == lines("-1")
