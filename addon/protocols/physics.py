@@ -25,7 +25,7 @@ class RigidBodyObject(Struct, Protocol):
     collision_collections: Sequence[bool]
 
 
-class RigidBodyConstraint(Protocol):
+class RigidBodyConstraint(Struct, Protocol):
     type: str
     enabled: bool
     object1: Object | None

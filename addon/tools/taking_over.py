@@ -32,6 +32,32 @@ def _on_all(scene: Scene, objects: list[Object], operator: Callable[[], object])
             each.object1, each.object2 = first, second
 
 
+def _renew_constraints(scene: Scene, bodies: list[Object]) -> None:
+    """Make those that hold these bodies anew, with the same settings.
+
+    Once Blender has simulated a constraint, it keeps pointers to its bodies even after they are
+    removed, and crashes some time later. A new constraint has none.
+    """
+    held, shown = set(bodies), bpy.context.view_layer.objects
+    for obj in list(shown):
+        old = obj and obj.rigid_body_constraint
+        if not old or held.isdisjoint((old.object1, old.object2)):
+            continue
+        if obj.library or obj.override_library:
+            continue
+        settings = (each.identifier for each in old.bl_rna.properties if not each.is_readonly)
+        values = {name: getattr(old, name) for name in settings}
+        active, shown.active = shown.active, obj  # Blender 4 looks there, whatever the context says
+        try:
+            with bpy.context.temp_override(scene=scene, object=obj, active_object=obj):
+                bpy.ops.rigidbody.constraint_remove()
+                bpy.ops.rigidbody.constraint_add()
+        finally:
+            shown.active = active
+        for name, value in values.items():
+            setattr(obj.rigid_body_constraint, name, value)
+
+
 def _copy_keys(obj: Object) -> None:
     """Keys on Animated become keys on the kind."""
     for curve in [curve for curve in curves.of_action(obj) if curve.data_path == _ANIMATED]:
@@ -77,6 +103,7 @@ def take_over(scene: Scene, objects: list[Object]) -> list[Object]:
             _copy_keys(obj)
             active.append(obj)
     if active and scene.rigidbody_world:
+        _renew_constraints(scene, active)
         _on_all(scene, active, bpy.ops.rigidbody.objects_remove)
     return found
 

@@ -152,8 +152,12 @@ def test_a_constraint_holds_a_body_as_blenders_does(kind, turn, settings):
         rigid(cube("Post", (0, 5, 0)), type="PASSIVE"),
         rigid(ball(at=(1, 0, 0), radius=0.9 if "use_spring_z" in settings else 0.1)),
     )
-    constraint(kind, post, obj, turn=turn, **settings)
+    joint = constraint(kind, post, obj, turn=turn, **settings)
     theirs, ours = both_ways(obj, obj, gravity=True)
+    kept = joint.rigid_body_constraint
+    assert (kept.type, kept.object1, kept.object2) == (kind, post, obj)
+    assert {name: getattr(kept, name) for name in settings} == pytest.approx(settings)
+    assert list(scene().rigidbody_world.constraints.objects) == [joint]
     # Blender's bodies overshoot a limit, and bounce off it.
     assert np.abs(ours - theirs).max() < 0.08 and ours[-1] == pytest.approx(
         theirs[-1], abs=0.04, rel=0.02
