@@ -26,9 +26,9 @@ from . import child
 from .refusal import Refusal
 
 # In the order in which a new user needs them.
-_BASE = "fitting", "separation", "colliders"
 PARTS = "fitting", "separation", "bodies", "colliders", "scatter", "placing", "crowd", "directing"
 # The parts that each kind of job uses.
+_BASE = "fitting", "separation", "colliders"
 _NEEDS = {
     "fitting": _BASE[:1],
     "separation": _BASE[:2],

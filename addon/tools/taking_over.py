@@ -7,14 +7,14 @@ from collections.abc import Callable
 import bpy
 
 from ..blender import curves, libraries
-from ..protocols import Object, RigidBodyObject, Scene
+from ..protocols import Object, RigidBodyConstraint, RigidBodyObject, Scene
 from ..read import stored
 
 _ANIMATED = "rigid_body.kinematic"
 _MOST_DAMPING = 50.0  # a second; Blender's 1 stops a body dead
 
 
-def _values(body: RigidBodyObject) -> dict[str, object]:
+def _values(body: RigidBodyObject | RigidBodyConstraint) -> dict[str, object]:
     names = (each.identifier for each in body.bl_rna.properties if not each.is_readonly)
     values = {name: getattr(body, name) for name in names}
     return {n: v[:] if isinstance(v, bpy.types.bpy_prop_array) else v for n, v in values.items()}
@@ -45,8 +45,7 @@ def _renew_constraints(scene: Scene, bodies: list[Object]) -> None:
             continue
         if obj.library or obj.override_library:
             continue
-        settings = (each.identifier for each in old.bl_rna.properties if not each.is_readonly)
-        values = {name: getattr(old, name) for name in settings}
+        values = _values(old)
         active, shown.active = shown.active, obj  # Blender 4 looks there, whatever the context says
         try:
             with bpy.context.temp_override(scene=scene, object=obj, active_object=obj):

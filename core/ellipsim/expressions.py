@@ -1,6 +1,6 @@
 """Short LLVM code for the three commonest expressions: operators, elements of arrays and calls.
 
-Numba's own is general, and so four times as long. LLVM makes the same of both.
+Numba's own is general, so it takes longer to write and to simplify.
 """
 
 import functools
